@@ -13,7 +13,8 @@ with_commas <- function(n) formatC(n, format = "d", big.mark = ",")
 #' @param y Their outcomes, as a column name or a vector; by default the formula's, if present.
 #' @param alpha The share of outcomes allowed outside their intervals.
 #' @param n How many policies to draw.
-#' @param ... For `plot()`, graphical parameters.
+#' @param ... For `plot()`, options of [predict()][predict.conformal_model()] and graphical
+#'   parameters.
 #' @return `guarantee()` returns text. `summary()` returns the model with a table of `thresholds`.
 #' @examples
 #' book <- synthetic_portfolio(550)
@@ -23,44 +24,24 @@ with_commas <- function(n) formatC(n, format = "d", big.mark = ",")
 #' @export
 guarantee <- function(object) UseMethod("guarantee")
 
-#' @export
-guarantee.two_stage_split <- function(object) {
-  level <- "1 - alpha"
-  if (get_recipe(object$recipe)$rounded_rank) {
-    level <- paste(level, "- 1/(2(n + 1)), for n calibration rows (this recipe rounds the rank)")
-  }
-  paste0(
-    "Guaranteed: if calibration rows and new policies are exchangeable, and no stage was ",
-    "fitted on them, a new policy's severity (zero without a claim) falls in its interval ",
-    "with probability at least ", level, ", on average over policies and calibration samples.",
-    scope(!is.null(object$scored$groups))
-  )
-}
-
-#' @export
-guarantee.two_stage_oob <- function(object) {
-  paste0(
-    "Approximate: out-of-bag scores stand in for a calibration sample, so coverage over ",
-    "all policies is usually near 1 - alpha, but no finite-sample theorem says so. Check ",
-    "it on held-out policies, or use the split method.",
-    scope(!is.null(object$scored$groups), "That is as approximate")
-  )
-}
-
 # A line each on the state of the model.
 model_facts <- function(object) UseMethod("model_facts")
 
+outcome_fact <- function(object, meaning) {
+  if (!is.null(object[["amount"]])) {
+    return(sprintf("outcome: the average claim, '%s' / '%s'", object$amount, object$layout$counts))
+  }
+  paste0("outcome: ", meaning, sprintf(", '%s'", object[["outcome"]]))
+}
+
 #' @export
-model_facts.two_stage <- function(object) {
-  labels <- vapply(roles, function(role) {
-    learner <- object$stages[[role]]$model$learner %||% object$adopted[[role]]
-    learner$label %||% "proportional to severity"
-  }, "")
+model_facts.conformal_model <- function(object) {
   training <- object$training
   scores <- object$scores
   c(
-    paste0(roles, ": ", labels),
-    paste("recipe:", object$recipe),
+    outcome_fact(object, meanings(object)[[1]]),
+    paste("prediction:", meanings(object)[[2]]),
+    forecaster_facts(object),
     if (!is.null(training)) {
       sprintf("training: %s policies, %s with claims", with_commas(training$rows),
               with_commas(training$claimants))
@@ -76,24 +57,44 @@ print.claimband_model <- function(x, ...) {
   invisible(x)
 }
 
-thresholds_at <- function(object, alphas) {
-  if (is.null(object$scores)) return(NULL)
-  found <- vapply(alphas, function(alpha) suppressWarnings(threshold(object, alpha)), 0)
-  data.frame(alpha = alphas, threshold = found)
+# A data frame of alpha and each score's threshold, over all scored rows.
+thresholds_at <- function(object, alphas) UseMethod("thresholds_at")
+
+#' @export
+thresholds_at.conformal_model <- function(object, alphas) {
+  if (is.null(object$calibration)) return(NULL)
+  question <- ask(object)
+  peers <- peers_of(object$calibration, 1)
+  found <- do.call(rbind, lapply(alphas, function(alpha) {
+    abs(unlist(suppressWarnings(row_thresholds(object$calibration, question, peers, alpha))))
+  }))
+  colnames(found) <- vapply(question$scores, function(score) score$name, "")
+  data.frame(alpha = alphas, found)
+}
+
+threshold_titles <- c(
+  threshold = "Threshold of the score", price = "Width paid for each unit of probability",
+  upper_tail = "Model's probability beyond each bound"
+)
+
+threshold_title <- function(object, table) {
+  if (inherits(object, "two_stage")) return("Half-width, in spreads")
+  threshold_titles[[names(table)[[2]]]]
 }
 
 #' @rdname guarantee
 #' @export
-summary.two_stage <- function(object, ...) {
+summary.claimband_model <- function(object, ...) {
   thresholds <- thresholds_at(object, c(0.5, 0.2, 0.1, 0.05, 0.01, 0.005))
-  structure(list(model = object, thresholds = thresholds), class = "summary.two_stage")
+  classes <- paste0("summary.", class(object))
+  structure(list(model = object, thresholds = thresholds), class = classes)
 }
 
 #' @export
-print.summary.two_stage <- function(x, ...) {
+print.summary.claimband_model <- function(x, ...) {
   print(x$model)
   if (!is.null(x$thresholds)) {
-    cat("\nHalf-width over all scored rows, in multiples of the spread:\n")
+    cat("\n", threshold_title(x$model, x$thresholds), ", over all scored rows:\n", sep = "")
     print(x$thresholds, row.names = FALSE)
   }
   invisible(x)
@@ -101,21 +102,29 @@ print.summary.two_stage <- function(x, ...) {
 
 #' @rdname guarantee
 #' @export
-plot.two_stage <- function(x, new_data = NULL, y = NULL, alpha = 0.1, n = 50, ...) {
+plot.claimband_model <- function(x, new_data = NULL, y = NULL, alpha = 0.1, n = 50, ...) {
+  if (inherits(x, "triage_rule")) abort("This rule has no plot; see summary().")
+  options <- list(...)
+  asked <- names(options) %in% c("exposure", "groups", "given", "side", "target")
   if (is.null(new_data)) {
-    chosen <- threshold(x, alpha)
-    curve <- thresholds_at(x, seq(0.5, min(alpha, 0.01), length.out = 200))
-    draw_frame(100 * (1 - curve$alpha), c(0, curve$threshold), "Nominal coverage (%)",
-               "Half-width, in spreads", "Threshold at each level", ...)
-    graphics::lines(100 * (1 - curve$alpha), curve$threshold, col = "#08306b", lwd = 2)
-    graphics::points(100 * (1 - alpha), chosen, pch = 19, col = "#cb181d")
+    do.call(draw_thresholds, c(list(x, check_alpha(alpha)), options))
     return(invisible(x))
   }
   frame <- as_frame(new_data)
-  if (is.null(y) && any(x$outcome %in% names(frame))) y <- x$outcome
-  outcomes <- if (!is.null(y)) utils::head(as_vector(y, frame, "y"), n)
-  draw_intervals(predict(x, utils::head(frame, n), alpha), outcomes, alpha, ...)
+  known <- any(outcome_names(x) %in% names(frame)) && !identical(options$target, "total")
+  outcomes <- if (!is.null(y) || known) utils::head(read_outcome(x, frame, y)$y, n)
+  intervals <- do.call(predict, c(list(x, frame, check_alpha(alpha)), options[asked]))
+  do.call(draw_intervals, c(list(utils::head(intervals, n), outcomes, alpha), options[!asked]))
   invisible(x)
+}
+
+draw_thresholds <- function(object, alpha, ...) {
+  curve <- thresholds_at(object, seq(0.5, min(alpha, 0.01), length.out = 50))
+  if (is.null(curve)) abort("Call calibrate(), on rows not used in fitting, first.")
+  draw_frame(100 * (1 - curve$alpha), c(0, curve[[2]]), "Nominal coverage (%)",
+             threshold_title(object, curve), "Threshold at each level", ...)
+  graphics::lines(100 * (1 - curve$alpha), curve[[2]], col = "#08306b", lwd = 2)
+  graphics::points(100 * (1 - alpha), thresholds_at(object, alpha)[[2]], pch = 19, col = "#cb181d")
 }
 
 draw_frame <- function(across, up, x_label, y_label, title, ...) {
@@ -130,7 +139,7 @@ draw_intervals <- function(intervals, outcomes, alpha, ...) {
   policy <- seq_len(nrow(intervals))
   heights <- c(0, intervals$upper, intervals$prediction, outcomes)
   title <- sprintf("%g%% intervals", 100 * (1 - alpha))
-  draw_frame(policy, 1.1 * heights, "Policy", "Severity", title, ...)
+  draw_frame(policy, 1.1 * heights, "Policy", "Outcome", title, ...)
   top <- pmin(intervals$upper, graphics::par("usr")[[4]])
   graphics::segments(policy, intervals$lower, y1 = top, col = "#9ecae1", lwd = 6, lend = "butt")
   if (is.null(outcomes)) return()

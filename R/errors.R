@@ -8,6 +8,16 @@ warn <- function(...) {
   warning(warningCondition(sentence(...), class = "claimband_warning"))
 }
 
+# Evaluate `code`, letting each of our warnings through once.
+warning_once <- function(code) {
+  seen <- new.env()
+  withCallingHandlers(code, claimband_warning = function(warning) {
+    message <- conditionMessage(warning)
+    if (message %in% seen$messages) invokeRestart("muffleWarning")
+    seen$messages <- c(seen$messages, message)
+  })
+}
+
 sentence <- function(...) do.call(paste0, lapply(list(...), in_full))
 
 # paste() would write 100000 as 1e+05.

@@ -5,8 +5,7 @@
 #' covers as often as any method, so width alone proves little.
 #'
 #' @param y The outcomes that the intervals are for.
-#' @param intervals A data frame with `lower` and `upper`, as [predict()][predict.two_stage()]
-#'   returns.
+#' @param intervals A data frame with `lower` and `upper`, as [predict()] returns.
 #' @param alpha The level that the intervals were made for: by default the one they record, else
 #'   0.1.
 #' @param by A label for each row. The result then has rows for all policies and for each group.

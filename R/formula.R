@@ -1,18 +1,19 @@
 # Read `y ~ a + b`, `y ~ .` or `y ~ . - id` as plain column names. A model file holds no code, so
 # a term cannot be an expression.
 
-read_formula <- function(formula, frame) {
-  if (!inherits(formula, "formula") || length(formula) != 3) {
+# With an `amount` to derive the outcome from, the left may be empty.
+read_formula <- function(formula, frame, amount = NULL) {
+  if (!inherits(formula, "formula") || (length(formula) != 3 && is.null(amount))) {
     abort("formula must have the severity on its left and predictors on its right, as in y ~ .")
   }
-  outcome <- formula_columns(formula[[2]], character())
-  if (length(outcome) != 1) abort("The left of the formula must be one column.")
-  predictors <- formula_columns(formula[[3]], setdiff(names(frame), outcome))
+  outcome <- if (length(formula) == 3) formula_columns(formula[[2]], character())
+  if (length(outcome) != length(formula) - 2) abort("The left of the formula must be one column.")
+  predictors <- formula_columns(formula[[length(formula)]], names(frame))
   absent <- setdiff(c(outcome, as_utf8(all.vars(formula))), c(names(frame), "."))
   if (length(absent) > 0) {
     abort("The formula names columns that the table lacks: ", listing(absent, quote = TRUE), ".")
   }
-  list(outcome = outcome, predictors = setdiff(predictors, outcome))
+  list(outcome = outcome, predictors = setdiff(predictors, c(outcome, name_of(amount))))
 }
 
 formula_columns <- function(term, all) {

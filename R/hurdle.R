@@ -11,8 +11,7 @@
 #' @param frequency,severity Optionally, a `learner_python("claimband.Booster", ...)` for each.
 #' @param seed Python's `random_state`.
 #' @param threads Threads to use.
-#' @return A model for [calibrate()], [predict()][predict.two_stage()] (without `side` and `target`)
-#'   and [save_model()].
+#' @return A model for [calibrate()], [predict()][predict.conformal_model()] and [save_model()].
 #' @examplesIf nzchar(Sys.getenv("RETICULATE_PYTHON"))
 #' book <- synthetic_portfolio(1005)
 #' fit <- hurdle_conformal(y ~ ., book[1:600, ], counts = "d", calibration = book[601:1000, ],
@@ -21,35 +20,52 @@
 #' @export
 hurdle_conformal <- function(formula, data, counts = NULL, exposure = NULL, calibration = NULL,
                              groups = NULL, shape = "central", frequency = NULL, severity = NULL,
-                             seed = NULL, threads = NULL) {
+                             seed = NULL, threads = NULL, amount = NULL) {
   check_calibration_arguments(calibration, exposure, groups)
+  shape_scores(shape)
   estimator <- python_call(
     "claimband.HurdleConformal", shape,
     frequency = python_regressor(frequency, "frequency"),
     severity = python_regressor(severity, "severity"),
     random_state = seed %||% ranger_seeds(1), n_jobs = threads
   )
-  fit <- fit_python_model(estimator, formula, data, counts, exposure, "hurdle_conformal")
+  problem <- read_problem(formula, data, counts, amount)
+  fit <- fit_python_model(estimator, problem, counts, exposure, hurdle_class, shape = shape)
   if (is.null(calibration)) fit else calibrate(fit, calibration, groups = groups)
 }
 
-load_hurdle <- function(record, path) {
-  layout <- decode_layout(field(record, "layout"))
-  fit <- new_python_model(record[["outcome"]], schema_names(layout$schema), "hurdle_conformal")
-  fit$group_column <- record$calibration$groups$column
-  holding_python_model(fit, python_call("claimband.load", normalizePath(path)))
+hurdle_class <- c("hurdle_conformal", "claimband_hurdle")
+
+#' @export
+question_of.claimband_hurdle <- function(object, given_claim, side, target) {
+  refuse_target(object, target)
+  one_tail <- side == "upper" && identical(object$shape, "central")
+  new_question(shape_scores(if (one_tail) "upper" else object$shape), given_claim)
 }
 
 #' @export
-calibrate.hurdle_conformal <- function(object, data, y = NULL, exposure = NULL, groups = NULL,
-                                       ...) {
-  refuse_dots(...)
-  calibrate_in_python(object, data, y, exposure, groups)
+meanings.claimband_hurdle <- function(object) c("y as given", "the expected outcome")
+
+#' @export
+model_facts.claimband_hurdle <- function(object) c(paste("shape:", object$shape), NextMethod())
+
+#' @export
+predict_stages.claimband_hurdle <- function(object, new_data, exposure = NULL) {
+  policies <- read_policies(object$layout, new_data, exposure, outcome_names(object))
+  outlook <- forecast_of(object, policies)
+  new_frame(list(probability = outlook$probability, severity = exp(outlook$location)), policies$raw)
 }
 
 #' @export
-predict.hurdle_conformal <- function(object, new_data, alpha = 0.1, exposure = NULL, groups = NULL,
-                                     given = NULL, ...) {
-  refuse_dots(...)
-  predict_in_python(object, new_data, alpha, exposure, groups, given = given)
+guarantee.claimband_hurdle <- function(object) {
+  paste0(
+    "Guaranteed: if calibration rows and new policies are exchangeable, and the model was not ",
+    "fitted on them, a new policy's outcome (zero without a claim) falls in its interval with ",
+    "probability at least 1 - alpha, on average over policies and calibration samples.",
+    switch(object$shape,
+      central = " At most alpha/2 falls on either side.",
+      shortest = " The intervals are short because many policies get [0, 0]."
+    ),
+    reach(object$calibration$scope)
+  )
 }

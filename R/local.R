@@ -12,6 +12,7 @@
 #' @param locality `"prefix"` guarantees coverage within each cell. `"overlap"` is a heuristic.
 #' @param score_type `"absolute"`, or `"normalized"` by the prediction.
 #' @param seed The booster's seed.
+#' @param groups As for [calibrate()]; for prefix cells only.
 #' @param ... Further options of `LoBoostCP`: `cell_size`, `overlap_frac`, `min_samples`.
 #' @return A model whose `predict(fit, new_data, alpha)` also gives each row's `cell`, or its
 #'   `neighbours` and `fallback`. Keep it with [saveRDS()].
@@ -22,29 +23,76 @@
 #' @export
 loboost <- function(formula, data, calibration,
                     learner = learner_python("lightgbm.LGBMRegressor", verbose = -1),
-                    locality = "prefix", score_type = "absolute", seed = NULL, ...) {
+                    locality = "prefix", score_type = "absolute", seed = NULL, ...,
+                    groups = NULL) {
   frame <- as_frame(data)
   columns <- read_formula(formula, frame)
   y <- as_vector(columns$outcome, frame, "y")
   screen_predictors(frame[columns$predictors], y)
   schema <- learn_schema(frame[columns$predictors])
-  scored <- as_frame(calibration)
+  clean <- schema_clean(schema, frame)
   model <- python_call(
     "claimband.from_r.local.fit_local", python_regressor(learner, "learner"),
-    seed %||% ranger_seeds(1), schema_clean(schema, frame), python_vector(y),
-    schema_clean(schema, scored), python_vector(as_vector(columns$outcome, scored, "y")),
+    seed %||% ranger_seeds(1), clean, python_vector(y),
     locality = locality, score_type = score_type, ...
   )
-  fit <- new_python_model(columns$outcome, schema_names(schema), "loboost")
-  fit$schema <- schema
-  holding_python_model(fit, model)
+  fit <- list(outcome = columns$outcome, schema = schema, reference = clean, python = model)
+  calibrate(structure(fit, class = c("loboost", "claimband_model")), calibration, groups = groups)
+}
+
+# Only Python can find a row's leaves, so this model is calibrated there, by the same core.
+ask_local <- function(fit, method, table, ..., groups = NULL) {
+  frame <- as_frame(table)
+  groups <- groups %||% fit$group_column
+  labels <- if (!is.null(groups)) python_vector(as_series(groups, frame, "groups"))
+  clean <- schema_clean(fit$schema, frame)
+  python_call("claimband.from_r.local.ask_local", fit$python, method, clean, ..., groups = labels)
+}
+
+local_outcomes <- function(fit, table, y) python_vector(read_outcome(fit, as_frame(table), y)$y)
+
+#' @export
+calibrate.loboost <- function(object, data, y = NULL, groups = NULL, ...) {
+  refuse_dots(...)
+  object$group_column <- name_of(groups)
+  object$python <- ask_local(
+    object, "calibrate", data, local_outcomes(object, data, y), reference = object$reference,
+    groups = groups
+  )
+  # What the model prints is copied to R, so that printing needs no Python.
+  object$facts <- unlist(python_call(object$python, "_facts"))
+  object$facts[[1]] <- outcome_fact(object, "y as given")
+  object$guarantee <- python_call(object$python, "guarantee")
+  object
 }
 
 #' @export
-predict.loboost <- function(object, new_data, alpha = 0.1, ...) {
+predict.loboost <- function(object, new_data, alpha = 0.1, groups = NULL, given = NULL,
+                            side = "both", ...) {
   refuse_dots(...)
-  clean <- schema_clean(object$schema, new_data)
-  levels <- read_levels(alpha)
-  found <- python_call("claimband.from_r.local.predict_local", object$python, clean, levels)
-  python_intervals(found, clean, alpha)
+  found <- ask_local(
+    object, "predict_interval", new_data, read_levels(alpha), given = given, side = side,
+    groups = groups
+  )
+  structure(new_frame(as.list(found), as_frame(new_data)), alpha = if (length(alpha) == 1) alpha)
 }
+
+#' @export
+p_values.loboost <- function(object, new_data, y = NULL, groups = NULL, given = NULL,
+                             side = "both", ...) {
+  refuse_dots(...)
+  outcomes <- local_outcomes(object, new_data, y)
+  unname(ask_local(object, "p_values", new_data, outcomes, given = given, side = side,
+                   groups = groups))
+}
+
+#' @export
+thresholds_at.loboost <- function(object, alphas) {
+  python_call(object$python, "summary", python_vector(alphas))
+}
+
+#' @export
+model_facts.loboost <- function(object) object$facts
+
+#' @export
+guarantee.loboost <- function(object) object$guarantee

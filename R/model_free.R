@@ -69,15 +69,22 @@ predict.model_free_bound <- function(object, new_data, alpha = 0.005, ...) {
   refuse_dots(...)
   frame <- as_frame(new_data)
   shifts <- new_shifts(object, frame)
-  upper <- score_threshold(object$scores, alpha) + shifts
-  if (any(upper < 0)) {
-    warn(
-      "The bound is below zero in ", name_rows(row_labels(frame)[upper < 0]), ", where no outcome ",
-      "is plausible at this alpha; it is raised to zero."
-    )
-  }
-  median <- pmax(score_threshold(object$scores, 0.5) + shifts, 0)
-  interval_table(median, numeric(nrow(frame)), pmax(upper, 0), frame, alpha)
+  tabulate_bounds(pmax(score_threshold(object$scores, 0.5) + shifts, 0), function(level) {
+    upper <- score_threshold(object$scores, level) + shifts
+    if (any(upper < 0)) {
+      warn(
+        "The bound is below zero in ", name_rows(row_labels(frame)[upper < 0]), ", where no ",
+        "outcome is plausible at this alpha; it is raised to zero."
+      )
+    }
+    list(numeric(nrow(frame)), pmax(upper, 0))
+  }, alpha, frame)
+}
+
+#' @export
+thresholds_at.model_free_bound <- function(object, alphas) {
+  found <- vapply(alphas, function(alpha) level_pick(object$scores, new_level(alpha)), 0)
+  data.frame(alpha = alphas, threshold = found)
 }
 
 #' @rdname model_free_bound
@@ -136,6 +143,7 @@ guarantee.model_free_bound <- function(object) {
 #' @export
 model_facts.model_free_bound <- function(object) {
   c(
+    "outcome: y, as given", "prediction: the bound at alpha = 0.5",
     sprintf("training: %s rows", with_commas(length(object$scores))),
     sprintf("predictors: %d, which move the bound by up to %.3g between training rows",
             length(object$schema$columns), diff(object$shift_range))

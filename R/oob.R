@@ -18,17 +18,28 @@
 #' @export
 two_stage_oob <- function(formula, data, counts, exposure = NULL, frequency = NULL, severity = NULL,
                           spread = NULL, n_trees = NULL, recipe = "paper", seed = NULL,
-                          threads = NULL, backend = "r", groups = NULL) {
-  if (check_choice("backend", backend, c("r", "python")) == "python") {
-    return(fit_in_python("oob", mget(names(formals()), environment())))
-  }
-  training <- read_training(formula, data, counts, exposure, recipe)
-  given <- list(frequency, severity, spread)
-  learners <- stage_learners("oob", given, n_trees, recipe, seed, threads)
+                          threads = NULL, backend = "r", groups = NULL, amount = NULL) {
+  counts <- if (!missing(counts)) counts
+  problem <- read_problem(formula, data, counts, amount)
+  scope <- read_scope(problem$frame, groups)
+  options <- list(n_trees = n_trees, recipe = recipe, seed = seed, threads = threads)
+  train <- if (in_python(backend)) train_in_python else train_oob
+  fit <- train("oob", problem, counts, exposure, list(frequency, severity, spread), options)
+  band <- fit$out_of_bag
+  fit$out_of_bag <- NULL
+  sizes <- as_vector(problem$outcome, problem$frame, "y")
+  review(fit, band, sizes)
+  totals <- totals_of(sizes, problem$frame, counts, NULL)
+  with_calibration(fit, new_calibration(band, sizes, totals, scope))
+}
+
+train_oob <- function(method, problem, counts, exposure, given, options) {
+  recipe <- options$recipe
+  training <- read_training(problem, counts, exposure, recipe)
+  learners <- stage_learners(method, given, options)
   for (role in roles) check_bagged(role, learners[[role]])
   policies <- training$policies
   sizes <- training$sizes
-  grouping <- learn_groups(groups, policies$raw)
   grow <- function(role, ...) fit_stage(role, learners[[role]], training$layout, policies, ...)
 
   stages <- list(frequency = grow("frequency", training$claims))
@@ -37,16 +48,23 @@ two_stage_oob <- function(formula, data, counts, exposure = NULL, frequency = NU
   centre <- out_of_bag(stages$severity, policies)
   stages$spread <- grow("spread", abs(sizes - centre), claims)
 
-  fit <- new_two_stage(
-    "oob", recipe, training$layout, stages, spread_floor(sizes), training$record,
-    outcome = training$outcome, options = list(n_trees = n_trees, seed = seed)
-  )
-  spread <- out_of_bag(stages$spread, policies)
-  predicted <- list(frequency = claims, severity = centre, spread = spread)
-  with_scores(fit, sizes, training$claims, predicted, grouping)
+  floor <- spread_floor(sizes)
+  fit <- new_two_stage(method, recipe, training$layout, stages, floor, training$record, options)
+  fit$out_of_bag <- new_band(centre, pmax(out_of_bag(stages$spread, policies), floor), claims)
+  with_outcome(fit, problem)
 }
 
 #' @export
 calibrate.two_stage_oob <- function(object, data, ...) {
   abort("An out-of-bag model scores its own training rows; there is nothing to calibrate.")
+}
+
+#' @export
+guarantee.two_stage_oob <- function(object) {
+  paste0(
+    "Approximate: out-of-bag scores stand in for a calibration sample, so coverage over ",
+    "all policies is usually near 1 - alpha, but no finite-sample theorem says so. Check ",
+    "it on held-out policies, or use the split method.",
+    reach(object$calibration$scope, "That is as approximate")
+  )
 }

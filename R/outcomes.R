@@ -1,4 +1,4 @@
-# The input rules for claim counts, severities and exposure.
+# What a model's intervals are for, and the input rules for counts, amounts and exposure.
 
 read_counts <- function(counts, frame) {
   values <- as_vector(counts, frame, "counts")
@@ -35,4 +35,72 @@ warn_zero_exposure <- function(exposure, rows) {
       "offset leaves them out and predicts no claims for them; all else keeps them."
     )
   }
+}
+
+# Each policy's average claim, from its total. Any `severity` must agree to a cent a claim.
+derive_severity <- function(frame, counts, amount, severity = NULL) {
+  rows <- row_labels(frame)
+  claims <- read_counts(counts, frame)
+  total <- as_vector(amount, frame, "amount")
+  refuse_amount_without_claim(total, claims, rows, describe(amount, "amount"))
+  derived <- total / pmax(claims, 1)
+  if (is.null(severity)) return(derived)
+  what <- describe(severity, "severity")
+  given <- as_numbers(as_series(severity, frame, "severity"), rows, what)
+  given[is.na(given) & claims == 0] <- 0
+  differs <- is.na(given) | given < 0 | abs(given - derived) > 0.01 + 1e-9 * derived
+  refuse_rows(differs, rows, paste(what, "is not the amount divided by the count"))
+  refuse_amount_without_claim(given, claims, rows, what)
+  given
+}
+
+# The training `frame`, its `predictors` and its `outcome` column, which an `amount` is derived
+# into. `named` has the user's own columns.
+read_problem <- function(formula, data, counts, amount = NULL) {
+  frame <- as_frame(data)
+  problem <- read_formula(formula, frame, amount)
+  given <- if (!identical(problem$outcome, name_of(amount))) problem$outcome
+  if (!is.null(amount)) {
+    problem$outcome <- given %||% unused_name("y", names(frame))
+    frame[[problem$outcome]] <- derive_severity(frame, counts, amount, given)
+    frame <- frame[setdiff(names(frame), name_of(amount))]
+  }
+  c(problem, list(frame = frame, named = list(outcome = given, amount = name_of(amount))))
+}
+
+with_outcome <- function(fit, problem) {
+  fit[c("outcome", "amount")] <- problem$named
+  fit
+}
+
+outcome_names <- function(fit) c(fit[["outcome"]], fit[["amount"]])
+
+# Later rows' outcomes `y`, and the columns that gave them: by default, those of training.
+read_outcome <- function(fit, frame, y = NULL, amount = NULL, counts = NULL) {
+  if (is.null(y) && is.null(amount)) {
+    y <- fit[["outcome"]]
+    if (!any(y %in% names(frame))) y <- fit[["amount"]] %||% y
+  }
+  # Totals taken for average claims would widen every interval.
+  if (is_string(y) && name_of(y) %in% c(fit[["amount"]], name_of(amount))) {
+    amount <- y
+    y <- NULL
+  }
+  values <- if (is.null(amount)) {
+    as_vector(y, frame, "y")
+  } else {
+    derive_severity(frame, counts %||% fit$layout$counts, amount, y)
+  }
+  list(y = values, outcome = name_of(y), amount = name_of(amount))
+}
+
+# `y` times the counts given, or else those of the `usual` column if it has valid ones.
+totals_of <- function(y, frame, counts, usual) {
+  read <- function(counts) {
+    observed <- read_counts(counts, frame)
+    refuse_amount_without_claim(y, observed, row_labels(frame), "y")
+    y * observed
+  }
+  if (!is.null(counts)) return(read(counts))
+  tryCatch(read(usual), claimband_input_error = function(error) NULL)
 }

@@ -15,8 +15,9 @@
 #' @param exposure Time at risk: a column name or a vector. It is a log offset for a frequency GLM
 #'   or Poisson gbm, and a predictor for every other stage.
 #' @param calibration Rows not in `data`, to calibrate on. Otherwise call `calibrate()` later.
-#' @param groups A label for each scored row, or a column name. Coverage then holds within each
-#'   group; a group with too few rows gets an infinite bound.
+#' @param amount Each policy's total, as a column name or a vector. The severity is then that
+#'   divided by the count, and the formula needs no left side: `~ . - id`.
+#' @inheritParams calibrate
 #' @param frequency,severity,spread Learners, such as [learner_ranger()], [learner_glm()],
 #'   [learner_gbm()] or [learner_custom()], or models that are already fitted. The default is a
 #'   ranger forest, on the log scale for the split method's severity.
@@ -27,7 +28,7 @@
 #'   untouched. Without it, the stages' seeds are drawn from that stream.
 #' @param threads Threads for the default forests.
 #' @param backend `"r"`, or `"python"` to run the Python package through reticulate.
-#' @return A model with [predict()][predict.two_stage()], `print()`, `summary()` and `plot()`
+#' @return A model with [predict()][predict.conformal_model()], `print()`, `summary()` and `plot()`
 #'   methods. `$stages` holds the fitted learners and `$scores` the conformity scores.
 #' @references Graziadei, Marques F., de Melo and Targino, *Conformal prediction for
 #'   frequency-severity modeling*, arXiv:2307.13124.
@@ -41,30 +42,27 @@
 two_stage_split <- function(formula, data, counts, exposure = NULL, calibration = NULL,
                             frequency = NULL, severity = NULL, spread = NULL, n_trees = NULL,
                             recipe = "paper", seed = NULL, threads = NULL, backend = "r",
-                            groups = NULL) {
+                            groups = NULL, amount = NULL) {
   check_calibration_arguments(calibration, exposure, groups)
-  if (check_choice("backend", backend, c("r", "python")) == "python") {
-    return(fit_in_python("split", mget(names(formals()), environment())))
-  }
-  training <- read_training(formula, data, counts, exposure, recipe)
+  counts <- if (!missing(counts)) counts
+  problem <- read_problem(formula, data, counts, amount)
   given <- list(frequency, severity, spread)
-  learners <- stage_learners("split", given, n_trees, recipe, seed, threads)
-  check_adopted_columns(learners, training)
-  floor <- spread_floor(training$sizes)
-  fit <- new_two_stage(
-    "split", recipe, training$layout, fit_split_stages(training, learners, floor), floor,
-    training$record, outcome = training$outcome, options = list(n_trees = n_trees, seed = seed)
-  )
+  options <- list(n_trees = n_trees, recipe = recipe, seed = seed, threads = threads)
+  train <- if (in_python(backend)) train_in_python else train_split
+  fit <- train("split", problem, counts, exposure, given, options)
   if (is.null(calibration)) fit else calibrate(fit, calibration, groups = groups)
 }
 
-check_calibration_arguments <- function(calibration, exposure, groups) {
-  if (!is.null(calibration) && !is.null(exposure) && !is_string(exposure)) {
-    abort("With calibration rows, exposure must be the name of a column of both tables.")
-  }
-  if (is.null(calibration) && !is.null(groups)) {
-    abort("groups belong to the calibration rows; give both here, or both to calibrate().")
-  }
+train_split <- function(method, problem, counts, exposure, given, options) {
+  training <- read_training(problem, counts, exposure, options$recipe)
+  learners <- stage_learners(method, given, options)
+  check_adopted_columns(learners, training)
+  floor <- spread_floor(training$sizes)
+  stages <- fit_split_stages(training, learners, floor)
+  with_outcome(
+    new_two_stage(method, options$recipe, training$layout, stages, floor, training$record, options),
+    problem
+  )
 }
 
 fit_split_stages <- function(training, learners, floor) {
@@ -81,25 +79,15 @@ fit_split_stages <- function(training, learners, floor) {
   list(frequency = frequency, severity = severity, spread = spread)
 }
 
-#' Calibrate a split model
+#' Intervals around models that are already fitted
 #'
-#' `calibrate()` scores rows that no stage was fitted on, replacing any earlier calibration. They
-#' must be a random part of the book, with and without claims. `two_stage_fitted()` makes a model to
-#' calibrate out of models that you have already fitted.
+#' Makes a two-stage model, ready to [calibrate()], out of models that you have fitted.
 #'
-#' @param object A model from [two_stage_split()] or `two_stage_fitted()`.
-#' @param data The calibration rows. For a forest fitted elsewhere, factor and text columns must
-#'   have the levels that they had in training.
-#' @param y Their severities, as a column name or a vector; by default the formula's outcome.
-#' @param exposure For `calibrate()`, a vector or column name, if not the column that the model was
-#'   fitted with. For `two_stage_fitted()`, the name of the exposure column, if any.
 #' @param frequency,severity,spread Fitted models; see [learner_fitted()]. Without `spread`, width
 #'   is proportional to severity.
 #' @param counts The predictor of the severity and spread models that holds the claim count, or
-#'   `NULL` if they have none. It is always filled with the predicted count. For `calibrate()`, the
-#'   observed counts, which serve `target = "total"` alone; by default the column of fitting.
-#' @inheritParams two_stage_split
-#' @param ... Must be empty.
+#'   `NULL` if they have none. It is always filled with the predicted count.
+#' @param exposure The name of the exposure column, if any.
 #' @return The model.
 #' @examples
 #' book <- synthetic_portfolio(2000)
@@ -108,41 +96,6 @@ fit_split_stages <- function(training, learners, floor) {
 #' severity <- glm(y ~ x2 + x5 + d, Gamma("log"), train[train$d > 0, ])
 #' fit <- calibrate(two_stage_fitted(frequency, severity, counts = "d"), book[1001:1995, ], y = "y")
 #' predict(fit, book[1996:2000, ])
-#' @export
-calibrate <- function(object, data, ...) UseMethod("calibrate")
-
-#' @rdname calibrate
-#' @export
-calibrate.two_stage_split <- function(object, data, y = NULL, exposure = NULL, groups = NULL,
-                                      counts = NULL, ...) {
-  refuse_dots(...)
-  frame <- as_frame(data)
-  y <- y %||% object$outcome
-  outcomes <- as_vector(y, frame, "y")
-  if (length(outcomes) == 0) abort("The calibration table has no rows.")
-  if (is.null(object$outcome) && is_string(y)) object$outcome <- as_utf8(y)
-  policies <- read_policies(object$layout, frame, exposure, c(object$outcome, if (is_string(y)) y))
-  if (!is.null(object$adopted)) object$stages <- adopt_stages(object, policies, outcomes)
-  if (identical(object$training$fingerprint, fingerprint(policies, outcomes))) {
-    warn("The calibration rows are the training rows, so the intervals have no guarantee.")
-  }
-  observed <- observed_counts(counts, object$layout, policies$raw, outcomes)
-  grouping <- learn_groups(groups, policies$raw)
-  with_scores(object, outcomes, observed, stage_predictions(object, policies), grouping)
-}
-
-# The counts given, or else those of the training column if these rows have valid ones.
-observed_counts <- function(counts, layout, frame, y) {
-  read <- function(counts) {
-    observed <- read_counts(counts, frame)
-    refuse_amount_without_claim(y, observed, row_labels(frame), "y")
-    observed
-  }
-  if (!is.null(counts)) return(read(counts))
-  tryCatch(read(layout$counts), claimband_input_error = function(error) NULL)
-}
-
-#' @rdname calibrate
 #' @export
 two_stage_fitted <- function(frequency, severity, spread = NULL, counts, exposure = NULL) {
   given <- list(frequency = frequency, severity = severity)
@@ -171,10 +124,26 @@ two_stage_fitted <- function(frequency, severity, spread = NULL, counts, exposur
   fit
 }
 
-adopt_stages <- function(fit, policies, y) {
-  adopt <- function(role, learner) adopt_stage(role, learner, fit$layout, policies$raw)
-  stages <- Map(adopt, names(fit$adopted), fit$adopted)
-  used <- setdiff(adopted_names(fit$adopted), fit$layout$counts)
+#' @export
+ready_for.two_stage_split <- function(object, policies, y) {
+  if (is.null(object$adopted)) return(object)
+  adopt <- function(role, learner) adopt_stage(role, learner, object$layout, policies$raw)
+  object$stages <- Map(adopt, names(object$adopted), object$adopted)
+  used <- setdiff(adopted_names(object$adopted), object$layout$counts)
   screen_predictors(policies$raw[intersect(names(policies$raw), used)], y)
-  stages
+  object
+}
+
+#' @export
+guarantee.two_stage_split <- function(object) {
+  level <- "1 - alpha"
+  if (get_recipe(object$recipe)$rounded_rank) {
+    level <- paste(level, "- 1/(2(n + 1)), for n calibration rows (this recipe rounds the rank)")
+  }
+  paste0(
+    "Guaranteed: if calibration rows and new policies are exchangeable, and no stage was ",
+    "fitted on them, a new policy's severity (zero without a claim) falls in its interval ",
+    "with probability at least ", level, ", on average over policies and calibration samples.",
+    reach(object$calibration$scope)
+  )
 }

@@ -32,14 +32,13 @@ save_model.default <- function(fit, path) {
 }
 
 #' @export
-save_model.two_stage <- function(fit, path) write_archive(encode_model(fit), path)
+save_model.conformal_model <- function(fit, path) write_archive(encode_model(fit), path)
 
 #' @rdname save_model
 #' @export
 load_model <- function(path) {
   record <- read_archive(path)
-  if (identical(record[["kind"]], "hurdle")) return(load_hurdle(record, path))
-  on_failure(decode_model(record), function(reason) {
+  on_failure(decode_model(record, path), function(reason) {
     refuse_file("'", path, "' does not hold a valid model: ", reason, ".")
   })
 }

@@ -1,19 +1,39 @@
-# The portable form of the interval models.
+# The portable form of an interval model, whatever its method.
+
+# The fields that only this method has, and those of its calibration rows.
+encode_forecaster <- function(fit) UseMethod("encode_forecaster")
+
+encode_calibration <- function(fit) UseMethod("encode_calibration")
 
 encode_model <- function(fit) {
-  for (role in names(fit$adopted)) refuse_learner(fit$adopted[[role]], role)
+  record <- encode_forecaster(fit)
+  shared <- list(outcome = fit[["outcome"]], amount = fit[["amount"]], origin = fit$origin)
+  shared <- c(shared, encode_basics(fit), encode_calibration(fit))
+  record[names(shared)] <- shared
+  record
+}
+
+encode_basics <- function(fit) {
   layout <- fit$layout
   layout$schema <- encode_schema(layout$schema)
-  options <- fit$options
-  options$recipe <- options$recipe %||% fit$recipe
-  list(
-    kind = paste0("two_stage_", fit$method), options = encode_options(options),
-    recipe = fit$recipe, layout = layout,
-    stages = sapply(roles, function(role) encode_stage(fit$stages[[role]]), simplify = FALSE),
-    floor = fit$floor, training = fit$training,
-    scores = if (!is.null(fit$scores)) new_array(fit$scores),
-    scored = encode_scored(fit$scored), outcome = fit$outcome, origin = fit$origin
-  )
+  list(layout = layout, training = fit$training)
+}
+
+decode_model <- function(record, path) {
+  kind <- field(record, "kind")
+  kinds <- c("two_stage_split", "two_stage_oob", "hurdle")
+  one_of(kind, kinds, paste("the method", show_value(kind), "is unknown"))
+  layout <- decode_layout(field(record, "layout"))
+  training <- decode_training(field(record, "training"))
+  fit <- if (kind == "hurdle") {
+    decode_hurdle(record, path)
+  } else {
+    decode_two_stage(record, layout, training)
+  }
+  named <- list(record[["outcome"]], record[["amount"]] %||% record[["origin"]][["amount"]])
+  insist(all(vapply(named, function(n) is_string(n %||% ""), NA)), "the outcome's name is not text")
+  fit$origin <- record[["origin"]]
+  with_outcome(fit, list(named = named))
 }
 
 encode_stage <- function(stage) {
@@ -24,62 +44,14 @@ encode_stage <- function(stage) {
   )
 }
 
-decode_model <- function(record) {
-  kind <- field(record, "kind")
-  kinds <- c("two_stage_split", "two_stage_oob")
-  one_of(kind, kinds, paste("the method", show_value(kind), "is unknown"))
-  options <- decode_options(field(record, "options"), c("n_trees", "recipe", "random_state"))
-  recipe <- check_choice("recipe", field(record, "recipe"), names(recipes))
-  layout <- decode_layout(field(record, "layout"))
-  training <- decode_training(field(record, "training"))
-  stages <- list()
-  for (role in roles) {
-    stage <- field(field(record, "stages"), role)
-    if (role == "spread" && is.null(stage)) {
-      insist(is.null(training), "the spread stage is missing")
-    } else {
-      stages[[role]] <- check_stage(decode_stage(role, stage), layout)
-    }
-  }
-  floor <- finite_field(field(record, "floor"), "the floor")
-  insist(floor > 0, "the floor is not positive")
-  scores <- field(record, "scores")
-  if (!is.null(scores) || kind == "two_stage_oob") scores <- decode_scores(scores)
-  outcome <- record[["outcome"]]
-  insist(is.null(outcome) || is_string(outcome), "the outcome's name is not text")
-  method <- sub("two_stage_", "", kind, fixed = TRUE)
-  fit <- new_two_stage(method, recipe, layout, stages, floor, training, scores, outcome, options)
-  fit$scored <- decode_scored(record[["scored"]], scores)
-  fit$origin <- record[["origin"]]
-  fit
-}
+encode_scope <- function(scope) list(groups = encode_groups(scope$groups))
 
-encode_scored <- function(scored) {
-  if (is.null(scored)) return(NULL)
-  groups <- scored$groups
-  list(
-    residuals = new_array(scored$residuals),
-    totals = if (!is.null(scored$totals)) new_array(scored$totals),
-    claimed = new_array(as.integer(scored$claimed), "uint8"),
-    groups = if (!is.null(groups)) {
-      labels <- lapply(groups$labels, function(label) if (!is.na(label)) label)
-      list(column = groups$column, labels = labels, codes = new_array(groups$codes, "int32"))
-    }
-  )
-}
+decode_scope <- function(record, rows) list(groups = decode_groups(field(record, "groups"), rows))
 
-decode_scored <- function(record, scores) {
-  if (is.null(record) || is.null(scores)) return(NULL)
-  n <- length(scores)
-  residuals <- double_fields(field(record, "residuals"), "the residuals", n)
-  claimed <- field(record, "claimed")$values
-  agree <- identical(sort(abs(residuals)), scores) && length(claimed) == n
-  insist(agree, "the scored rows and the scores disagree")
-  totals <- field(record, "totals")
-  list(
-    residuals = residuals, totals = if (!is.null(totals)) double_fields(totals, "the totals", n),
-    claimed = claimed != 0, groups = decode_groups(field(record, "groups"), n)
-  )
+encode_groups <- function(groups) {
+  if (is.null(groups)) return(NULL)
+  labels <- lapply(groups$labels, function(label) if (!is.na(label)) label)
+  list(column = groups$column, labels = labels, codes = new_array(groups$codes, "int32"))
 }
 
 decode_groups <- function(record, rows) {
@@ -91,13 +63,6 @@ decode_groups <- function(record, rows) {
   insist(!anyDuplicated(labels), "a group is repeated")
   insist(length(codes) == rows && all(codes %in% seq_along(labels)), "a scored row has no group")
   list(column = column, labels = labels, codes = codes)
-}
-
-decode_scores <- function(array) {
-  scores <- double_fields(array, "the scores")
-  insist(length(scores) > 0, "there are no scores")
-  insist(!is.unsorted(c(0, scores)), "the scores are not ascending")
-  scores
 }
 
 decode_layout <- function(record) {

@@ -44,6 +44,8 @@ require_columns <- function(frame, names) {
   }
 }
 
+name_of <- function(values) if (is_string(values)) as_utf8(values)
+
 describe <- function(values, role) {
   if (is_string(values) && values != role) paste0(role, " ('", values, "')") else role
 }

@@ -17,8 +17,7 @@ evaluate_intervals(
 \arguments{
 \item{y}{The outcomes that the intervals are for.}
 
-\item{intervals}{A data frame with \code{lower} and \code{upper}, as \link[=predict.two_stage]{predict()}
-returns.}
+\item{intervals}{A data frame with \code{lower} and \code{upper}, as \code{\link[=predict]{predict()}} returns.}
 
 \item{alpha}{The level that the intervals were made for: by default the one they record, else
 0.1.}

@@ -2,18 +2,19 @@
 % Please edit documentation in R/display.R
 \name{guarantee}
 \alias{guarantee}
-\alias{summary.two_stage}
-\alias{plot.two_stage}
+\alias{summary.claimband_model}
+\alias{plot.claimband_model}
 \title{Describe a model}
 \usage{
 guarantee(object)
 
-\method{summary}{two_stage}(object, ...)
+\method{summary}{claimband_model}(object, ...)
 
-\method{plot}{two_stage}(x, new_data = NULL, y = NULL, alpha = 0.1, n = 50, ...)
+\method{plot}{claimband_model}(x, new_data = NULL, y = NULL, alpha = 0.1, n = 50, ...)
 }
 \arguments{
-\item{...}{For \code{plot()}, graphical parameters.}
+\item{...}{For \code{plot()}, options of \link[=predict.conformal_model]{predict()} and graphical
+parameters.}
 
 \item{x, object}{A model.}
 

@@ -15,7 +15,8 @@ hurdle_conformal(
   frequency = NULL,
   severity = NULL,
   seed = NULL,
-  threads = NULL
+  threads = NULL,
+  amount = NULL
 )
 }
 \arguments{
@@ -30,8 +31,8 @@ or Poisson gbm, and a predictor for every other stage.}
 
 \item{calibration}{Rows not in \code{data}, to calibrate on. Otherwise call \code{calibrate()} later.}
 
-\item{groups}{A label for each scored row, or a column name. Coverage then holds within each
-group; a group with too few rows gets an infinite bound.}
+\item{groups}{A label for each row, or a column name. Coverage then holds within each group; a
+group with too few rows gets an infinite bound.}
 
 \item{shape}{\code{"central"} leaves at most \code{alpha / 2} in each tail. \code{"upper"} starts at zero.
 \code{"shortest"} has the least mean width, which it reaches by giving many policies \verb{[0, 0]}.}
@@ -41,10 +42,12 @@ group; a group with too few rows gets an infinite bound.}
 \item{seed}{Python's \code{random_state}.}
 
 \item{threads}{Threads to use.}
+
+\item{amount}{Each policy's total, as a column name or a vector. The severity is then that
+divided by the count, and the formula needs no left side: \code{~ . - id}.}
 }
 \value{
-A model for \code{\link[=calibrate]{calibrate()}}, \link[=predict.two_stage]{predict()} (without \code{side} and \code{target})
-and \code{\link[=save_model]{save_model()}}.
+A model for \code{\link[=calibrate]{calibrate()}}, \link[=predict.conformal_model]{predict()} and \code{\link[=save_model]{save_model()}}.
 }
 \description{
 Intervals from a claim probability and a distribution of claim sizes, both learned by LightGBM,

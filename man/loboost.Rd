@@ -12,7 +12,8 @@ loboost(
   locality = "prefix",
   score_type = "absolute",
   seed = NULL,
-  ...
+  ...,
+  groups = NULL
 )
 }
 \arguments{
@@ -32,6 +33,8 @@ boosting.}
 \item{seed}{The booster's seed.}
 
 \item{...}{Further options of \code{LoBoostCP}: \code{cell_size}, \code{overlap_frac}, \code{min_samples}.}
+
+\item{groups}{As for \code{\link[=calibrate]{calibrate()}}; for prefix cells only.}
 }
 \value{
 A model whose \code{predict(fit, new_data, alpha)} also gives each row's \code{cell}, or its

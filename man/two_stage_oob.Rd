@@ -17,7 +17,8 @@ two_stage_oob(
   seed = NULL,
   threads = NULL,
   backend = "r",
-  groups = NULL
+  groups = NULL,
+  amount = NULL
 )
 }
 \arguments{
@@ -46,11 +47,14 @@ untouched. Without it, the stages' seeds are drawn from that stream.}
 
 \item{backend}{\code{"r"}, or \code{"python"} to run the Python package through reticulate.}
 
-\item{groups}{A label for each scored row, or a column name. Coverage then holds within each
-group; a group with too few rows gets an infinite bound.}
+\item{groups}{A label for each row, or a column name. Coverage then holds within each group; a
+group with too few rows gets an infinite bound.}
+
+\item{amount}{Each policy's total, as a column name or a vector. The severity is then that
+divided by the count, and the formula needs no left side: \code{~ . - id}.}
 }
 \value{
-A model with \link[=predict.two_stage]{predict()}, \code{print()}, \code{summary()} and \code{plot()}
+A model with \link[=predict.conformal_model]{predict()}, \code{print()}, \code{summary()} and \code{plot()}
 methods. \verb{$stages} holds the fitted learners and \verb{$scores} the conformity scores.
 }
 \description{

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from claimband.evaluation.comparison import compare
     from claimband.evaluation.intervals import evaluate
     from claimband.intervals.bootstrap import GammaBootstrap
+    from claimband.intervals.holdout import fit_and_test
     from claimband.intervals.hurdle import HurdleConformal
     from claimband.intervals.local import LoBoostCP
     from claimband.intervals.model_free import ModelFreeBound
@@ -54,6 +55,7 @@ __all__ = [
     "compare",
     "confidence_scores",
     "evaluate",
+    "fit_and_test",
     "load",
     "on_cluster",
     "r",
@@ -81,6 +83,7 @@ _HOMES = {
     "compare": "evaluation.comparison",
     "confidence_scores": "triage",
     "evaluate": "evaluation.intervals",
+    "fit_and_test": "intervals.holdout",
     "load": "storage",
     "on_cluster": "cluster",
     "save": "storage",

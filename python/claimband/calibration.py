@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 from numbers import Real
 
 import numpy as np
 
-from claimband.arrays import Floats
+from claimband.arrays import Floats, Ints
 from claimband.errors import InputError, warn
 
 # α(n + 1) is often a whole number that floating point misses: 0.29 × 100 is 28.999999999999996.
@@ -31,23 +32,50 @@ def scores_needed(alpha: float) -> int:
     return max(1, math.ceil((1 - _SLACK) / check_alpha(alpha)) - 1)
 
 
-def threshold(scores: Floats, alpha: float, *, rounded_rank: bool = False) -> float:
-    """The score of conformal rank among ascending `scores`; infinite, with a warning, if too few.
+@dataclass(frozen=True)
+class Level:
+    """Which of n scores is the threshold, for one of the `tails` that share an interval's α.
 
     `rounded_rank` takes the nearest rank, as Graziadei et al.'s scripts do. That can be one below
     the rank that the guarantee needs.
     """
-    n = len(scores)
-    rank = conformal_rank(n, alpha)
-    if rank > n:
-        warn(
-            f"alpha = {alpha:g} needs at least {scores_needed(alpha)} calibration scores, "
-            f"but there are {n}; the upper bound is infinite."
-        )
-        return math.inf
-    if rounded_rank:
-        rank = max(1, round((1 - alpha) * (n + 1)))
-    return float(scores[rank - 1])
+
+    alpha: float
+    tails: int = 1
+    rounded_rank: bool = False
+
+    def rank(self, n: int) -> int:
+        """Above n when n scores are too few."""
+        rank = conformal_rank(n, self.alpha)
+        if self.rounded_rank and rank <= n:
+            return max(1, round((1 - self.alpha) * (n + 1)))
+        return rank
+
+    def pick(self, ascending: Floats) -> float:
+        """The threshold; infinite if the scores are too few."""
+        rank = self.rank(len(ascending))
+        return math.inf if rank > len(ascending) else float(ascending[rank - 1])
+
+    def p_values(self, above: Ints, n: Ints) -> Floats:
+        """The α at which a score passes the threshold, if `above` of n are at least as high."""
+        return (above + 1) / (n + 1)
+
+    def needs(self) -> str:
+        """How a warning of too few scores begins."""
+        shared = f"Each tail takes half of alpha = {2 * self.alpha:g}, and " * (self.tails > 1)
+        needed = scores_needed(self.alpha)
+        return f"{shared}alpha = {self.alpha:g} needs at least {needed} calibration scores"
+
+    def warn_if_few(self, n: int) -> None:
+        if self.rank(n) > n:
+            warn(f"{self.needs()}, but there are {n}; the upper bound is infinite.")
+
+
+def threshold(scores: Floats, alpha: float, *, rounded_rank: bool = False) -> float:
+    """The score of conformal rank among ascending `scores`; infinite, with a warning, if few."""
+    level = Level(alpha, rounded_rank=rounded_rank)
+    level.warn_if_few(len(scores))
+    return level.pick(scores)
 
 
 def half_widths(threshold: float | Floats, spread: Floats) -> Floats:

@@ -17,7 +17,7 @@ import claimband as cb
 from claimband import cluster as ours
 from claimband.cli import main
 from claimband.learners.forest import growth
-from claimband.storage import partitions
+from claimband.scoring import partitions
 from portfolios import assert_same, book, fitted, parts
 
 

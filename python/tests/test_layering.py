@@ -10,7 +10,7 @@ from support import ROOT
 PACKAGE = ROOT / "python" / "claimband"
 LAYERS = [
     {"__init__", "__main__"},
-    {"cli", "report", "reproduce", "r", "from_r", "storage", "files"},
+    {"cli", "report", "reproduce", "r", "from_r", "scoring", "storage", "files"},
     {"intervals", "triage", "evaluation"},
     {"learners", "distributions"},
     {"schema", "calibration", "rstream"},

@@ -36,7 +36,7 @@ def bound(
     reading: files.ReadOptions,
 ) -> None:
     """Bound one future claim from a FILE of past ones, with no model."""
-    from claimband.storage.books import beside, expectations
+    from claimband.scoring.books import beside, expectations
 
     if output is not None and new is None:
         raise InputError("-o is for the rows of --new; give --new too, or leave -o out.")

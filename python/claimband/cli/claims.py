@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -14,8 +13,6 @@ from claimband.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from claimband.arrays import Floats
 
 _FLAGS = (
     click.option("--counts", required=True, metavar="COL", help="Column of claim counts."),
@@ -33,18 +30,6 @@ def claim_options(command: Command) -> Command:
     for option in reversed(_FLAGS):
         command = option(command)
     return command
-
-
-@dataclass(frozen=True)
-class Claims:
-    """Predictors with the count and exposure columns among them, and each policy's severity."""
-
-    table: pd.DataFrame
-    severity: Floats
-    counts: str
-    exposure: str | None
-    amount: str | None = None
-    average: str | None = None
 
 
 def find_column(flag: str, name: str, headers: list[str]) -> str:
@@ -78,19 +63,9 @@ def read_roles(
 
 def read_claims(
     path: Path, reading: files.ReadOptions, *, drop: tuple[str, ...], **named: str | None
-) -> Claims:
-    """Read the file, and apply the input rules to all its rows before any long work starts."""
-    from claimband.schema import Schema, as_vector
-    from claimband.schema.outcomes import derive_severity
-
+) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """The file, and its columns by the names that ``fit`` gives their roles."""
     if named["amount"] is None and named["severity"] is None:
         raise InputError("Give --amount (each policy's total) or --severity (its average claim).")
     table, roles = read_roles(path, reading, drop, named)
-    severity = derive_severity(table, roles["counts"], roles.get("amount"), roles.get("severity"))
-    if "exposure" in roles:
-        as_vector(roles["exposure"], table, "exposure")
-    table = table.drop(columns=[roles[role] for role in ("amount", "severity") if role in roles])
-    Schema.learn(table)
-    return Claims(
-        table, severity, roles["counts"], *map(roles.get, ("exposure", "amount", "severity"))
-    )
+    return table, {"y" if role == "severity" else role: name for role, name in roles.items()}

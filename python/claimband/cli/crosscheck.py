@@ -52,7 +52,7 @@ def crosscheck(
 
     The exit status is 1 if they differ by more than the tolerance.
     """
-    claims = read_claims(file, reading, **columns)
+    table, roles = read_claims(file, reading, **columns)
     model = (cb.TwoStageOOB if method == "oob" else cb.TwoStageSplit)(
         **stage_learners(frequency, severity_model, spread),
         n_trees=trees,
@@ -61,10 +61,8 @@ def crosscheck(
     )
     result = cb.r.crosscheck(
         model,
-        claims.table,
-        claims.severity,
-        counts=claims.counts,
-        exposure=claims.exposure,
+        table,
+        **roles,
         alpha=alpha,
         seed=seed,
         tolerance=tolerance,
@@ -75,5 +73,5 @@ def crosscheck(
     else:
         print_table([{"stage": s, "largest relative difference": f"{d:.2g}"} for s, d in stages])
         verdict = f"first diverge at {first}, beyond" if first else "agree to within"
-        click.echo(f"\nPython and R {verdict} {tolerance:g}, on {len(claims.table):,} policies.")
+        click.echo(f"\nPython and R {verdict} {tolerance:g}, on {len(table):,} policies.")
     return 1 if first else 0

@@ -65,8 +65,6 @@ def fit(
 
     The saved model is the one tested: it has not seen the held-out rows.
     """
-    from claimband.intervals.holdout import fit_parts, partition, table_fingerprint
-
     options.check_destination(output, file)
     if method == "hurdle" and any(
         [trees, spread, scheduler, "forest" in (frequency, severity_model)]
@@ -74,33 +72,14 @@ def fit(
         raise InputError("--trees, --spread, --scheduler and forests do not apply to the hurdle.")
     stages = stage_learners(frequency, severity_model, spread, threads=threads)
     model = _model(method, shape, stages, trees, random_state=seed, n_jobs=threads)
-    claims = read_claims(file, reading, **columns)
+    table, roles = read_claims(file, reading, **columns)
     if groups is not None:
-        groups = find_column("--groups", groups, list(claims.table.columns.drop(claims.counts)))
-    table, y = claims.table, claims.severity
-    train, calibrate, test = partition(len(y), holdout, 0 if method == "oob" else calibration, seed)
-    roles = {"counts": claims.counts, "exposure": claims.exposure}
+        outcomes = [name for role, name in roles.items() if role != "exposure"]
+        groups = find_column("--groups", groups, list(table.columns.drop(outcomes)))
+    parts: dict[str, Any] = {"holdout": holdout, "calibration": calibration, "seed": seed}
     with cb.on_cluster(scheduler):
-        fit_parts(model, table, y, train, calibrate, groups, **roles)
-    model.outcome_ = claims.average
-    fingerprint = table_fingerprint(model, table)
-    model.origin_ = {
-        "amount": claims.amount,
-        "fingerprint": fingerprint,
-        "holdout": holdout,
-        "seed": seed,
-    }
-
-    records: list[Any] = []
-    if len(test):
-        held_out = table.iloc[test]
-        figures = cb.evaluate(
-            y[test],
-            model.predict_interval(held_out, alpha),
-            counts=held_out[claims.counts],
-            reference=y[train],
-        )
-        records = figures.reset_index().to_dict("records")
+        figures = cb.fit_and_test(model, table, **roles, **parts, alpha=alpha, groups=groups)
+    records: list[Any] = [] if figures is None else figures.reset_index().to_dict("records")
     model.save(output)
 
     if as_json:
@@ -108,7 +87,7 @@ def fit(
         return
     click.echo(model)
     if records:
-        click.echo(f"\nOn {len(test):,} held-out policies, at alpha = {alpha:g}:")
+        click.echo(f"\nOn {records[0]['n']:,} held-out policies, at alpha = {alpha:g}:")
         print_evaluation(records)
     click.echo(f"Saved '{output}'.", err=True)
 

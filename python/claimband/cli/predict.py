@@ -36,8 +36,8 @@ def predict(
     **flags: str | None,
 ) -> None:
     """Write each policy of FILE, or of a folder of Parquet files, with its interval."""
-    from claimband.storage.books import with_intervals
-    from claimband.storage.partitions import predict_partitions
+    from claimband.scoring.books import with_intervals
+    from claimband.scoring.partitions import predict_partitions
 
     asked = {name: value for name, value in flags.items() if value is not None}
     question = {"alpha": alpha[0] if len(alpha) == 1 else list(alpha), **asked}

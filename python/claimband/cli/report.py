@@ -40,7 +40,7 @@ def report(
     from claimband.intervals.holdout import held_out_part
     from claimband.schema import as_vector
     from claimband.schema.outcomes import derive_severity
-    from claimband.storage.books import read_book
+    from claimband.scoring.books import read_book
 
     options.check_destination(output, model_file, file)
     model = cb.load(model_file)
@@ -64,9 +64,9 @@ def report(
 
 
 def _outcome_columns(model: Any, named: dict[str, Any], headers: list[str]) -> dict[str, str]:
-    origin, outcome = getattr(model, "origin_", None) or {}, getattr(model, "outcome_", None)
+    amount, outcome = model.state.outcome.amount, model.outcome_
     if named["amount"] is None and named["severity"] is None:
-        named |= {"amount": origin.get("amount"), "severity": outcome}
+        named |= {"amount": amount, "severity": outcome}
     elif outcome is not None and files.match_name(outcome, [named["amount"] or ""]):
         # The model was fitted on the totals themselves, so they are not divided by the count.
         named |= {"amount": None, "severity": named["severity"] or named["amount"]}

@@ -15,7 +15,7 @@ from claimband.cli.claims import find_column
 from claimband.errors import InputError
 from claimband.intervals.holdout import held_out_part, is_training_table
 from claimband.schema import as_vector, refuse_rows
-from claimband.storage.books import read_book
+from claimband.scoring.books import read_book
 
 
 class Scorer:
@@ -30,7 +30,7 @@ class Scorer:
             raise InputError("Give --above or --cap, not both.")
         if not math.isfinite(flags["above"] or flags["cap"] or 0):
             raise InputError("--above and --cap must be finite.")
-        self._model = None if model is None else cb.load(model)
+        self._model: Any = None if model is None else cb.load(model)
         self._reading, self._flags = reading, flags
 
     def read(self, path: Path, loss: str | None = None) -> pd.DataFrame:

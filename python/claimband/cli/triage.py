@@ -162,7 +162,7 @@ def _finite(value: Any) -> Any:
 def _beside_book(
     book: Path, reading: files.ReadOptions, decided: pd.DataFrame
 ) -> Iterator[pd.DataFrame]:
-    from claimband.storage.books import beside
+    from claimband.scoring.books import beside
 
     for chunk in files.read_chunks(book, reading, keep_others_as_text=True):
         yield beside(chunk, decided.loc[chunk.index])

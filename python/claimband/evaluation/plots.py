@@ -1,4 +1,4 @@
-"""Plots that compare models. Each draws on `ax`, or on a new figure, and returns the Axes."""
+"""Plots of models. Each draws on `ax`, or on a new figure, and returns the Axes."""
 
 from __future__ import annotations
 
@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.ticker import StrMethodFormatter
 
+from claimband.arrays import Floats
 from claimband.distributions import Predictive
 from claimband.errors import InputError, check_choice
 from claimband.evaluation.adequacy import dpit_residuals
@@ -136,6 +138,28 @@ def plot_partial_dependence(
     if factor:
         ax.set_xticks(x, [str(level) for level in grid], rotation=90 if len(grid) > 8 else 0)
     return finish(ax, "Partial dependence", str(grid.name), "Prediction")
+
+
+def plot_intervals(
+    intervals: pd.DataFrame, y: Floats | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """Each policy's interval as a bar, and any outcome as a dot; a cross if it is outside."""
+    ax = open_axes(ax)
+    draw_intervals(ax, intervals, y)
+    return finish(ax, f"{100 * (1 - intervals.attrs['alpha']):g}% intervals", "Policy", "Outcome")
+
+
+def draw_intervals(ax: Axes, intervals: pd.DataFrame, y: Floats | None) -> None:
+    lower, upper = intervals["lower"].to_numpy(), intervals["upper"].to_numpy()
+    policy, heights = np.arange(1, len(lower) + 1), np.r_[upper, [] if y is None else y]
+    top = 1.1 * heights[np.isfinite(heights)].max(initial=1.0)  # Where an infinite bar ends.
+    ax.vlines(policy, lower, np.minimum(upper, top), color="#9ecae1", linewidth=6, label="interval")
+    if y is not None:
+        hit = (lower <= y) & (y <= upper)
+        ax.plot(policy[hit], y[hit], "o", color="#08306b", markersize=4, label="outcome inside")
+        ax.plot(policy[~hit], y[~hit], "X", color="#cb181d", label="outcome outside")
+    if top > 100:
+        ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
 
 
 def open_axes(ax: Axes | None) -> Axes:

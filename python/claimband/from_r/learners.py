@@ -22,8 +22,9 @@ from claimband.intervals.stages import (
     _always_drawn,
     bagged,
     fit_stage,
-    seeded_copy,
 )
+from claimband.learners.base import seeded_copy
+from claimband.learners.takes import takes_of
 from claimband.schema import Schema
 from claimband.schema.encoder import unused_name
 
@@ -48,13 +49,8 @@ def describe(name: str, options: dict[str, Any] | None) -> dict[str, Any]:
 
 def _recipe_options(model: Regressor) -> dict[str, Any]:
     """The options that a recipe may set, or that decide whether it does."""
-    options = model.get_params(deep=False)
-    names: tuple[str, ...] = ()
-    if "round_target" in options:
-        names = ("round_target", "oob_mean")
-    elif options.get("family") == "gamma":
-        names = ("family", "epsilon", "max_iter")
-    return {name: options[name] for name in names if name in options}
+    by_kind = {"forest": ("round_target", "oob_mean"), "glm": ("family", "epsilon", "max_iter")}
+    return {name: getattr(model, name) for name in by_kind.get(takes_of(model).options or "", ())}
 
 
 def _keep_out_of_bag(model: Regressor) -> bool:
@@ -84,7 +80,7 @@ def fit(
             warnings.simplefilter("ignore", UndefinedMetricWarning)
         stage = fit_stage("Python stage", model, *_as_policies(table, exposure), y)
     out_of_bag = np.ravel(model.oob_prediction_) if has_bags else None
-    if out_of_bag is not None and hasattr(model, "oob_score"):
+    if out_of_bag is not None and takes_of(model).options != "forest":
         out_of_bag = np.where(_always_drawn(model, len(table)), np.nan, out_of_bag)
     return {"stage": stage, "oob_prediction": out_of_bag}
 

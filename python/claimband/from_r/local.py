@@ -7,29 +7,28 @@ from typing import Any
 import pandas as pd
 
 from claimband.arrays import Floats
-from claimband.intervals.base import Levels
 from claimband.intervals.local import LoBoostCP
-from claimband.intervals.stages import seeded_copy, with_level_numbers
+from claimband.intervals.stages import with_level_numbers
+from claimband.learners.base import seeded_copy
 from claimband.learners.boosting.samples import anonymous
+from claimband.learners.takes import takes_of
 
 
-def fit_local(
-    template: Any, seed: int, X: pd.DataFrame, y: Floats, X_cal: pd.DataFrame, y_cal: Floats,
-    **options: Any,
-) -> LoBoostCP:  # fmt: skip
-    """Fit the booster to R's cleaned training rows, which also draw the cells, and calibrate."""
+def fit_local(template: Any, seed: int, X: pd.DataFrame, y: Floats, **options: Any) -> LoBoostCP:
+    """Fit the booster to R's cleaned training rows."""
     booster = seeded_copy("learner", template, seed)
-    train = _as_fed(booster, X)
-    booster.fit(train, y)
-    model = LoBoostCP(booster, **options)
-    return model.calibrate(_as_fed(booster, X_cal), y_cal, reference=train)
+    booster.fit(_as_fed(booster, X), y)
+    return LoBoostCP(booster, **options)
 
 
-def predict_local(model: LoBoostCP, X: pd.DataFrame, alpha: Levels) -> pd.DataFrame:
-    return model.predict_interval(_as_fed(model.model, X), alpha)
+def ask_local(model: LoBoostCP, method: str, X: pd.DataFrame, *more: Any, **options: Any) -> Any:
+    """Call a method on R's cleaned rows."""
+    if "reference" in options:
+        options["reference"] = _as_fed(model.model, options["reference"])
+    return getattr(model, method)(_as_fed(model.model, X), *more, **options)
 
 
 def _as_fed(booster: Any, clean: pd.DataFrame) -> pd.DataFrame:
-    if not type(booster).__module__.startswith(("lightgbm", "claimband")):
+    if takes_of(booster).feed != "table":
         clean = with_level_numbers(clean)
     return anonymous(clean)

@@ -1,11 +1,12 @@
-"""What every interval model shares: its result table and its file."""
+"""What every interval model shares: its result table, its plot and its file."""
 
 from __future__ import annotations
 
 import importlib
 import os
+from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,10 @@ from claimband.arrays import Floats
 from claimband.calibration import check_alpha
 from claimband.errors import InputError
 from claimband.guaranteed import Guaranteed
+from claimband.schema import Table, Vector, as_frame, as_vector
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 Levels: TypeAlias = float | Sequence[float]
 
@@ -21,24 +26,30 @@ Levels: TypeAlias = float | Sequence[float]
 class IntervalModel(Guaranteed):
     """An estimator with a ``predict_interval`` method and a stated guarantee."""
 
-    def _note_outcome(self, y: object) -> None:
-        """Start a new fit's notes: the outcome's column, if it has one, and no origin."""
-        self.outcome_ = y if isinstance(y, str) else None
-        self.origin_: dict[str, Any] | None = None
+    @abstractmethod
+    def predict_interval(self, X: Table, alpha: Levels = 0.1) -> pd.DataFrame: ...
+
+    def plot(
+        self, X: Table, y: Vector = None, alpha: float = 0.1, *, n: int = 50,
+        ax: Axes | None = None, **question: Any,
+    ) -> Axes:  # fmt: skip
+        """Draw the first `n` intervals and any outcomes. Takes ``predict_interval``'s options."""
+        from claimband.evaluation.plots import plot_intervals
+
+        intervals = self.predict_interval(X, check_alpha(alpha), **question)[:n]
+        outcomes = (
+            self.outcomes(X, y) if y is not None or question.get("target") != "total" else None
+        )
+        return plot_intervals(intervals, None if outcomes is None else outcomes[:n], ax=ax)
+
+    def outcomes(self, X: Table, y: Vector = None) -> Floats | None:
+        """What these rows' intervals are for: `y`, or else the model's own columns, if there."""
+        return None if y is None else as_vector(y, as_frame(X), "y")
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model file, which `claimband.load` and R's ``load_model`` read."""
         # Storage stands above this layer, so it is reached through the public name.
         importlib.import_module("claimband").save(self, path)
-
-
-def interval_table(
-    prediction: Floats, lower: Floats, upper: Floats, index: pd.Index, alpha: float
-) -> pd.DataFrame:
-    """The result of ``predict_interval``. It remembers its α, for `evaluate`."""
-    table = pd.DataFrame({"prediction": prediction, "lower": lower, "upper": upper}, index=index)
-    table.attrs["alpha"] = float(alpha)
-    return table
 
 
 def read_levels(alpha: Levels) -> list[float]:
@@ -55,11 +66,11 @@ def tabulate(
     alpha: Levels,
     index: pd.Index,
 ) -> pd.DataFrame:
-    """`interval_table` for one α; for a list, columns such as ``lower_0.1`` and ``upper_0.1``."""
-    levels = read_levels(alpha)
-    if np.ndim(alpha) == 0:
-        return interval_table(prediction, *bounds(levels[0]), index, levels[0])
-    columns = {"prediction": prediction}
+    """The result of ``predict_interval``. For one α it remembers it, for `evaluate`."""
+    levels, columns = read_levels(alpha), {"prediction": prediction}
     for level in levels:
-        columns[f"lower_{level:g}"], columns[f"upper_{level:g}"] = bounds(level)
-    return pd.DataFrame(columns, index=index)
+        suffix = f"_{level:g}" if np.ndim(alpha) else ""
+        columns[f"lower{suffix}"], columns[f"upper{suffix}"] = bounds(level)
+    table = pd.DataFrame(columns, index=index)
+    table.attrs = {} if np.ndim(alpha) else {"alpha": levels[0]}
+    return table

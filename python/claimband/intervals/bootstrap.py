@@ -11,12 +11,13 @@ from scipy.stats import qmc
 from sklearn.utils.validation import check_is_fitted
 
 from claimband.arrays import Floats
-from claimband.calibration import check_alpha
 from claimband.errors import InputError, check_whole
-from claimband.intervals.base import IntervalModel, interval_table
+from claimband.intervals.base import IntervalModel, Levels, read_levels, tabulate
+from claimband.intervals.policies import read_training
 from claimband.intervals.recipes import get_recipe
-from claimband.intervals.stages import Regressor, fit_stage, seeded_copy
-from claimband.intervals.two_stage import as_counts, follow_recipe, read_training
+from claimband.intervals.stages import Regressor, Stage, fit_stage
+from claimband.intervals.two_stage import as_counts
+from claimband.learners.base import seeded_copy
 from claimband.learners.forest import Forest
 from claimband.learners.glm import GLM
 from claimband.parallel import in_order, spans, thread_count
@@ -43,6 +44,8 @@ class GammaBootstrap(IntervalModel):
         As for `TwoStageSplit`.
     """
 
+    stages_: tuple[Stage, ...] = ()
+
     def __init__(
         self,
         *,
@@ -65,9 +68,9 @@ class GammaBootstrap(IntervalModel):
         recipe, stream = get_recipe(self.recipe), as_stream(self.random_state)
         template = Forest(1000, n_jobs=self.n_jobs) if self.frequency is None else self.frequency
         counter = seeded_copy("frequency", template, max(1, stream.ranger_seed()))
-        frequency = fit_stage("frequency", follow_recipe(counter, recipe), layout, policies, claims)
+        frequency = fit_stage("frequency", recipe.follow(counter), layout, policies, claims)
         paid = sizes > 0
-        glm = follow_recipe(GLM("gamma"), recipe)
+        glm = recipe.follow(GLM("gamma"))
         severity = fit_stage(
             "severity", glm, layout, policies.where(paid), sizes[paid], claims[paid]
         )
@@ -83,11 +86,12 @@ class GammaBootstrap(IntervalModel):
         return self
 
     def predict_interval(
-        self, X: Table, alpha: float = 0.1, *, exposure: Vector = None
+        self, X: Table, alpha: Levels = 0.1, *, exposure: Vector = None
     ) -> pd.DataFrame:
         """The fitted mean, and the α/2 and 1 − α/2 quantiles of each policy's simulated claims."""
         check_is_fitted(self)
-        levels = [check_alpha(alpha) / 2, 1 - alpha / 2]
+        alphas = read_levels(alpha)
+        levels = [level for a in alphas for level in (a / 2, 1 - a / 2)]
         policies = self.layout_.read(X, exposure)
         frequency, severity = self.stages_
         counts = as_counts(frequency.predict(self.layout_, policies), self.recipe_)
@@ -102,9 +106,21 @@ class GammaBootstrap(IntervalModel):
             return np.quantile(np.exp(errors) * self.gamma_draws_, levels, axis=1)
 
         tasks = spans(len(policies), max(1, _DRAWS_A_TASK // len(self.gamma_draws_)))
-        pieces = [np.empty((2, 0)), *in_order(multiples, tasks, thread_count(self.n_jobs))]
-        lower, upper = mean * np.concatenate(pieces, axis=1)
-        return interval_table(mean, lower, upper, policies.index, alpha)
+        pieces = [
+            np.empty((len(levels), 0)),
+            *in_order(multiples, tasks, thread_count(self.n_jobs)),
+        ]
+        ends = mean * np.concatenate(pieces, axis=1)
+        pairs = dict(zip(alphas, zip(ends[::2], ends[1::2], strict=True), strict=True))
+        return tabulate(mean, pairs.__getitem__, alpha, policies.index)
+
+    def summary(self) -> pd.DataFrame:
+        """The gamma GLM's coefficients, and the standard errors that the draws follow."""
+        check_is_fitted(self)
+        glm = self.stages_[1].model
+        return pd.DataFrame(
+            {"estimate": glm.coefficients_, "error": np.diag(glm.covariance_) ** 0.5}
+        )
 
     def guarantee(self) -> str:
         """What the intervals guarantee, which is nothing."""
@@ -114,9 +130,11 @@ class GammaBootstrap(IntervalModel):
         )
 
     def _facts(self) -> list[str]:
-        if not hasattr(self, "stages_"):
+        if not self.stages_:
             return ["not fitted"]
         return [
+            "outcome: the size of a claim",
+            "prediction: its fitted mean",
             f"frequency: {type(self.stages_[0].model).__name__}",
             f"severity: GLM (gamma), dispersion {self.stages_[1].model.dispersion_:.3g}",
             f"draws: {len(self.gamma_draws_):,}",

@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from claimband.arrays import Floats, Ints
+from claimband.arrays import Ints
 from claimband.errors import InputError, collected_warnings
+from claimband.evaluation.intervals import evaluate
+from claimband.intervals.core.model import ConformalModel
+from claimband.intervals.core.split import SplitConformal
+from claimband.intervals.core.state import Origin
 from claimband.rstream import RStream
+from claimband.schema import Schema, Table, as_frame, as_vector
+from claimband.schema.outcomes import derive_severity
 
 
 def partition(n: int, holdout: float, calibration: float, seed: int) -> tuple[Ints, Ints, Ints]:
@@ -25,44 +32,62 @@ def partition(n: int, holdout: float, calibration: float, seed: int) -> tuple[In
     return train, calibrate, test
 
 
-def fit_parts(
-    model: Any,
-    frame: pd.DataFrame,
-    y: Floats,
-    train: Ints,
-    calibrate: Ints,
-    groups: str | None = None,
-    **columns: str | None,
-) -> None:
-    """Fit `model` on the `train` rows and, if it calibrates, do so on the `calibrate` rows."""
-    if hasattr(model, "calibrate"):
-        model.fit(frame.iloc[train], y[train], **columns)
-        model.calibrate(frame.iloc[calibrate], y[calibrate], groups=groups)
-    else:
-        model.fit(frame.iloc[train], y[train], groups=groups, **columns)
+def fit_and_test(
+    model: Any, X: Table, y: str | None = None, *, counts: str | None = None,
+    amount: str | None = None, exposure: str | None = None, holdout: float = 0.2,
+    calibration: float = 0.2, seed: int = 42, alpha: float = 0.1, **scope: Any,
+) -> pd.DataFrame | None:  # fmt: skip
+    """Part one table at random, fit and calibrate `model` in place, and `evaluate` it.
+
+    `y`, `counts`, `amount` and `exposure` name columns, as in ``fit``; `scope` is for
+    ``calibrate``. `holdout` and `calibration` are shares of the rows. Returns the held-out figures,
+    if any rows are held out. The model remembers the parts, so no report can use its own rows.
+    """
+    frame, calibrates = as_frame(X), isinstance(model, SplitConformal)
+    # The input rules apply to all rows before any long work starts.
+    sizes = (
+        derive_severity(frame, counts, amount, y) if counts or amount else as_vector(y, frame, "y")
+    )
+    if exposure is not None:
+        as_vector(exposure, frame, "exposure")
+    frame = frame if y is None else frame.assign(**{y: sizes})
+    Schema.learn(frame)
+    train, scored, test = partition(len(frame), holdout, calibration * calibrates, seed)
+    roles = {"counts": counts, "amount": amount, "exposure": exposure}
+    model.fit(frame.iloc[train], y, **roles, **({} if calibrates else scope))
+    if calibrates:
+        model.calibrate(frame.iloc[scored], **scope)
+    origin = Origin(table_fingerprint(model, frame), holdout, seed)
+    model.state = replace(model.state, origin=origin)
+    if len(test) == 0:
+        return None
+    new = frame.iloc[test]
+    intervals, claims = model.predict_interval(new, alpha), None if counts is None else new[counts]
+    return evaluate(sizes[test], intervals, counts=claims, reference=sizes[train])
 
 
-def table_fingerprint(model: Any, frame: pd.DataFrame) -> str:
+def table_fingerprint(model: ConformalModel[Any], frame: pd.DataFrame) -> str:
     """The hash of a table's predictors as `model` encodes them, whatever file it came from."""
     with collected_warnings():  # Predicting these rows will warn.
         return str(model.fitted_.layout.read(frame).fingerprint(np.empty(0)))
 
 
-def held_out_part(model: Any, frame: pd.DataFrame) -> Ints | None:
+def held_out_part(model: ConformalModel[Any], frame: pd.DataFrame) -> Ints | None:
     """The rows that `model` has not seen, if this is the table that it was fitted from."""
-    origin = getattr(model, "origin_", None)
-    if not origin or origin.get("fingerprint") != table_fingerprint(model, frame):
+    origin = model.state and model.state.origin
+    if not origin or origin.fingerprint != table_fingerprint(model, frame):
         return None
-    test = partition(len(frame), origin["holdout"], 0, origin["seed"])[2]
+    test = partition(len(frame), origin.holdout, 0, origin.seed)[2]
     if len(test) == 0:
         raise InputError("The model was fitted on all these policies; give it others.")
     return test
 
 
-def is_training_table(model: Any, frame: pd.DataFrame) -> bool:
+def is_training_table(model: ConformalModel[Any], frame: pd.DataFrame) -> bool:
     """Whether these are the very rows, with their outcomes, that `model` was trained on."""
-    outcome, training = getattr(model, "outcome_", None), model.fitted_.training
-    if not (training and training.rows == len(frame) and outcome in frame):
+    training = model.fitted_.training
+    try:
+        y = model.outcomes(frame) if training and training.rows == len(frame) else None
+    except InputError:
         return False
-    y = pd.to_numeric(frame[outcome], errors="coerce").to_numpy(np.float64, na_value=np.nan)
-    return bool(training.fingerprint == model.fitted_.layout.read(frame).fingerprint(y))
+    return y is not None and training.fingerprint == model.fitted_.read(frame).fingerprint(y)

@@ -16,7 +16,7 @@ from sklearn.utils.validation import check_is_fitted
 from claimband.arrays import Floats
 from claimband.calibration import threshold
 from claimband.errors import ModelFileError, name_rows, warn
-from claimband.intervals.base import IntervalModel, interval_table
+from claimband.intervals.base import IntervalModel, Levels, tabulate
 from claimband.schema import Number, Schema, Table, Vector, as_frame, as_vector, refuse_rows
 from claimband.schema.screening import screen_predictors
 
@@ -52,6 +52,9 @@ class ModelFreeBound(IntervalModel):
         The mean, the least and the greatest S/n of the training rows.
     """
 
+    schema_: Schema = Schema(())
+    shifts_: tuple[float, ...] = ()
+
     def fit(self, X: Table, y: Vector) -> Self:
         """Sort the training rows. X may have no columns; one named as `y` is not a predictor."""
         frame = as_frame(X)
@@ -68,20 +71,23 @@ class ModelFreeBound(IntervalModel):
         self.shifts_ = (float(shifts.mean()), float(shifts.min()), float(shifts.max()))
         return self
 
-    def predict_interval(self, X: Table, alpha: float = 0.005) -> pd.DataFrame:
+    def predict_interval(self, X: Table, alpha: Levels = 0.005) -> pd.DataFrame:
         """Each row's interval from 0 to its bound; infinite if the rows are too few for α.
 
         The method has no point prediction, so ``prediction`` is the bound at α = 0.5: a median.
         """
         shifts, index = self._read(X)
-        upper = threshold(self.scores_, alpha) + shifts
-        if (upper < 0).any():
-            warn(
-                f"The bound is below zero in {name_rows(index[upper < 0])}, where no outcome is "
-                "plausible at this alpha; it is raised to zero."
-            )
-        median = np.maximum(threshold(self.scores_, 0.5) + shifts, 0)
-        return interval_table(median, np.zeros(len(index)), np.maximum(upper, 0), index, alpha)
+
+        def bounds(level: float) -> tuple[Floats, Floats]:
+            upper = threshold(self.scores_, level) + shifts
+            if (upper < 0).any():
+                warn(
+                    f"The bound is below zero in {name_rows(index[upper < 0])}, where no outcome "
+                    "is plausible at this alpha; it is raised to zero."
+                )
+            return np.zeros(len(index)), np.maximum(upper, 0)
+
+        return tabulate(np.maximum(threshold(self.scores_, 0.5) + shifts, 0), bounds, alpha, index)
 
     def plausibility(self, X: Table, y: Vector) -> pd.Series:
         """(1 + the number of W_i at or above y)/(n + 1): above α just when y is at most W_(k).
@@ -104,7 +110,7 @@ class ModelFreeBound(IntervalModel):
 
     def guarantee(self) -> str:
         """What the bound guarantees and what it does not, in plain words."""
-        columns = self.schema_.columns if hasattr(self, "schema_") else ()
+        columns = self.schema_.columns
         filled = any(isinstance(column, Number) and column.indicator for column in columns)
         return f"{_APPROXIMATE if filled else _GUARANTEED}\n{_LIMITS}"
 
@@ -122,10 +128,12 @@ class ModelFreeBound(IntervalModel):
         return shifts + slack, index
 
     def _facts(self) -> list[str]:
-        if not hasattr(self, "scores_"):
+        if not self.shifts_:
             return ["not fitted"]
         _, least, greatest = self.shifts_
         return [
+            "outcome: y, as given",
+            "prediction: the bound at alpha = 0.5",
             f"training: {len(self.scores_):,} rows",
             f"predictors: {len(self.schema_.columns)}, which move the bound by up to "
             f"{greatest - least:.3g} between training rows",

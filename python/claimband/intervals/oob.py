@@ -2,24 +2,19 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
 
-from claimband.intervals.backends import bridged
-from claimband.intervals.conditions import Groups, scope
+from claimband.intervals.core.calibration import Calibration, Scope
+from claimband.intervals.core.outcome import totals_of
+from claimband.intervals.core.scores import Band
+from claimband.intervals.policies import read_training
 from claimband.intervals.recipes import get_recipe
-from claimband.intervals.scored import Scored
 from claimband.intervals.stages import bagged, fit_bagged_stage
-from claimband.intervals.two_stage import (
-    ROLES,
-    Fitted,
-    TwoStage,
-    as_counts,
-    read_training,
-    spread_floor,
-)
-from claimband.schema import Table, Vector
+from claimband.intervals.two_stage import ROLES, Fitted, TwoStage, as_counts, spread_floor
+from claimband.schema import Table, Vector, as_frame
 
 
 class TwoStageOOB(TwoStage):
@@ -46,17 +41,25 @@ class TwoStageOOB(TwoStage):
         The out-of-bag conformity scores, ascending.
     """
 
-    @bridged
     def fit(
-        self, X: Table, y: Vector, *, counts: Vector, exposure: Vector = None, groups: Vector = None
-    ) -> Self:
+        self, X: Table, y: Vector = None, *, counts: Vector, exposure: Vector = None,
+        amount: Vector = None, groups: Vector = None,
+    ) -> Self:  # fmt: skip
         """Fit the three forests and score the training rows.
 
-        `y` is each policy's average claim, 0 without one. `y`, `counts` and `exposure` are arrays
-        or names of columns of `X`. So is `groups`, within each of which rows are then scored.
+        Takes the arguments of `TwoStageSplit.fit`, and the options of its ``calibrate``.
         """
+        frame = as_frame(X)
+        scope, state = Scope.read(frame, groups), self._train(X, y, counts, exposure, amount)
+        sizes, band = state.outcome.read(frame, y, amount, counts)[0], state.forecaster.out_of_bag
+        assert band is not None
+        state.forecaster.review(band, sizes)
+        totals = totals_of(sizes, frame, counts, None)
+        self.state = replace(state, calibration=Calibration(band, sizes, sizes > 0, totals, scope))
+        return self
+
+    def _fit_stages(self, X: Table, y: Vector, counts: Vector, exposure: Vector) -> Fitted:
         layout, policies, sizes, seen, record = read_training(X, y, counts, exposure, self.recipe)
-        grouping = Groups.learn(groups, policies.raw)
         recipe = get_recipe(self.recipe)
         learners = self._learners(
             recipe.oob_draws, recipe.oob_trees, log_severity=False, **recipe.oob_forest_options
@@ -70,10 +73,8 @@ class TwoStageOOB(TwoStage):
         spread, scale = fit_bagged_stage("spread", forests[2], layout, policies, residuals, claims)
 
         floor = spread_floor(sizes)
-        self._keep_scores(Scored.of(sizes, seen, (claims, centre, scale), floor, grouping))
-        self.fitted_ = Fitted(self.recipe, layout, frequency, severity, spread, floor, record)
-        self._note_outcome(y)
-        return self
+        band = Band(centre, np.maximum(scale, floor), claims)
+        return Fitted(layout, record, self.recipe, floor, band, frequency, severity, spread)
 
     def guarantee(self) -> str:
         """What the intervals guarantee and what they do not, in plain words."""
@@ -81,5 +82,5 @@ class TwoStageOOB(TwoStage):
             "Approximate: out-of-bag scores stand in for a calibration sample, so coverage over "
             "all policies is usually near 1 - alpha, but no finite-sample theorem says so. Check "
             "it on held-out policies, or use the split method."
-            + scope(getattr(self, "groups_", None), "That is as approximate")
+            + self._scope().reach("That is as approximate")
         )

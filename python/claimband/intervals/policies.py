@@ -10,8 +10,11 @@ import pandas as pd
 
 from claimband.arrays import Floats, Mask
 from claimband.errors import InputError
+from claimband.intervals.recipes import Recipe, get_recipe
 from claimband.schema import Schema, Table, Vector, as_frame, as_vector
 from claimband.schema.encoder import unused_name
+from claimband.schema.outcomes import read_claims, warn_zero_exposure
+from claimband.schema.screening import screen_predictors
 from claimband.schema.tables import has_names
 
 
@@ -35,9 +38,9 @@ class Policies:
         exposure = None if self.exposure is None else self.exposure[keep]
         return Policies(self.raw[keep], self.clean[keep], exposure)
 
-    def without(self, y: Vector) -> Policies:
-        """The same rows, with the outcome out of any model's reach if it is a column."""
-        raw = self.raw.drop(columns=y) if isinstance(y, str) else self.raw
+    def without(self, *outcomes: Vector) -> Policies:
+        """The same rows, with the outcomes that are columns out of any model's reach."""
+        raw = self.raw.drop(columns=[name for name in outcomes if isinstance(name, str)])
         return Policies(raw, self.clean, self.exposure)
 
     def fingerprint(self, y: Floats) -> str:
@@ -64,16 +67,7 @@ class Layout:
     """The number of columns, if the training table had no names."""
 
     @classmethod
-    def learn(
-        cls,
-        X: Table,
-        y: Vector,
-        counts: Vector,
-        exposure: Vector,
-        *,
-        counts_stay_in_place: bool = False,
-        keep_unused_levels: bool = False,
-    ) -> Layout:
+    def learn(cls, X: Table, y: Vector, counts: Vector, exposure: Vector, recipe: Recipe) -> Layout:
         """Learn from training rows. Columns named as `y` or `counts` are not predictors."""
         frame = as_frame(X)
         width = None if has_names(X) else frame.shape[1]
@@ -83,10 +77,10 @@ class Layout:
         if exposure_name in outcomes or len(set(outcomes)) < len(outcomes):
             raise InputError("y, counts and exposure must be different columns.")
         predictors = frame.drop(columns=outcomes)
-        schema = Schema.learn(predictors, keep_unused_levels=keep_unused_levels)
+        schema = Schema.learn(predictors, keep_unused_levels=recipe.keep_unused_levels)
         name = counts if isinstance(counts, str) else "counts"
         earlier = schema
-        if counts_stay_in_place and isinstance(counts, str):
+        if recipe.counts_stay_in_place and isinstance(counts, str):
             before = frame.columns[: list(frame.columns).index(counts)]
             earlier = Schema(tuple(column for column in schema.columns if column.name in before))
         name = unused_name(name, set(schema.encoded_names))
@@ -111,6 +105,32 @@ class Layout:
             frame, self.exposure, self.exposure if exposure is None else exposure
         )
         return Policies(frame, self.schema.clean(frame), frame[self.exposure].to_numpy())
+
+
+@dataclass(frozen=True)
+class Training:
+    """What a model remembers of its training rows."""
+
+    rows: int
+    claimants: int
+    fingerprint: str
+
+    def __str__(self) -> str:
+        return f"training: {self.rows:,} policies, {self.claimants:,} with claims"
+
+
+def read_training(
+    X: Table, y: Vector, counts: Vector, exposure: Vector, recipe: str = "paper"
+) -> tuple[Layout, Policies, Floats, Floats, Training]:
+    """Apply the input rules. Returns the layout, rows, severities, counts and their record."""
+    severity, claims = read_claims(y, counts, as_frame(X))
+    layout = Layout.learn(X, y, counts, exposure, get_recipe(recipe))
+    policies = layout.read(X, exposure).without(y)
+    screen_predictors(policies.raw[layout.schema.names], severity, claims)
+    if policies.exposure is not None:
+        warn_zero_exposure(policies.exposure, policies.index)
+    record = Training(len(policies), int(np.sum(claims > 0)), policies.fingerprint(severity))
+    return layout, policies, severity, claims, record
 
 
 def _name_for(values: Vector, role: str, frame: pd.DataFrame) -> str:

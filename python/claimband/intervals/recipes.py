@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from claimband.errors import check_choice
+from claimband.learners.takes import takes_of
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,16 @@ class Recipe:
     forest_options: dict[str, Any]
     oob_forest_options: dict[str, Any]
     gamma_options: dict[str, Any]
+
+    def follow(self, learner: Any, **forest_options: Any) -> Any:
+        """Set, in place, the options that the recipe fixes for this kind of learner."""
+        kind = takes_of(learner).options
+        if kind == "forest":
+            learner.set_params(**self.forest_options, **forest_options)
+        elif kind == "glm" and learner.family == "gamma":
+            unset = {k: v for k, v in self.gamma_options.items() if getattr(learner, k) is None}
+            learner.set_params(**unset)
+        return learner
 
 
 _RECIPES = {

@@ -9,23 +9,16 @@ import numpy as np
 from sklearn.exceptions import NotFittedError
 from sklearn.frozen import FrozenEstimator
 
-from claimband.arrays import Floats
 from claimband.errors import InputError
-from claimband.intervals.backends import bridged
-from claimband.intervals.conditions import Groups, scope
-from claimband.intervals.policies import Layout, Policies
+from claimband.intervals.core.outcome import Outcome
+from claimband.intervals.core.split import SplitConformal
+from claimband.intervals.core.state import State
+from claimband.intervals.policies import Layout, read_training
 from claimband.intervals.recipes import get_recipe
-from claimband.intervals.scored import Scored
-from claimband.intervals.stages import Regressor, Stage, adopt_stage, fit_stage, fitted_names
-from claimband.intervals.two_stage import (
-    Fitted,
-    TwoStage,
-    read_calibration,
-    read_training,
-    spread_floor,
-)
+from claimband.intervals.stages import Regressor, Stage, adopt_stage, fit_stage
+from claimband.intervals.two_stage import Fitted, Stages, TwoStage, spread_floor
+from claimband.learners.fitted.reads import Reads
 from claimband.schema import Schema, Table, Vector, as_frame
-from claimband.schema.outcomes import read_counts, refuse_amount_without_claim
 from claimband.schema.screening import screen_predictors
 from claimband.schema.tables import has_names
 
@@ -34,7 +27,7 @@ _DEFAULT_TREES = 1000
 _ADOPTED_FLOOR = 1e-9
 
 
-class TwoStageSplit(TwoStage):
+class TwoStageSplit(TwoStage, SplitConformal[Stages]):
     """Intervals for claim severity with guaranteed marginal coverage, from any three regressors.
 
     `fit` learns the claim count on all training rows, then severity and the size of its residuals
@@ -65,15 +58,21 @@ class TwoStageSplit(TwoStage):
         The conformity scores, ascending.
     """
 
-    _adopted: Layout
+    _adopted: Layout | None = None
 
-    @bridged
-    def fit(self, X: Table, y: Vector, *, counts: Vector, exposure: Vector = None) -> Self:
+    def fit(
+        self, X: Table, y: Vector = None, *, counts: Vector, exposure: Vector = None,
+        amount: Vector = None,
+    ) -> Self:  # fmt: skip
         """Fit the three stages, and drop any earlier calibration.
 
-        `y` is each policy's average claim, 0 without one. `y`, `counts` and `exposure` are arrays
-        or names of columns of `X`.
+        `y` is each policy's average claim, 0 without one; or give its total as `amount`, which is
+        divided by the count. Each is an array or the name of a column of `X`.
         """
+        self.state, self._adopted = self._train(X, y, counts, exposure, amount), None
+        return self
+
+    def _fit_stages(self, X: Table, y: Vector, counts: Vector, exposure: Vector) -> Fitted:
         layout, policies, severity, claims, record = read_training(
             X, y, counts, exposure, self.recipe
         )
@@ -87,12 +86,7 @@ class TwoStageSplit(TwoStage):
         floor = spread_floor(sizes)
         residuals = np.maximum(np.abs(sizes - centre.predict(layout, claimants, claims)), floor)
         spread = fit_stage("spread", learners[2], layout, claimants, residuals, claims)
-
-        self.fitted_ = Fitted(self.recipe, layout, frequency, centre, spread, floor, record)
-        self._note_outcome(y)
-        for stale in ("scores_", "scored_", "_adopted"):
-            self.__dict__.pop(stale, None)
-        return self
+        return Fitted(layout, record, self.recipe, floor, None, frequency, centre, spread)
 
     @classmethod
     def from_fitted(
@@ -114,96 +108,65 @@ class TwoStageSplit(TwoStage):
         if spread is None:
             del models["spread"]
         model = cls(**{role: _frozen(role, m) for role, m in models.items()})
-        names = [fitted_names(m) for m in (severity, spread) if m is not None]
-        spellings = {counts, (counts or "").replace(" ", "_")}
-        if counts is not None and all(n is not None and spellings.isdisjoint(n) for n in names):
+        reads = [Reads.of(m) for m in (severity, spread) if m is not None]
+        if counts is not None and all(r.names and counts not in r.among([counts]) for r in reads):
             raise _count_is_unused(counts)
         model._adopted = Layout(Schema(()), counts, 0, exposure)
         return model
 
-    @bridged
-    def calibrate(
-        self,
-        X: Table,
-        y: Vector,
-        *,
-        exposure: Vector = None,
-        groups: Vector = None,
-        counts: Vector = None,
-    ) -> Self:
-        """Score rows that no stage was fitted on. They must be a random part of the book.
-
-        With `groups`, a label for each row or a column's name, coverage holds within each group.
-        Observed `counts` serve ``target="total"`` alone; by default they are the column of `fit`.
-        """
-        adopted = getattr(self, "_adopted", None)
-        if adopted and not has_names(X):
-            adopted = replace(adopted, width=as_frame(X).shape[1])
-        layout = adopted or self._require_fitted().layout
-        training = None if adopted else self.fitted_.training
-        policies, outcomes = read_calibration(X, y, exposure, layout, training)
-        observed = _observed_counts(counts, layout, policies, outcomes)
-        grouping = Groups.learn(groups, policies.raw)
-        fitted = self._adopt(layout, policies, outcomes) if adopted else self.fitted_
-        predicted = fitted.predict(policies)
-        self._keep_scores(Scored.of(outcomes, observed, predicted, fitted.floor, grouping))
-        self.fitted_ = fitted
-        return self
-
     def guarantee(self) -> str:
         """What the intervals guarantee and what they do not, in plain words."""
         level = "1 - alpha"
-        if get_recipe(self._recipe_in_force()).rounded_rank:
+        if get_recipe(self.state.forecaster.recipe if self.state else self.recipe).rounded_rank:
             level += " - 1/(2(n + 1)), for n calibration rows (this recipe rounds the rank)"
         return (
             "Guaranteed: if calibration rows and new policies are exchangeable, and no stage was "
             "fitted on them, a new policy's severity (zero without a claim) falls in its interval "
             f"with probability at least {level}, on average over policies and calibration "
-            f"samples.{scope(getattr(self, 'groups_', None))}"
+            f"samples.{self._scope().reach()}"
         )
 
-    def _awaits_calibration(self) -> bool:
-        return hasattr(self, "_adopted") and not hasattr(self, "fitted_")
-
-    def _require_fitted(self) -> Fitted:
-        if self._awaits_calibration():
+    def _fitted(self) -> State[Stages]:
+        if self._adopted and self.state is None:
             raise NotFittedError("Call calibrate(X, y), on rows no stage was fitted on, first.")
-        return super()._require_fitted()
+        return super()._fitted()
 
     def _facts(self) -> list[str]:
-        if self._awaits_calibration():
+        if self._adopted and self.state is None:
             return ["stages: fitted elsewhere", "scores: none; not calibrated"]
         return super()._facts()
 
-    def _adopt(self, layout: Layout, policies: Policies, y: Floats) -> Fitted:
-        def adopt(role: str) -> Stage:
-            return adopt_stage(role, getattr(self, role).estimator, layout, policies.raw.columns)
+    def _to_calibrate(
+        self, X: Table, y: Vector, amount: Vector, counts: Vector, exposure: Vector
+    ) -> State[Stages]:
+        """Stages fitted elsewhere meet their columns here, for the first time."""
+        if (layout := self._adopted) is None:
+            return self._fitted()
+        layout = replace(layout, width=None if has_names(X) else as_frame(X).shape[1])
+        known = self.state.outcome if self.state else Outcome()
+        sizes, source = known.read(
+            as_frame(X), y, amount, layout.counts if counts is None else counts
+        )
+        table = layout.read(X, exposure).without(*source.names).raw
 
-        frequency, severity = adopt("frequency"), adopt("severity")
-        spread = None if self.spread is None else adopt("spread")
-        used = {name for stage in (frequency, severity, spread) if stage for name in stage.columns}
+        def adopt(role: str) -> Stage:
+            return adopt_stage(role, getattr(self, role).estimator, layout, table.columns)
+
+        stages = (
+            adopt("frequency"),
+            adopt("severity"),
+            None if self.spread is None else adopt("spread"),
+        )
+        used = {name for stage in stages if stage for name in stage.columns}
         if layout.counts is not None and layout.counts not in used:
             raise _count_is_unused(layout.counts)
-        screen_predictors(policies.raw[[n for n in policies.raw if n in used - {layout.counts}]], y)
-        return Fitted(self.recipe, layout, frequency, severity, spread, _ADOPTED_FLOOR, None)
-
-
-def _observed_counts(
-    counts: Vector, layout: Layout, policies: Policies, y: Floats
-) -> Floats | None:
-    """The counts given, or else those of the training column if these rows have valid ones."""
-    try:
-        observed = read_counts(layout.counts if counts is None else counts, policies.raw)
-        refuse_amount_without_claim(y, observed, policies.index, "y")
-    except InputError:
-        if counts is None:
-            return None
-        raise
-    return observed
+        screen_predictors(table[[name for name in table if name in used - {layout.counts}]], sizes)
+        fitted = Fitted(layout, None, self.recipe, _ADOPTED_FLOOR, None, *stages)
+        return State(fitted, known if known.names else source)
 
 
 def _frozen(role: str, model: Regressor) -> FrozenEstimator:
-    if isinstance(model, type) or not hasattr(model, "predict"):
+    if isinstance(model, type) or not callable(getattr(model, "predict", None)):
         raise InputError(f"{role} must be a fitted regressor, not {model!r}.")
     return model if isinstance(model, FrozenEstimator) else FrozenEstimator(model)
 

@@ -9,32 +9,25 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
-from sklearn.compose import ColumnTransformer, TransformedTargetRegressor
+from sklearn.ensemble import BaseEnsemble
 from sklearn.frozen import FrozenEstimator
-from sklearn.pipeline import Pipeline
-from sklearn.utils import get_tags
 from sklearn.utils.validation import has_fit_parameter
 
 from claimband.arrays import Floats, Mask
 from claimband.errors import InputError
 from claimband.intervals.policies import Layout, Policies
+from claimband.learners.fitted.reads import Reads, one_number_a_row
+from claimband.learners.takes import takes_of
 from claimband.parallel import labelled
-from claimband.schema import Schema, refuse_rows
+from claimband.schema import refuse_rows
 from claimband.schema.encoder import MOST_INDICATORS, check_levels, require_columns
 
 Regressor: TypeAlias = Any
 """Anything with scikit-learn's ``fit`` and ``predict``."""
 
 Feed: TypeAlias = Literal["table", "codes", "dummies", "raw", "raw_array"]
-"""What a regressor is given.
+"""As in `Takes`; or the user's own columns, by name or position, for a model fitted elsewhere."""
 
-``table``: the cleaned columns, factors as categoricals. ``codes``: factors as level numbers, for
-trees. ``dummies``: a 0/1 column a level. ``raw`` and ``raw_array``: the user's own columns, for a
-model that was fitted elsewhere.
-"""
-
-_TREE_LIBRARIES = ("sklearn.tree", "sklearn.ensemble", "xgboost", "catboost")
 _REFUSED_IN_NAMES = re.compile(r'[",:\[\]{}<\s]')  # by LightGBM or XGBoost
 
 
@@ -55,7 +48,7 @@ class Stage:
             return np.empty(0)
         extra = {"exposure": policies.exposure} if self.offset else {}
         predicted = self.model.predict(self.inputs(layout, policies, counts), **extra)
-        return self._checked(predicted, policies.index)
+        return np.maximum(one_number_a_row(predicted, self.role, policies.index), 0.0)
 
     def inputs(self, layout: Layout, policies: Policies, counts: Floats | None) -> Any:
         """The table that the regressor sees."""
@@ -77,31 +70,15 @@ class Stage:
             for name, column in frame.select_dtypes("category").items():
                 check_levels(str(name), len(column.cat.categories), MOST_INDICATORS)
             frame = pd.get_dummies(frame, prefix_sep="=", dtype=np.float64)
-        reader = _reader(self.model)
-        boosted = _library(reader).startswith(("lightgbm", "xgboost")) or hasattr(
-            reader, "booster_"
-        )
-        if boosted and any(_REFUSED_IN_NAMES.search(name) for name in frame.columns):
+        if takes_of(self.model).plain_names and any(map(_REFUSED_IN_NAMES.search, frame.columns)):
             frame.columns = pd.Index([f"x{j}" for j in range(frame.shape[1])])
         return frame
 
-    def _checked(self, predicted: Any, index: pd.Index) -> Floats:
-        values = np.asarray(predicted, dtype=np.float64)
-        if values.shape not in ((len(index),), (len(index), 1)):
-            raise InputError(f"The {self.role} model must predict one number a row.")
-        values = values.reshape(-1)
-        refuse_rows(~np.isfinite(values), index, f"The {self.role} prediction is not finite")
-        return np.maximum(values, 0.0)
-
 
 def fit_stage(
-    role: str,
-    model: Regressor,
-    layout: Layout,
-    policies: Policies,
-    target: Floats,
+    role: str, model: Regressor, layout: Layout, policies: Policies, target: Floats,
     counts: Floats | None = None,
-) -> Stage:
+) -> Stage:  # fmt: skip
     """Fit `model` in place, unless it is frozen. Only the frequency stage has no `counts`."""
     if isinstance(model, FrozenEstimator):
         stage = adopt_stage(role, model.estimator, layout, policies.raw.columns)
@@ -110,7 +87,7 @@ def fit_stage(
     offset = (
         counts is None and policies.exposure is not None and has_fit_parameter(model, "exposure")
     )
-    stage = Stage(role, model, _feed_for(model), offset)
+    stage = Stage(role, model, takes_of(model).feed, offset)
     extra = {}
     if offset:
         assert policies.exposure is not None
@@ -135,13 +112,9 @@ def _refuse_observed_counts(
 
 
 def fit_bagged_stage(
-    role: str,
-    model: Regressor,
-    layout: Layout,
-    policies: Policies,
-    target: Floats,
+    role: str, model: Regressor, layout: Layout, policies: Policies, target: Floats,
     counts: Floats | None = None,
-) -> tuple[Stage, Floats]:
+) -> tuple[Stage, Floats]:  # fmt: skip
     """Fit a forest in place, and return its out-of-bag predictions too."""
     with warnings.catch_warnings():
         # scikit-learn would go on and predict 0 for such rows.
@@ -155,7 +128,7 @@ def fit_bagged_stage(
             never = _always_drawn(model, len(policies))
     problem = f"No tree of the {role} forest leaves out the policy"
     refuse_rows(never, policies.index, problem, "Grow more trees.")
-    return stage, stage._checked(model.oob_prediction_, policies.index)
+    return stage, np.maximum(one_number_a_row(model.oob_prediction_, role, policies.index), 0.0)
 
 
 def _always_drawn(model: Regressor, n: int) -> Mask:
@@ -167,10 +140,9 @@ def _always_drawn(model: Regressor, n: int) -> Mask:
 
 def bagged(role: str, model: Regressor) -> Regressor:
     """Have `model` keep out-of-bag predictions, or refuse it if it has none to keep."""
-    options = {} if isinstance(model, FrozenEstimator) else model.get_params(deep=False)
-    if "oob_score" in options and options.get("bootstrap"):
+    if isinstance(model, BaseEnsemble) and model.get_params().get("bootstrap"):
         return model.set_params(oob_score=True)
-    if "oob_mean" not in options:
+    if takes_of(model).options != "forest":
         raise InputError(
             f"The out-of-bag method needs an unfitted forest with bootstrap samples for {role}, "
             f"not {type(model).__name__}. The split method takes any regressor."
@@ -183,47 +155,19 @@ def with_level_numbers(clean: pd.DataFrame) -> pd.DataFrame:
     return clean.apply(lambda c: c.cat.codes + 1.0 if c.dtype == "category" else c)
 
 
-def seeded_copy(role: str, template: Regressor, seed: int) -> Regressor:
-    """An unfitted copy, given `seed` wherever the user left ``random_state`` unset."""
-    if isinstance(template, type) or not all(
-        hasattr(template, method) for method in ("fit", "predict", "get_params")
-    ):
-        raise InputError(f"{role} must be a scikit-learn regressor, not {template!r}.")
-    if isinstance(template, FrozenEstimator):
-        return template
-    model = clone(template)
-    options = model.get_params().items()
-    unset = [k for k, value in options if k.split("__")[-1] == "random_state" and value is None]
-    return model.set_params(**dict.fromkeys(unset, seed))
-
-
 def adopt_stage(role: str, model: Regressor, layout: Layout, given: pd.Index) -> Stage:
     """Wrap a model fitted elsewhere, working out which of the `given` columns it reads."""
-    offset = getattr(model, "exposure_", None) is True
-    if offset and layout.exposure is None:
+    reads = Reads.of(model)
+    if reads.exposure and layout.exposure is None:
         raise InputError(f"The {role} model was fitted with exposure; name that column too.")
-    names = fitted_names(model)
-    if names is None:
-        offered = given[given != layout.exposure] if offset else given
+    if reads.names is None:
+        offered = given[given != layout.exposure] if reads.exposure else given
         columns = _columns_by_position(role, model, layout, offered)
-        return Stage(role, model, "raw_array", offset, columns)
-    # LightGBM reports names with their spaces replaced.
-    spelled = {name.replace(" ", "_"): name for name in [*given, layout.counts or ""]}
-    columns = tuple(name if name in given else spelled.get(name, name) for name in names)
+        return Stage(role, model, "raw_array", reads.exposure, columns)
+    columns = reads.among([layout.counts or "", *given])
     if role == "frequency" and layout.counts in columns:
         raise InputError(f"The frequency model has the count, '{layout.counts}', as a predictor.")
-    return Stage(role, model, "raw", offset, columns)
-
-
-def fitted_names(model: Regressor) -> list[str] | None:
-    """The columns a fitted model reads, if it knows them by name."""
-    names = [str(name) for name in getattr(model, "feature_names_in_", ())]
-    if names and isinstance(getattr(model, "schema_", None), Schema):
-        names = model.schema_.names  # The table it was fitted on may have held its outcome too.
-    elif not names or names == [f"Column_{j}" for j in range(len(names))]:
-        return None
-    offsets = (getattr(model, attribute, None) for attribute in ("exposure_", "offset_"))
-    return names + [name for name in offsets if isinstance(name, str) and name not in names]
+    return Stage(role, model, "raw", reads.exposure, columns)
 
 
 def _columns_by_position(
@@ -246,30 +190,3 @@ def _columns_by_position(
         f"The {role} model was fitted on {expected} unnamed columns, but the table has "
         f"{len(predictors)} predictors. Pass those columns alone, or fit it on a DataFrame."
     )
-
-
-def _library(model: Regressor) -> str:
-    return str(type(model).__module__)
-
-
-def _reader(model: Regressor) -> Regressor:
-    """The estimator that first reads the table, inside any wrappers that pass it on untouched."""
-    if isinstance(model, Pipeline):
-        return _reader(model.steps[0][1])
-    if isinstance(model, TransformedTargetRegressor):
-        return _reader(model.regressor)
-    if _library(model).startswith("sklearn.model_selection"):
-        return _reader(model.estimator)
-    return model
-
-
-def _feed_for(model: Regressor) -> Feed:
-    first = _reader(model)
-    if isinstance(first, ColumnTransformer) or _library(first).startswith(
-        ("claimband", "lightgbm")
-    ):
-        return "table"
-    if _library(first).startswith(_TREE_LIBRARIES):
-        return "codes"
-    takes_factors = hasattr(first, "__sklearn_tags__") and get_tags(first).input_tags.categorical
-    return "table" if takes_factors else "dummies"

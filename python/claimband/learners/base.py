@@ -1,18 +1,22 @@
-"""What the tree learners share as scikit-learn regressors."""
+"""What learners share as scikit-learn regressors."""
 
 from __future__ import annotations
 
 from typing import Any
 
 import numpy as np
-from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.base import BaseEstimator, RegressorMixin, clone
+from sklearn.frozen import FrozenEstimator
 
+from claimband.errors import InputError
+from claimband.learners.takes import Takes
 from claimband.schema import Schema
 
 
 class TableRegressor(RegressorMixin, BaseEstimator):
     """A regressor that reads factors, text and gaps itself, through its `schema_`."""
 
+    takes = Takes("table")
     schema_: Schema
 
     @property
@@ -29,3 +33,17 @@ class TableRegressor(RegressorMixin, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = tags.input_tags.categorical = tags.input_tags.string = True
         return tags
+
+
+def seeded_copy(role: str, template: Any, seed: int) -> Any:
+    """An unfitted copy, given `seed` wherever the user left ``random_state`` unset."""
+    if isinstance(template, type) or not all(
+        callable(getattr(template, method, None)) for method in ("fit", "predict", "get_params")
+    ):
+        raise InputError(f"{role} must be a scikit-learn regressor, not {template!r}.")
+    if isinstance(template, FrozenEstimator):
+        return template
+    model = clone(template)
+    options = model.get_params().items()
+    unset = [k for k, value in options if k.split("__")[-1] == "random_state" and value is None]
+    return model.set_params(**dict.fromkeys(unset, seed))

@@ -1,8 +1,8 @@
-"""``backend="r"``: a model whose every step runs in the R package."""
+"""``backend="r"``: stages that the R package fits and applies."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
@@ -11,12 +11,13 @@ import pandas as pd
 from sklearn.exceptions import NotFittedError
 
 from claimband.calibration import check_alpha
-from claimband.errors import InputError
+from claimband.errors import collected_warnings
 from claimband.intervals.base import Levels, read_levels, tabulate
-from claimband.intervals.conditions import Groups
+from claimband.intervals.core.scores import Band
 from claimband.intervals.oob import TwoStageOOB
+from claimband.intervals.policies import Policies
 from claimband.intervals.recipes import get_recipe
-from claimband.intervals.two_stage import ROLES, TwoStage
+from claimband.intervals.two_stage import ROLES, Fitted, Stages, TwoStage
 from claimband.parallel import thread_count
 from claimband.r.learners import r_learner
 from claimband.r.records import record_from
@@ -26,8 +27,8 @@ from claimband.rstream import as_stream
 from claimband.schema import Table, Vector, as_frame, as_vector
 from claimband.schema.encoder import unused_name
 from claimband.schema.tables import as_series, has_names
-from claimband.storage.archive import Record
-from claimband.storage.learners import decode_learner
+from claimband.storage.models import decode_model
+from claimband.storage.parts import decode_layout, decode_training
 
 _NUMERIC_VECTORS = ("y", "counts", "exposure")
 
@@ -60,26 +61,41 @@ def fit_in_r(model: TwoStage, X: Table, y: Vector, **options: Any) -> RFit:
     )
     stream.runif(max(recipe.oob_draws if bagged else recipe.split_draws) + 1)  # As R did.
     named = tuple(value for value in options.values() if isinstance(value, str))
+    basics = record_from("save_basics", fit)
     return RFit(
-        fit,
+        decode_layout(basics["layout"]),
+        decode_training(basics["training"]),
         model.recipe,
+        basics["floor"],
+        Band(**fetch("field", fit, ("calibration", "forecast"))) if bagged else None,
+        fit,
         Columns.of(fit, "layout", "schema"),
         named,
-        width,
-        Groups.learn(options.get("groups"), frame),
     )
 
 
-@dataclass
-class RFit:
-    """A fit that lives in R. Each method stands in for the model's method of the same name."""
+@dataclass(frozen=True)
+class RFit(Stages):
+    """A fit that lives in R. It forecasts for a Python model, and can give R's own answers too."""
 
     fit: RObject
-    recipe: str
     columns: Columns
-    named_at_fit: tuple[str, ...]
-    width: int | None
-    groups: Groups | None
+    named: tuple[str, ...]
+    """Other columns that R may ask for."""
+
+    def read(self, X: Table, exposure: Vector = None) -> Policies:
+        with collected_warnings():  # R gives them when it forecasts.
+            return super().read(X, exposure)
+
+    def forecast(self, policies: Policies) -> Band:
+        stages = self.predict_stages(policies.raw)
+        return Band(*(stages[role].to_numpy() for role in ("severity", "spread", "frequency")))
+
+    def in_python(self) -> Fitted:
+        return decode_model(record_from("save_model", self.fit)).fitted_.in_python()
+
+    def facts(self) -> list[str]:
+        return [*fetch("forecaster_facts", self.fit), "backend: R"]
 
     @property
     def scores(self) -> Any:
@@ -89,9 +105,8 @@ class RFit:
     def calibrate(self, X: Table, y: Vector, **options: Any) -> RFit:
         as_series(y, as_frame(X), "y")  # R would take None for the training outcome's name.
         fit = call("calibrate", self.fit, **self._arguments("data", X, {"y": y, **options}))
-        groups = Groups.learn(options.get("groups"), as_frame(X))
-        named = (*self.named_at_fit, *([groups.column] if groups and groups.column else []))
-        return RFit(fit, self.recipe, self.columns, named, self.width, groups)
+        named = (value for value in options.values() if isinstance(value, str))
+        return replace(self, fit=fit, named=(*self.named, *named))
 
     def predict_interval(self, X: Table, alpha: Levels = 0.1, **options: Any) -> pd.DataFrame:
         self._require_scores()
@@ -111,18 +126,6 @@ class RFit:
         self._require_scores()
         return float(fetch("threshold", self.fit, float(check_alpha(alpha)), **options).item())
 
-    def facts(self) -> list[str]:
-        return [*fetch("model_facts", self.fit), "backend: R"]
-
-    def stage(self, role: str) -> Any:
-        """A copy of a fitted stage, as a `Forest` or a `GLM`."""
-        fitted = call("field", self.fit, ("stages", role, "model"))
-        return decode_learner(record_from("save_learner", fitted, role))
-
-    def record(self) -> Record:
-        """The model as the model file holds it."""
-        return record_from("save_model", self.fit)
-
     def encoding(self, X: Table) -> dict[str, Any]:
         """R's encoded ``names``, ``counts_position``, and ``values`` column after column."""
         return dict(fetch("encoding_of", self.fit, **self._arguments("data", X, {})))
@@ -133,11 +136,7 @@ class RFit:
 
     def _arguments(self, name: str, X: Table, options: dict[str, Any]) -> dict[str, Any]:
         frame = as_frame(X)
-        if self.width is not None and not has_names(X) and frame.shape[1] != self.width:
-            raise InputError(
-                f"The table has {frame.shape[1]} columns, but had {self.width} at fit."
-            )
-        table = self.columns.send(frame, *self.named_at_fit, *options.values())
+        table = self.columns.send(frame, *self.named, *options.values())
         return {name: table, **_send_options(options, frame)}
 
 

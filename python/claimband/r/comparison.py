@@ -13,11 +13,13 @@ from sklearn.base import clone
 
 from claimband.calibration import check_alpha
 from claimband.errors import InputError
-from claimband.intervals.holdout import fit_parts, partition
+from claimband.intervals.holdout import partition
+from claimband.intervals.split import TwoStageSplit
 from claimband.intervals.two_stage import ROLES, TwoStage
 from claimband.r.session import start
 from claimband.schema import Table, Vector, as_frame, as_vector
 from claimband.schema.encoder import unused_name
+from claimband.schema.outcomes import derive_severity
 
 _HELD_OUT = _CALIBRATION = 0.2
 
@@ -42,9 +44,10 @@ class Crosscheck:
 def crosscheck(
     model: TwoStage,
     X: Table,
-    y: Vector,
+    y: Vector = None,
     *,
     counts: Vector,
+    amount: Vector = None,
     exposure: Vector = None,
     alpha: float = 0.1,
     seed: int = 42,
@@ -59,17 +62,20 @@ def crosscheck(
     check_alpha(alpha)
     start()  # A missing R is reported before any long work.
     frame = as_frame(X)
-    outcomes = as_vector(y, frame, "y")
-    frame = frame.drop(columns=[y] if isinstance(y, str) else [])
+    outcomes = derive_severity(frame, counts, amount, y)
+    frame = frame.drop(columns=[name for name in (y, amount) if isinstance(name, str)])
     names = {"counts": _as_column(frame, counts, "counts")}
     if exposure is not None:
         names["exposure"] = _as_column(frame, exposure, "exposure")
-    share = _CALIBRATION if hasattr(model, "calibrate") else 0
+    share = _CALIBRATION if isinstance(model, TwoStageSplit) else 0
     train, calibrate, _ = partition(len(frame), _HELD_OUT, share, seed)
 
     python, r = (clone(model).set_params(backend=b, random_state=seed) for b in ("python", "r"))
     for side in (python, r):
-        fit_parts(side, frame, outcomes, train, calibrate, **names)
+        side.fit(frame.iloc[train], outcomes[train], **names)
+    r = r.fitted_  # R must rank its scores and make its bounds itself.
+    if share:
+        python, r = (s.calibrate(frame.iloc[calibrate], outcomes[calibrate]) for s in (python, r))
     return Crosscheck(_differences(python, r, frame, alpha), tolerance)
 
 
@@ -108,7 +114,7 @@ def _differences(python: Any, r: Any, frame: pd.DataFrame, alpha: float) -> dict
 
 
 def _encoding_difference(python: Any, r: Any, frame: pd.DataFrame) -> float:
-    layout, theirs = python.fitted_.layout, r.r_fit_.encoding(frame)
+    layout, theirs = python.fitted_.layout, r.encoding(frame)
     same_names = theirs["names"] == layout.schema.encoded_names
     if not same_names or theirs["counts_position"].item() != layout.counts_position:
         return math.inf

@@ -69,5 +69,9 @@ encoding_of <- function(fit, data) {
   )
 }
 
+save_basics <- function(fit, path) {
+  write_archive(c(encode_basics(fit), list(floor = fit$floor)), path)
+}
+
 save_learner <- function(fitted, role, path) write_archive(encode_learner(fitted, role), path)
 # nolint end

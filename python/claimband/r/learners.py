@@ -14,6 +14,7 @@ from claimband.errors import InputError, check_choice
 from claimband.learners.forest import Forest
 from claimband.learners.forest.estimator import ranger_seed
 from claimband.learners.glm.estimator import GLM, Source, as_at_fit, source_of
+from claimband.learners.takes import Takes
 from claimband.parallel import thread_count
 from claimband.r.records import record_from
 from claimband.r.session import RObject, call, fetch
@@ -22,15 +23,17 @@ from claimband.rstream import RandomState
 from claimband.schema import Table, Vector, as_frame, as_vector
 from claimband.schema.tables import has_names
 from claimband.storage.archive import Record
+from claimband.storage.learners import WritesItsRecord
 
 
-class _Learner(RegressorMixin, BaseEstimator):
+class _Learner(RegressorMixin, BaseEstimator, WritesItsRecord):
     exposure_: Source
+    named_: bool
 
     def record(self, role: str) -> Record:
         """The fitted model as the model file holds it."""
         record = record_from("save_learner", self.r_model_, role)
-        record["schema"]["named"] = hasattr(self, "feature_names_in_")
+        record["schema"]["named"] = self.named_
         if self.exposure_ is not None:
             record["exposure"] = self.exposure_
         return record
@@ -50,7 +53,8 @@ class _Learner(RegressorMixin, BaseEstimator):
         self.exposure_ = source_of(exposure)
         self.n_features_in_ = predictors.shape[1]
         self.__dict__.pop("feature_names_in_", None)
-        if has_names(X):
+        self.named_ = has_names(X)
+        if self.named_:
             self.feature_names_in_ = np.array(predictors.columns, dtype=object)
 
     def _predict(self, X: Table, exposure: Vector = None) -> Floats:
@@ -58,7 +62,7 @@ class _Learner(RegressorMixin, BaseEstimator):
         frame = as_frame(X)
         exposure = as_at_fit(exposure, self.exposure_, "exposure")
         years = None if exposure is None else as_vector(exposure, frame, "exposure")
-        if not hasattr(self, "feature_names_in_"):
+        if not self.named_:
             if frame.shape[1] != self.n_features_in_:
                 raise InputError(
                     f"X has {frame.shape[1]} features, but the model is expecting "
@@ -71,6 +75,8 @@ class _Learner(RegressorMixin, BaseEstimator):
 
 
 class _Forest(_Learner):
+    takes = Takes("table", options="forest")
+
     def __init__(
         self,
         n_trees: int = 500,
@@ -117,6 +123,8 @@ class RandomForest(_Forest):
 
 class Glm(_Learner):
     """R's ``glm`` with a log link. Its options are those of `GLM`."""
+
+    takes = Takes("table", options="glm")
 
     def __init__(
         self, family: str = "poisson", *, epsilon: float | None = None, max_iter: int | None = None

@@ -15,11 +15,9 @@ from claimband.evaluation.segments import bands, coverage_cells, segments_of
 from claimband.intervals.hurdle import HurdleConformal
 from claimband.intervals.split import TwoStageSplit
 from claimband.intervals.two_stage import TwoStage
-from claimband.schema import Table, Vector, as_frame, as_vector
+from claimband.schema import Category, Table, Vector, as_frame, as_vector
 from claimband.schema.tables import as_series
 from claimband.storage.archive import versions
-from claimband.storage.books import schemas_of
-from claimband.storage.models import decode_model, encode_model
 
 OVERALL, RISK = "Overall", "Predicted risk, in tenths"
 
@@ -63,15 +61,13 @@ def examine(
         raise InputError(
             f"The report is for two-stage and hurdle models, not {type(model).__name__}."
         )
-    if hasattr(model, "r_fit_"):
-        model = decode_model(encode_model(model))
     frame = as_frame(X)
     outcomes = as_vector(y, frame, "y")
     asked = {"exposure": exposure, "groups": groups}
     with collected_warnings() as cautions:
         intervals = model.predict_interval(frame, alpha, **asked)
         summary = evaluate(outcomes, intervals)
-        policies = model.fitted_.layout.read(frame, exposure)
+        policies = model.fitted_.read(frame, exposure)
         fingerprint, training = policies.fingerprint(outcomes), model.fitted_.training
         if training and training.fingerprint == fingerprint:
             warn("These are the model's training rows, so the coverage shown flatters it.")
@@ -115,7 +111,7 @@ def _claim_cells(
     if not paid.any():
         return cells
     cells[OVERALL, "Policies that claim"] = _covered(y[paid], intervals[paid])
-    if isinstance(model, HurdleConformal) or hasattr(model, "scored_"):
+    if model.calibration_.claimed is not None:
         sizes = model.predict_interval(frame, intervals.attrs["alpha"], given="claim", **asked)
         cells[OVERALL, 'Policies that claim, with given="claim"'] = _covered(y[paid], sizes[paid])
     return cells
@@ -129,11 +125,11 @@ def _segment_cells(
         stages = model.predict_stages(frame, exposure=asked["exposure"])
         risk = risk * stages["frequency"].to_numpy()
     sections = {RISK: bands(risk, 10)}
-    for column in (column for schema in schemas_of(model) for column in schema.columns):
+    for column in (column for schema in model.fitted_.schemas() for column in schema.columns):
         if column.name in frame and column.name != model.fitted_.layout.counts:
             title = f"Rating factor: {column.name}"
-            sections[title] = segments_of(frame[column.name], hasattr(column, "levels"))
-    if (groups := getattr(model, "groups_", None)) is not None:
+            sections[title] = segments_of(frame[column.name], isinstance(column, Category))
+    if (groups := model.groups_) is not None:
         given = groups.column if asked["groups"] is None else asked["groups"]
         sections.pop(f"Rating factor: {groups.column}", None)
         title = f"Calibration groups: {groups.column or 'as given'}"

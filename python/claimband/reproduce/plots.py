@@ -5,13 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
-from matplotlib.ticker import StrMethodFormatter
 
 from claimband.errors import InputError
+from claimband.evaluation.plots import draw_intervals
 from claimband.files.atomic import reported, whole_file
 from claimband.reproduce.two_stage import ALPHA, Run
 
@@ -44,14 +43,7 @@ def draw_runs(runs: Sequence[Run], dataset: str, path: Path) -> None:
 
 def _draw(panel: Axes, run: Run) -> None:
     shown = run.intervals.head(_POLICIES)
-    y, lower, upper = (shown[name].to_numpy() for name in ("y", "lower", "upper"))
-    policy = np.arange(1, len(shown) + 1)
-    inside = (lower <= y) & (y <= upper)
-    panel.vlines(policy, lower, upper, color="#9ecae1", linewidth=6, label="interval")
-    panel.plot(
-        policy[inside], y[inside], "o", color="#08306b", markersize=4, label="outcome inside"
-    )
-    panel.plot(policy[~inside], y[~inside], "X", color="#cb181d", label="outcome outside")
+    draw_intervals(panel, shown, shown["y"].to_numpy())
     figures = run.figures()
     panel.set_title(
         f"{run.method}: over all test policies, coverage {figures['coverage']:.2%} "
@@ -60,5 +52,4 @@ def _draw(panel: Axes, run: Run) -> None:
         fontsize=10,
     )
     panel.set_ylabel("Severity")
-    panel.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
     panel.spines[["top", "right"]].set_visible(False)

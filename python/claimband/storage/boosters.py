@@ -13,6 +13,7 @@ from claimband.arrays import Floats
 from claimband.learners.boosting import Booster
 from claimband.learners.boosting.adjustment import Adjustment
 from claimband.learners.boosting.algorithms import find_algorithm, load_engine
+from claimband.learners.takes import Takes, classes_of
 from claimband.schema import Schema
 from claimband.storage.archive import Record
 from claimband.storage.fields import (
@@ -31,6 +32,8 @@ _PORTABLE = {"LightGBMEnsemble": "lightgbm", "XGBoostEnsemble": "xgboost"}
 class LoadedLightGBM:
     """The trees of an ``LGBMRegressor``, which LightGBM cannot restore as such."""
 
+    takes = Takes("table", plain_names=True)
+
     def __init__(self, booster: Any, options: Record) -> None:
         self.booster_, self.options = booster, options
         self.n_features_in_ = booster.num_feature()
@@ -44,13 +47,14 @@ class LoadedLightGBM:
 
 def encode_boosted(model: Any) -> Record | None:
     """The record of a boosted model, or None if it has no portable form."""
-    origin = (type(model).__module__, type(model).__name__)
     if type(model) is Booster and type(model.ensemble_).__name__ in _PORTABLE:
         return _encode_booster(model)
-    if origin == ("lightgbm.sklearn", "LGBMRegressor") or type(model) is LoadedLightGBM:
-        options = getattr(model, "options", None) or _json_options(model.get_params())
+    if type(model) in (LoadedLightGBM, *classes_of("lightgbm", "LGBMRegressor")):
+        options = (
+            model.options if type(model) is LoadedLightGBM else _json_options(model.get_params())
+        )
         return {"kind": "lightgbm", "options": options, "text": _text("lightgbm", model.booster_)}
-    if origin == ("xgboost.sklearn", "XGBRegressor"):
+    if type(model) in classes_of("xgboost", "XGBRegressor"):
         text = _text("xgboost", model.get_booster())
         return {"kind": "xgboost", "options": _json_options(model.get_params()), "text": text}
     return None

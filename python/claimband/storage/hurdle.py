@@ -2,31 +2,26 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict
-
 import numpy as np
 from sklearn.base import clone
 
-from claimband.errors import ModelFileError
-from claimband.intervals.hurdle.estimator import Calibration, HurdleConformal
+from claimband.intervals.core.calibration import Calibration
+from claimband.intervals.hurdle.estimator import HurdleConformal
 from claimband.intervals.hurdle.outlook import LOGITS, Outlook
 from claimband.intervals.hurdle.parts import Parts
-from claimband.intervals.policies import Layout
+from claimband.intervals.policies import Layout, Training
 from claimband.intervals.stages import Stage
 from claimband.learners.boosting import Booster
 from claimband.learners.boosting.probability import ClaimProbability
 from claimband.storage.archive import Record
 from claimband.storage.boosters import decode_ensemble, encode_ensemble
-from claimband.storage.fields import doubles, finite, plain_options, require
+from claimband.storage.fields import doubles, finite, require
 from claimband.storage.learners import decode_learner, encode_learner
 from claimband.storage.parts import (
     check_stage,
-    decode_groups,
-    decode_layout,
+    decode_scope,
     decode_stage,
-    decode_training,
-    encode_groups,
-    encode_layout,
+    encode_scope,
     encode_stage,
 )
 
@@ -34,35 +29,30 @@ _OUTLOOK = ("probability", "location", "scale")
 
 
 def encode_hurdle(model: HurdleConformal) -> Record:
-    if not hasattr(model, "fitted_"):
-        raise ModelFileError("The model is not fitted, so there is nothing to save.")
-    parts, calibration = model.fitted_, getattr(model, "calibration_", None)
+    parts, calibration = model.fitted_, model.state and model.state.calibration
     frequency: Record
     if isinstance(parts.frequency, Stage):
         frequency = {"stage": encode_stage(parts.frequency, model.frequency)}
     else:
         frequency = {"logits": [encode_ensemble(e) for e in parts.frequency.ensembles]}
     return {
-        "kind": "hurdle",
-        "options": plain_options(model),
-        "layout": encode_layout(parts.layout),
         "frequency": frequency,
         "paid_share": parts.paid_share,
         "sizes": [encode_learner(size, "severity") for size in parts.sizes],
         "default_severity": model.severity is None,
         "shape": parts.shape,
-        "training": asdict(parts.training),
         "calibration": calibration
         and {
-            **{name: getattr(calibration.outlook, name) for name in _OUTLOOK},
+            **{name: getattr(calibration.forecast, name) for name in _OUTLOOK},
             "y": calibration.y,
-            "groups": encode_groups(calibration.groups),
+            **encode_scope(calibration.scope),
         },
     }
 
 
-def decode_hurdle(record: Record) -> HurdleConformal:
-    model, layout = HurdleConformal(**record["options"]), decode_layout(record["layout"])
+def decode_hurdle(
+    model: HurdleConformal, record: Record, layout: Layout, training: Training | None
+) -> tuple[Parts, Calibration | None]:
     sizes = tuple(map(decode_learner, record["sizes"]))
     names = layout.schema.encoded_names
     fit = all(isinstance(size, Booster) and size.schema_.names == names for size in sizes)
@@ -74,20 +64,18 @@ def decode_hurdle(record: Record) -> HurdleConformal:
         model.severity = clone(sizes[0])
     shape = doubles(record["shape"], "the shape", len(LOGITS))
     require((np.diff(shape) > 0).all(), "the shape does not rise")
-    training = decode_training(record["training"])
-    if training is None:
-        raise ValueError("the training record is missing")
+    require(training, "the training record is missing")
     paid_share = finite(record["paid_share"], "the paid share")
     require(0 < paid_share <= 1, "the paid share is no share")
-    model.fitted_ = Parts(layout, frequency, paid_share, sizes, shape, training)
-    if (scored := record["calibration"]) is not None:
-        y = doubles(scored["y"], "the calibration outcomes")
-        probability, location, scale = (doubles(scored[name], name, len(y)) for name in _OUTLOOK)
-        valid = (probability > 0) & (probability <= 1) & (scale > 0) & (y >= 0)
-        require(valid.all(), "a calibration row is impossible")
-        outlook = Outlook(probability, location, scale, shape)
-        model.calibration_ = Calibration(outlook, y, decode_groups(scored["groups"], len(y)))
-    return model
+    parts = Parts(layout, training, frequency, paid_share, sizes, shape)
+    if (scored := record["calibration"]) is None:
+        return parts, None
+    y = doubles(scored["y"], "the calibration outcomes")
+    probability, location, scale = (doubles(scored[name], name, len(y)) for name in _OUTLOOK)
+    valid = (probability > 0) & (probability <= 1) & (scale > 0) & (y >= 0)
+    require(valid.all(), "a calibration row is impossible")
+    outlook = Outlook(probability, location, scale, shape)
+    return parts, Calibration(outlook, y, y > 0, None, decode_scope(scored, len(y)))
 
 
 def _decode_frequency(record: Record, layout: Layout) -> ClaimProbability | Stage:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any
 
@@ -33,9 +34,16 @@ from claimband.storage.fields import (
 )
 
 
+class WritesItsRecord(ABC):
+    """A learner whose fit is held outside Python."""
+
+    @abstractmethod
+    def record(self, role: str) -> Record: ...
+
+
 def encode_learner(model: Any, role: str) -> Record:
     """The record of a fitted learner. A subclass may predict differently, so it has none."""
-    if type(model).__module__ == "claimband.r.learners":
+    if isinstance(model, WritesItsRecord):
         return model.record(role)
     record = _ENCODERS.get(type(model), encode_boosted)(model)
     if record is None:

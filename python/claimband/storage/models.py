@@ -4,27 +4,58 @@ from __future__ import annotations
 
 from typing import Any
 
+from claimband.errors import ModelFileError
+from claimband.intervals.core.outcome import Outcome
+from claimband.intervals.core.state import Origin, State
 from claimband.intervals.hurdle import HurdleConformal
+from claimband.intervals.oob import TwoStageOOB
+from claimband.intervals.split import TwoStageSplit
 from claimband.storage.archive import Record
-from claimband.storage.fields import require
+from claimband.storage.fields import finite, plain_options, require, texts
 from claimband.storage.hurdle import decode_hurdle, encode_hurdle
+from claimband.storage.parts import decode_layout, decode_training, encode_basics
 from claimband.storage.two_stage import decode_two_stage, encode_two_stage
 
-# The outcome's column, and how `claimband fit` divided its file.
-_NOTES = {"outcome": str, "origin": dict}
+_KINDS: dict[str, Any] = {
+    "two_stage_split": (TwoStageSplit, encode_two_stage, decode_two_stage),
+    "two_stage_oob": (TwoStageOOB, encode_two_stage, decode_two_stage),
+    "hurdle": (HurdleConformal, encode_hurdle, decode_hurdle),
+}
 
 
 def encode_model(model: Any) -> Record:
     """The record of a fitted model."""
-    record = encode_hurdle(model) if type(model) is HurdleConformal else encode_two_stage(model)
-    return {name: getattr(model, f"{name}_", None) for name in _NOTES} | record
+    kind = next((name for name, (cls, *_) in _KINDS.items() if type(model) is cls), None)
+    if kind is None:
+        raise ModelFileError(
+            f"A {type(model).__name__} has no model file. Save it with joblib.dump instead."
+        )
+    if (state := model.state) is None:
+        raise ModelFileError(
+            "The model is not fitted, or not calibrated, so there is nothing to save."
+        )
+    return {
+        "kind": kind,
+        "options": plain_options(model),
+        "outcome": state.outcome.column,
+        "amount": state.outcome.amount,
+        "origin": model.origin_,
+        **encode_basics(state.forecaster),
+        **_KINDS[kind][1](model),
+    }
 
 
 def decode_model(record: Record) -> Any:
     """The model of a record, as it was when saved."""
-    model = decode_hurdle(record) if record["kind"] == "hurdle" else decode_two_stage(record)
-    for name, kind in _NOTES.items():
-        if record.get(name) is not None:
-            require(isinstance(record[name], kind), f"the {name} has the wrong type")
-            setattr(model, f"{name}_", record[name])
+    require(record["kind"] in _KINDS, f"the method '{record['kind']}' is unknown")
+    cls, _, decode = _KINDS[record["kind"]]
+    model, noted = cls(**record["options"]), record.get("origin") or {}
+    basics = decode_layout(record["layout"]), decode_training(record["training"])
+    forecaster, calibration = decode(model, record, *basics)
+    names = [record.get("outcome"), record.get("amount") or noted.get("amount")]
+    outcome, origin = Outcome(*texts(names, "the outcome's names", allow_null=True)), None
+    if noted:
+        holdout, seed = (finite(noted[key], f"the origin's {key}") for key in ("holdout", "seed"))
+        origin = Origin(str(noted["fingerprint"]), holdout, int(seed))
+    model.state = State(forecaster, outcome, calibration, origin)
     return model

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
-from claimband.intervals.conditions import Groups
-from claimband.intervals.policies import Layout
+from claimband.intervals.core.calibration import Scope
+from claimband.intervals.core.groups import Groups
+from claimband.intervals.core.state import Forecaster
+from claimband.intervals.policies import Layout, Training
 from claimband.intervals.stages import Stage
-from claimband.intervals.two_stage import Training
+from claimband.learners.fitted.reads import Reads
+from claimband.learners.takes import takes_of
 from claimband.storage.archive import Record
-from claimband.storage.boosters import LoadedLightGBM
 from claimband.storage.fields import (
     decode_schema,
     encode_schema,
@@ -23,8 +26,9 @@ from claimband.storage.fields import (
 from claimband.storage.learners import decode_learner, encode_learner, no_portable_form
 
 
-def encode_layout(layout: Layout) -> Record:
-    return {**vars(layout), "schema": encode_schema(layout.schema)}
+def encode_basics(fitted: Forecaster) -> Record:
+    layout = vars(fitted.layout) | {"schema": encode_schema(fitted.layout.schema)}
+    return {"layout": layout, "training": fitted.training and asdict(fitted.training)}
 
 
 def decode_layout(record: Record) -> Layout:
@@ -70,13 +74,12 @@ def decode_stage(role: str, record: Record) -> Stage:
 
 def check_stage(stage: Stage, layout: Layout) -> None:
     """Refuse a learner that does not read what the layout would give it."""
-    takes_exposure = getattr(stage.model, "exposure_", None) is True
+    takes_exposure = Reads.of(stage.model).exposure
     agree = stage.offset == takes_exposure and not (stage.offset and layout.exposure is None)
     require(agree, f"the {stage.role} stage and its learner disagree about exposure")
-    if not hasattr(stage.model, "schema_"):  # LightGBM's or XGBoost's own regressor
-        feed = "table" if isinstance(stage.model, LoadedLightGBM) else "codes"
+    if takes_of(stage.model).plain_names:  # LightGBM's or XGBoost's own regressor
         width = len(layout.schema.encoded_names) + (stage.role != "frequency")
-        fits = (stage.feed, stage.model.n_features_in_) == (feed, width)
+        fits = (stage.feed, stage.model.n_features_in_) == (takes_of(stage.model).feed, width)
         require(fits, f"the {stage.role} learner reads other columns than the model has")
         return
     read = stage.model.schema_.names
@@ -94,13 +97,15 @@ def check_stage(stage: Stage, layout: Layout) -> None:
     require(fits, f"the {stage.role} learner reads other columns than the model has")
 
 
-def encode_groups(groups: Groups | None) -> Record | None:
-    if groups is None:
-        return None
-    return {"column": groups.column, "labels": groups.labels, "codes": groups.codes + 1}
+def encode_scope(scope: Scope) -> Record:
+    return {"groups": scope.groups and vars(scope.groups) | {"codes": scope.groups.codes + 1}}
 
 
-def decode_groups(record: Record | None, rows: int) -> Groups | None:
+def decode_scope(record: Record, rows: int) -> Scope:
+    return Scope(_decode_groups(record["groups"], rows))
+
+
+def _decode_groups(record: Record | None, rows: int) -> Groups | None:
     if record is None:
         return None
     (column,) = texts([record["column"]], "the groups' column", allow_null=True)

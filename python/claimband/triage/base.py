@@ -18,8 +18,8 @@ from claimband.triage.inputs import read_losses, rows_of
 class TriageRule(Guaranteed):
     """A rule that accepts some risks and refers the rest."""
 
-    record_: dict[str, Any]
-    """The settings in force and what calibration found, as plain values for an audit."""
+    record_: dict[str, Any] = {}  # noqa: RUF012
+    """The settings in force and what calibration found, as plain values; empty until then."""
 
     @abstractmethod
     def decide(self, scores: Vector, /) -> pd.DataFrame:
@@ -37,11 +37,11 @@ class TriageRule(Guaranteed):
         return summarise(self.select(scores, **options), known)
 
     def _require_calibrated(self) -> None:
-        if not hasattr(self, "record_"):
+        if not self.record_:
             raise NotFittedError(f"This {type(self).__name__} is not calibrated; call calibrate.")
 
     def _facts(self) -> list[str]:
-        if not hasattr(self, "record_"):
+        if not self.record_:
             return ["not calibrated"]
         known = {name: value for name, value in self.record_.items() if value is not None}
         return [

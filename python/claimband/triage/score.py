@@ -125,7 +125,7 @@ class SCoRE(TriageRule):
 
     def guarantee(self) -> str:
         """What is guaranteed and what is not, in plain words."""
-        record = getattr(self, "record_", {"target": self.target})
+        record = self.record_ or {"target": self.target}
         premise = "calibration rows and new risks are exchangeable"
         if record.get("weighted"):
             premise = "rows are independent, only their mix has shifted, and the weights are exact"

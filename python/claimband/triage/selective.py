@@ -167,7 +167,7 @@ class SelectiveRiskControl(TriageRule):
 
     def guarantee(self) -> str:
         """What is guaranteed and what is not, in plain words."""
-        record = getattr(self, "record_", None) or self._settings()
+        record = self.record_ or self._settings()
         return _GUARANTEES[record["rule"]] if record.get("feasible", True) else _infeasible(record)
 
     def _settings(self) -> dict[str, Any]:

@@ -2,7 +2,9 @@ import json
 
 import pytest
 
-from claimband.intervals import conditions, scored, two_stage
+from claimband.calibration import Level
+from claimband.intervals import two_stage
+from claimband.intervals.core import scores
 from claimband.intervals.stages import Stage
 from claimband.schema import encoder
 from support import require_bridge
@@ -38,7 +40,7 @@ def spoil(stage, monkeypatch):
             Stage, "predict", lambda s, *a: predict(s, *a) * (1 + 1e-7 * (s.role == stage))
         )
     else:
-        module, name = (conditions, stage) if stage == "threshold" else (scored, "half_widths")
+        module, name = (Level, "pick") if stage == "threshold" else (scores, "half_widths")
         step = getattr(module, name)
         monkeypatch.setattr(module, name, lambda *a, **k: step(*a, **k) * (1 + 1e-7))
 

@@ -58,4 +58,4 @@ def test_flags_of_another_method_are_refused(cli, policies):
     assert cli(f"{FIT} --method hurdle --frequency forest").refused("do not apply")
     assert cli(f"{FIT} --groups nclaims").refused("--groups names 'nclaims'")
     cli(f"{FIT} --method hurdle")
-    assert cli("predict m policies.csv --target total").refused("--target does not apply")
+    assert cli("predict m policies.csv --target total").refused("target does not apply")

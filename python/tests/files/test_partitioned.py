@@ -4,7 +4,7 @@ import pytest
 
 import claimband as cb
 from claimband.files import ReadOptions, read_chunks, read_table
-from claimband.storage.partitions import predict_partitions
+from claimband.scoring.partitions import predict_partitions
 from portfolios import assert_same, book, fitted, parts
 
 

@@ -10,9 +10,10 @@ from scipy.special import expit
 from sklearn.exceptions import NotFittedError
 
 import claimband as cb
-from claimband.intervals.conditions import Conditions
+from claimband.intervals.core.calibration import Calibration, Scope
+from claimband.intervals.core.scores import Question
 from claimband.intervals.hurdle.outlook import LOGITS, Outlook
-from claimband.intervals.hurdle.shapes import lower_bounds, shortest_bounds, upper_bounds
+from claimband.intervals.hurdle.shapes import LowerTail, Price, UpperTail
 from claimband.reproduce.portfolios import CALIBRATION, TEST, TRAINING, load_portfolio
 from portfolios import assert_same, book
 from simulation import assert_mean_within, covered
@@ -30,8 +31,17 @@ def world(rng, n, most, tied=False):
     return (rng.random(n) < outlook.probability) * (np.ceil(sizes) if tied else sizes), outlook
 
 
-def pooled(n, m):
-    return Conditions(np.ones(n, dtype=bool), None, np.zeros(m, dtype=int), [])
+def bounds_by(score, end):
+    def bounds(scored, y, new, alpha):
+        past = Calibration(scored, y, y > 0, None, Scope())
+        thresholds = past.thresholds(Question((score,)), past.peers(len(new.scale), None), [alpha])
+        return score.bounds(new, thresholds[0, 0])[end]
+
+    return bounds
+
+
+lower_bounds, upper_bounds = bounds_by(LowerTail(), 0), bounds_by(UpperTail(), 1)
+shortest_bounds = bounds_by(Price(), 1)
 
 
 @pytest.mark.parametrize("tied", [False, True])
@@ -46,16 +56,14 @@ def test_at_most_alpha_of_any_pool_miss_the_bound_that_the_others_give(bounds, m
         def rows(which, o=wrong):
             return Outlook(o.probability[which], o.location[which], o.scale[which], NORMAL)
 
-        found = np.concatenate(
-            [bounds(rows(~me), y[~me], rows(me), pooled(19, 1), 0.2) for me in np.eye(20) > 0]
-        )
+        found = np.concatenate([bounds(rows(~me), y[~me], rows(me), 0.2) for me in np.eye(20) > 0])
         assert np.sum(y < found if bounds is lower_bounds else y > found) <= 4
 
 
 def test_a_true_outlook_gives_the_true_quantiles():
     rng = np.random.default_rng(2)
     (y, scored), (_, new) = world(rng, 200_000, 1), world(rng, 50, 1)
-    found = upper_bounds(scored, y, new, pooled(len(y), 50), 0.1)
+    found = upper_bounds(scored, y, new, 0.1)
     law = stats.lognorm(new.scale, scale=np.exp(new.location))
     tail = np.where(found > 0, new.probability * law.sf(found), 0.1)
     np.testing.assert_allclose(tail, 0.1, rtol=0.01)
@@ -67,7 +75,7 @@ def test_a_true_outlook_gives_the_true_quantiles():
 def test_a_higher_level_never_gives_a_lower_bound_where_claims_are_rare(bounds):
     rng = np.random.default_rng(5)
     (y, scored), (_, new) = world(rng, 3000, 0.12), world(rng, 100, 0.12)
-    found = [bounds(scored, y, new, pooled(3000, 100), a) for a in np.arange(1, 15) / 100]
+    found = [bounds(scored, y, new, a) for a in np.arange(1, 15) / 100]
     assert (np.diff(found, axis=0) <= 0).all()
 
 
@@ -83,7 +91,7 @@ def test_nil_claims_do_not_raise_the_expected_outcome():
 def test_shortest_is_as_short_as_a_search_over_every_bound():
     rng = np.random.default_rng(3)
     (y, scored), (_, new) = world(rng, 200_000, 0.6), world(rng, 2000, 0.6)
-    found = shortest_bounds(scored, y, new, pooled(len(y), 2000), 0.1)
+    found = shortest_bounds(scored, y, new, 0.1)
     law = stats.lognorm(new.scale, scale=np.exp(new.location))
     grid = np.linspace(0, 30, 601)[:, None]
     gains, reached = new.probability * law.cdf(grid), np.mean(new.probability * law.cdf(found))

@@ -14,9 +14,9 @@ from sklearn import ensemble
 from sklearn.base import clone
 
 import claimband as cb
-from claimband.intervals.local.leaves import BoostedTrees
 from claimband.intervals.local.overlap import Neighbourhoods
 from claimband.intervals.local.prefix import Partition
+from claimband.learners.fitted.leaves import BoostedTrees
 from portfolios import assert_same
 from simulation import assert_mean_within, covered
 

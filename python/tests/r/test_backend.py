@@ -25,7 +25,7 @@ def test_r_gives_pythons_numbers(method, recipe):
         fitted(method, train, calibration, exposure="years", recipe=recipe, backend=backend)
         for backend in BACKENDS
     )
-    assert not hasattr(r, "fitted_")
+    assert "backend: R" in str(r)
     assert_close(r.predict_interval(new, 0.2), python.predict_interval(new, 0.2))
     assert_close(r.predict_stages(new), python.predict_stages(new))
     assert r.predict_interval(new, 0.2).attrs == {"alpha": 0.2}

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import expit
 
 from claimband.arrays import Floats
+from claimband.intervals.core.scores import Question
 
 LOGITS = np.concatenate([np.arange(-20, -6.0), np.arange(-6, 6, 0.1), np.arange(6, 21.0)])
 """The logits of the levels at which the shape is recorded."""
@@ -40,8 +41,11 @@ class Outlook:
     scale: Floats
     shape: Floats
 
-    def given_claim(self) -> Outlook:
-        return replace(self, probability=np.ones(len(self.location)))
+    def prediction(self) -> Floats:
+        return self.probability * np.exp(self.location)
+
+    def answering(self, question: Question) -> Outlook:
+        return replace(self, probability=np.ones(len(self.scale))) if question.given_claim else self
 
     def size_logit(self, y: Floats) -> Floats:
         """The logit of the probability that a claim is at most `y`."""

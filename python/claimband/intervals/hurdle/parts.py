@@ -9,10 +9,10 @@ import pandas as pd
 from sklearn.base import clone
 
 from claimband.arrays import Floats, Mask
+from claimband.intervals.core.state import Forecaster
 from claimband.intervals.hurdle.outlook import Outlook, learn_shape
-from claimband.intervals.policies import Layout, Policies
+from claimband.intervals.policies import Policies
 from claimband.intervals.stages import Stage
-from claimband.intervals.two_stage import Training
 from claimband.learners.boosting import Booster
 from claimband.learners.boosting.probability import ClaimProbability
 
@@ -20,24 +20,29 @@ _LEAST_PROBABILITY = 1e-12
 
 
 @dataclass(frozen=True)
-class Parts:
+class Parts(Forecaster):
     """Everything that turns a policy into an `Outlook`."""
 
-    layout: Layout
     frequency: ClaimProbability | Stage
     paid_share: float
     """The share of claimants whose claims are not all nil, which a model of counts cannot see."""
     sizes: tuple[Booster, ...]
     shape: Floats
-    training: Training
 
-    def outlook(self, policies: Policies) -> Outlook:
+    def forecast(self, policies: Policies) -> Outlook:
         if len(policies) == 0:
             return Outlook(np.empty(0), np.empty(0), np.empty(0), self.shape)
         each = [_log_size(model, policies.clean) for model in self.sizes]
         location, scale = (sum(values) / len(each) for values in zip(*each, strict=True))
         probability = np.clip(self._probability(policies), _LEAST_PROBABILITY, 1)
         return Outlook(probability, np.asarray(location), np.asarray(scale), self.shape)
+
+    def facts(self) -> list[str]:
+        counter = self.frequency.model if isinstance(self.frequency, Stage) else None
+        return [
+            f"claim probability: {_name(counter) if counter else 'lightgbm (binary)'}",
+            f"claim size: {_name(self.sizes[0])}, over {len(self.sizes)} folds",
+        ]
 
     def _probability(self, policies: Policies) -> Floats:
         if isinstance(self.frequency, ClaimProbability):
@@ -46,6 +51,10 @@ class Parts:
         exposure = policies.exposure if self.frequency.offset else None
         counts = self.frequency.model.predict_distribution(inputs, exposure=exposure)
         return np.asarray(-np.expm1(counts.log_density(0))) * self.paid_share
+
+
+def _name(model: Booster) -> str:
+    return f"{model.algorithm} ({model.distribution})"
 
 
 def make_folds(claimed: Mask, n_folds: int, seed: int) -> list[Mask]:

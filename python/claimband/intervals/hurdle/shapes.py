@@ -14,51 +14,66 @@ from scipy.special import expit, logit
 
 from claimband.arrays import Floats
 from claimband.compiled import compiled
-from claimband.intervals.conditions import Conditions
+from claimband.intervals.core.scores import Score
 from claimband.intervals.hurdle.outlook import LOGITS, Outlook
 
 # Inverting a score rounds. This much slack keeps an outcome tied at the threshold inside.
 _SLACK = 1e-10
 
 
-def upper_bounds(
-    scored: Outlook, y: Floats, new: Outlook, conditions: Conditions, alpha: float
-) -> Floats:
-    """Bounds that at most α of outcomes exceed. The score is −P(outcome ≥ y)."""
-    beyond = np.where(y > 0, scored.probability * expit(-scored.size_logit(y)), 1.0)
-    # Safe policies leave some of α unused. Handing that to the rest would, if under α of policies
-    # claim, give [0, 0] to the riskiest too. A smaller tail only widens the interval.
-    tail = np.minimum(-conditions.thresholds(-beyond, alpha), alpha)
-    share = np.clip(tail * (1 - _SLACK) / new.probability, 0, 1)
-    return new.size_at(-logit(share)) * (1 + _SLACK)
+class UpperTail(Score):
+    """−P(outcome ≥ y)."""
+
+    name, is_tail = "upper_tail", True
+
+    def score(self, forecast: Outlook, y: Floats) -> Floats:
+        return -np.where(y > 0, forecast.probability * expit(-forecast.size_logit(y)), 1.0)
+
+    def bounds(self, forecast: Outlook, threshold: Floats) -> tuple[Floats, Floats]:
+        share = np.clip(-threshold * (1 - _SLACK) / forecast.probability, 0, 1)
+        return np.zeros(len(share)), forecast.size_at(-logit(share)) * (1 + _SLACK)
 
 
-def lower_bounds(
-    scored: Outlook, y: Floats, new: Outlook, conditions: Conditions, alpha: float
-) -> Floats:
-    """Bounds that at most α of outcomes fall below. The score is −P(outcome ≤ y)."""
-    within = np.where(y > 0, expit(scored.size_logit(y)), 0.0)
-    below = (1 - scored.probability) + scored.probability * within
-    # Likewise: using up α would exclude zero for policies that will probably have no claim.
-    tail = np.minimum(-conditions.thresholds(-below, alpha), alpha)
-    share = np.clip((tail * (1 - _SLACK) - (1 - new.probability)) / new.probability, 0, 1)
-    return new.size_at(logit(share)) * (1 - _SLACK)
+class LowerTail(Score):
+    """−P(outcome ≤ y)."""
+
+    name, is_tail = "lower_tail", True
+
+    def score(self, forecast: Outlook, y: Floats) -> Floats:
+        within = np.where(y > 0, expit(forecast.size_logit(y)), 0.0)
+        return -((1 - forecast.probability) + forecast.probability * within)
+
+    def bounds(self, forecast: Outlook, threshold: Floats) -> tuple[Floats, Floats]:
+        claims = forecast.probability
+        share = np.clip((-threshold * (1 - _SLACK) - (1 - claims)) / claims, 0, 1)
+        return forecast.size_at(logit(share)) * (1 - _SLACK), np.full(len(share), np.inf)
 
 
-def shortest_bounds(
-    scored: Outlook, y: Floats, new: Outlook, conditions: Conditions, alpha: float
-) -> Floats:
-    """Upper bounds of least mean among those that cover 1 − α, if the outlooks are right.
+class Price(Score):
+    """The width paid for each unit of probability, to reach y.
 
-    Every policy is widened until more coverage would cost the same width per unit of probability.
-    The score is that price.
+    Widening every policy up to one price gives the least mean width, if the outlooks are right.
     """
 
-    def walk(outlook: Outlook, values: Floats, to_price: bool) -> Floats:
-        rows = (outlook.probability, outlook.location, outlook.scale)
-        return np.asarray(_walk_envelopes(*rows, outlook.shape, expit(LOGITS), values, to_price))
+    name = "price"
 
-    return walk(new, conditions.thresholds(walk(scored, y, True), alpha), False)
+    def score(self, forecast: Outlook, y: Floats) -> Floats:
+        return _walk(forecast, y, to_price=True)
+
+    def bounds(self, forecast: Outlook, threshold: Floats) -> tuple[Floats, Floats]:
+        return np.zeros(len(threshold)), _walk(forecast, threshold * (1 + _SLACK), to_price=False)
+
+
+SHAPES: dict[str, tuple[Score, ...]] = {
+    "central": (UpperTail(), LowerTail()),
+    "upper": (UpperTail(),),
+    "shortest": (Price(),),
+}
+
+
+def _walk(outlook: Outlook, values: Floats, to_price: bool) -> Floats:
+    rows = (outlook.probability, outlook.location, outlook.scale)
+    return np.asarray(_walk_envelopes(*rows, outlook.shape, expit(LOGITS), values, to_price))
 
 
 @compiled

@@ -1,21 +1,72 @@
-"""Thresholds among the calibration rows that share enough leaves with a new row."""
+"""Rank a new row among the calibration rows that share enough leaves with it."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
-from claimband.arrays import Floats, Ints
-from claimband.calibration import conformal_rank
+from claimband.arrays import Floats, Ints, Mask
+from claimband.calibration import Level, conformal_rank, threshold
 from claimband.compiled import compiled
+from claimband.errors import name_rows, warn
+from claimband.learners.fitted.leaves import BoostedTrees
 from claimband.parallel import in_order, spans
 
 _TILE = 1024
 _ROWS_A_TASK = 32
 _TREES_A_BYTE = 255
+
+
+@dataclass
+class Nearby:
+    """The `Peers` of the rows of `frame`. Those with under `fewest` take all calibration rows."""
+
+    trees: BoostedTrees
+    leaves: NDArray[Any]
+    frame: pd.DataFrame
+    shared: int
+    fewest: int
+    threads: int
+
+    def thresholds(self, scores: Floats, eligible: Mask, levels: list[Level]) -> Floats:
+        near, n = Neighbourhoods(self.leaves[eligible], scores[eligible]), len(self.frame)
+        ranks = near.ranks([level.alpha for level in levels])
+        radii, self._sizes = np.empty((n, len(levels))), np.empty(n, dtype=np.int64)
+        for rows, leaves in self.trees.chunks(self.frame, self.leaves.shape[1]):
+            radii[rows], self._sizes[rows] = near.thresholds(
+                leaves, self.shared, ranks, self.threads
+            )
+        if (fallback := self._sizes < self.fewest).any():
+            radii[fallback] = [threshold(near.scores, level.alpha) for level in levels]
+            warn(
+                f"{fallback.sum()} of {n} rows have fewer than {self.fewest} neighbours and take "
+                "the global threshold; the column 'fallback' marks them."
+            )
+        if (unbounded := np.isinf(radii).any(axis=1) & ~fallback).any():
+            warn(
+                f"Too few neighbours for alpha = {min(level.alpha for level in levels):g} in "
+                f"{name_rows(self.frame.index[unbounded])}; the upper bound is infinite. "
+                "Raise min_samples."
+            )
+        return radii.T
+
+    def tally(self, scores: Floats, eligible: Mask, new: Floats) -> tuple[Ints, Ints]:
+        near = Neighbourhoods(self.leaves[eligible], scores[eligible])
+        above, peers = np.empty((2, len(new)), dtype=np.int64)
+        for rows, leaves in self.trees.chunks(self.frame, max(self.leaves.shape[1], len(scores))):
+            marks = near.marks(leaves, self.shared)[:, : len(near.scores)]
+            marks[marks.sum(axis=1) < self.fewest] = 1
+            above[rows] = (marks & (near.scores >= new[rows, None])).sum(axis=1)
+            peers[rows] = marks.sum(axis=1)
+        return above, peers
+
+    def columns(self) -> dict[str, Any]:
+        return {"neighbours": self._sizes, "fallback": self._sizes < self.fewest}
 
 
 class Neighbourhoods:
@@ -25,10 +76,12 @@ class Neighbourhoods:
         order = np.argsort(scores, kind="stable")
         self.scores = scores[order]
         # The type's largest value stands for every leaf that no calibration row has.
-        kind = np.min_scalar_type(int(leaves.max()) + 1)
+        kind = np.min_scalar_type(int(leaves.max(initial=0)) + 1)
         padded = np.zeros((-(-len(scores) // _TILE) * _TILE, leaves.shape[1]), dtype=kind)
         padded[: len(scores)] = leaves[order]
-        self.tiles = np.ascontiguousarray(padded.reshape(-1, _TILE, leaves.shape[1]).swapaxes(1, 2))
+        self.tiles = np.ascontiguousarray(
+            padded.reshape(len(padded) // _TILE, _TILE, leaves.shape[1]).swapaxes(1, 2)
+        )
 
     def ranks(self, alphas: Sequence[float]) -> Ints:
         """Shape (levels, rows + 1): the conformal rank for each possible number of neighbours."""
@@ -36,20 +89,24 @@ class Neighbourhoods:
             [[conformal_rank(n, a) for n in range(len(self.scores) + 1)] for a in alphas]
         )
 
+    def marks(self, leaves: NDArray[np.int32], shared: int) -> Any:
+        """Shape (new rows, padded calibration rows): 1 where the two share `shared` leaves."""
+        kind = self.tiles.dtype
+        new = np.minimum(leaves, min(np.iinfo(kind).max, 2**31 - 1)).astype(kind, order="C")
+        return _mark_neighbours(self.tiles, new, shared)
+
     def thresholds(
         self, leaves: NDArray[np.int32], shared: int, ranks: Ints, threads: int
     ) -> tuple[Floats, Ints]:
         """Each new row's thresholds, shape (rows, levels), and its number of neighbours."""
-        kind = self.tiles.dtype
-        new = np.minimum(leaves, min(np.iinfo(kind).max, 2**31 - 1)).astype(kind, order="C")
-        found, sizes = np.empty((len(new), len(ranks))), np.empty(len(new), dtype=np.int64)
+        found, sizes = np.empty((len(leaves), len(ranks))), np.empty(len(leaves), dtype=np.int64)
 
         def search(span: range) -> None:
             rows = slice(span.start, span.stop)
-            near = _mark_neighbours(self.tiles, new[rows], shared)
+            near = self.marks(leaves[rows], shared)
             _pick_ranked(near, self.scores, ranks, found[rows], sizes[rows])
 
-        for _ in in_order(search, spans(len(new), _ROWS_A_TASK), threads):
+        for _ in in_order(search, spans(len(leaves), _ROWS_A_TASK), threads):
             pass
         return found, sizes
 

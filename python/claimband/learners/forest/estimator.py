@@ -17,6 +17,7 @@ from claimband.errors import InputError, check_choice, check_whole
 from claimband.learners.base import TableRegressor
 from claimband.learners.forest.coding import round_to_grid
 from claimband.learners.forest.growth import Grower, Grown, Settings, assemble
+from claimband.learners.takes import Takes
 from claimband.parallel import progress_bar, thread_count
 from claimband.rstream import RandomState, as_stream
 from claimband.schema import Schema, Table, Vector, as_frame, as_vector, refuse_rows
@@ -65,6 +66,8 @@ class Forest(TableRegressor):
     grown_by_ : str
         The program that grew the trees, and the C++ library rule that it followed.
     """
+
+    takes = Takes("table", options="forest")
 
     def __init__(
         self,

@@ -19,6 +19,7 @@ from claimband.errors import InputError, check_choice, check_whole, listing, nam
 from claimband.learners.glm.design import Design
 from claimband.learners.glm.families import FAMILIES, SMALLEST_MEAN, inverse_link
 from claimband.learners.glm.irls import Fit, Problem, fit_irls
+from claimband.learners.takes import Takes
 from claimband.schema import Schema, Table, Vector, as_frame, as_vector, refuse_rows
 from claimband.schema.tables import describe, has_names
 
@@ -66,6 +67,8 @@ class GLM(RegressorMixin, BaseEstimator):
     n_features_in_, feature_names_in_
         The columns of the training table, whether or not they were predictors.
     """
+
+    takes = Takes("table", options="glm")
 
     def __init__(
         self, family: str = "poisson", *, epsilon: float | None = None, max_iter: int | None = None

@@ -14,7 +14,7 @@ from claimband.errors import ClaimbandError, collected_warnings, warn
 from claimband.files import ReadOptions, match_name, write_chunks
 from claimband.files.atomic import whole_folder
 from claimband.files.partitioned import Part, list_parts
-from claimband.storage.books import with_intervals
+from claimband.scoring.books import with_intervals
 
 
 @dataclass(frozen=True)

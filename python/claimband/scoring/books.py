@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,7 +10,6 @@ import pandas as pd
 from claimband.errors import InputError, warn
 from claimband.files import Expected, ReadOptions, read_chunks
 from claimband.files.options import PathLike
-from claimband.intervals.stages import Stage
 from claimband.schema import Category, Schema
 from claimband.schema.encoder import unused_name
 
@@ -20,14 +18,14 @@ def read_book(
     model: Any, path: PathLike, options: ReadOptions, **more: Expected
 ) -> Iterator[pd.DataFrame]:
     """The file in chunks. The model decides its own columns' types; others pass through."""
-    if not hasattr(model, "scores_") and not hasattr(model, "calibration_"):
+    if model.state.calibration is None:
         raise InputError("The model was saved before it was calibrated.")
-    expect, levels = expectations(schemas_of(model))
+    expect, levels = expectations(model.fitted_.schemas())
     layout = model.fitted_.layout
     expect.pop(layout.counts, None)
     if layout.exposure is not None:
         expect[layout.exposure] = "number"
-    groups = getattr(model, "groups_", None)
+    groups = model.groups_
     if groups is not None and groups.column is not None and groups.column not in expect:
         expect[groups.column] = "category"
         levels[groups.column] = [label for label in groups.labels if label is not None]
@@ -38,8 +36,6 @@ def with_intervals(
     model: Any, path: PathLike, options: ReadOptions, asked: dict[str, Any]
 ) -> Iterator[pd.DataFrame]:
     """The file in chunks, each beside the result of ``predict_interval(chunk, **asked)``."""
-    if unknown := asked.keys() - inspect.signature(model.predict_interval).parameters.keys():
-        raise InputError(f"--{min(unknown)} does not apply to a {type(model).__name__} model.")
     for chunk in read_book(model, path, options):
         yield beside(chunk, model.predict_interval(chunk, **asked))
 
@@ -55,13 +51,6 @@ def expectations(schemas: list[Schema]) -> tuple[dict[str, Expected], dict[str, 
         else:
             expect[column.name] = "date" if column.is_date else "number"
     return expect, levels
-
-
-def schemas_of(model: Any) -> list[Schema]:
-    """The model's own schema, and those of stages that were fitted elsewhere."""
-    fitted = model.fitted_
-    stages = [part for part in vars(fitted).values() if isinstance(part, Stage)]
-    return [fitted.layout.schema, *(s.model.schema_ for s in stages if s.feed == "raw")]
 
 
 def beside(book: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:

@@ -1,0 +1,200 @@
+# Calibration, intervals and p-values, written once for every method.
+#
+# A conformal model is a list with a `layout`, a `training` record, the names of its `outcome` and
+# `amount`, and later a `calibration`. A method supplies the generics below.
+
+new_conformal <- function(class, layout, training, ...) {
+  fields <- list(layout = layout, training = training, ...)
+  structure(fields, class = c(class, "conformal_model", "claimband_model"))
+}
+
+forecast_of <- function(object, policies) UseMethod("forecast_of")
+
+# The scores that give such an interval.
+question_of <- function(object, given_claim, side, target) UseMethod("question_of")
+
+# What the outcome is, and what the prediction column is.
+meanings <- function(object) UseMethod("meanings")
+
+# A line each on its parts, for print().
+forecaster_facts <- function(object) UseMethod("forecaster_facts")
+
+# The model, once it has met the columns of its calibration rows.
+ready_for <- function(object, policies, y) UseMethod("ready_for")
+
+#' @export
+ready_for.default <- function(object, policies, y) object
+
+# Warn of anything that the calibration rows show to be amiss.
+review <- function(object, forecast, y) UseMethod("review")
+
+#' @export
+review.default <- function(object, forecast, y) NULL
+
+with_calibration <- function(object, calibration) {
+  object$calibration <- calibration
+  question <- ask(object)
+  object$scores <- sort(calibration_scores(calibration, question, question$scores[[1]]))
+  object
+}
+
+ask <- function(object, given = NULL, side = "both", target = NULL) {
+  if (!is.null(given)) check_choice("given", given, "claim")
+  check_choice("side", side, c("both", "upper"))
+  if (is.null(object$calibration)) abort("Call calibrate(), on rows not used in fitting, first.")
+  plain <- is.null(given) && side == "both" && !identical(target, "total")
+  if (is.null(object$calibration$claimed) && !plain) {
+    abort("This model's file has the scores of its plain intervals only.")
+  }
+  question_of(object, !is.null(given), side, target)
+}
+
+refuse_target <- function(object, target) {
+  if (!is.null(target)) {
+    abort(
+      "target does not apply to a ", class(object)[[1]], " model, whose intervals are for the ",
+      "outcome that it was fitted on."
+    )
+  }
+}
+
+look_at <- function(object, new_data, exposure, groups, question) {
+  policies <- read_policies(object$layout, new_data, exposure, outcome_names(object))
+  labelled <- label_rows(object$calibration$scope, policies$raw, groups)
+  list(
+    rows = policies$raw, peers = peers_of(object$calibration, nrow(policies$raw), labelled),
+    forecast = answering(forecast_of(object, policies), question)
+  )
+}
+
+#' Calibrate a model
+#'
+#' `calibrate()` scores rows that the model was not fitted on, replacing any earlier calibration.
+#' They must be a random part of the book, with and without claims.
+#'
+#' @param object A model from [two_stage_split()], [two_stage_fitted()], [hurdle_conformal()] or
+#'   [loboost()].
+#' @param data The calibration rows. For a forest fitted elsewhere, factor and text columns must
+#'   have the levels that they had in training.
+#' @param y,exposure,counts,amount Vectors or column names, if not the columns of fitting. Counts
+#'   serve `amount` and `target = "total"` alone.
+#' @param groups A label for each row, or a column name. Coverage then holds within each group; a
+#'   group with too few rows gets an infinite bound.
+#' @param ... Must be empty.
+#' @return The model.
+#' @examples
+#' book <- synthetic_portfolio(1200)
+#' fit <- two_stage_split(y ~ ., book[1:600, ], counts = "d", n_trees = 50, seed = 1)
+#' calibrate(fit, book[601:1200, ])
+#' @export
+calibrate <- function(object, data, ...) UseMethod("calibrate")
+
+#' @rdname calibrate
+#' @export
+calibrate.conformal_model <- function(object, data, y = NULL, exposure = NULL, groups = NULL,
+                                      counts = NULL, amount = NULL, ...) {
+  refuse_dots(...)
+  frame <- as_frame(data)
+  if (nrow(frame) == 0) abort("The calibration table has no rows.")
+  read <- read_outcome(object, frame, y, amount, counts)
+  if (is.null(outcome_names(object))) object[c("outcome", "amount")] <- read[c("outcome", "amount")]
+  hidden <- c(outcome_names(object), outcome_names(read))
+  policies <- read_policies(object$layout, data, exposure, hidden)
+  object <- ready_for(object, policies, read$y)
+  if (identical(object$training$fingerprint, fingerprint(policies, read$y))) {
+    warn("The calibration rows are the training rows, so the intervals have no guarantee.")
+  }
+  totals <- totals_of(read$y, frame, counts, object$layout$counts)
+  scope <- read_scope(policies$raw, groups)
+  forecast <- forecast_of(object, policies)
+  review(object, forecast, read$y)
+  with_calibration(object, new_calibration(forecast, read$y, totals, scope))
+}
+
+# The options of calibrate(), as the function that fits a model takes them.
+check_calibration_arguments <- function(calibration, exposure, groups) {
+  if (!is.null(calibration) && !is.null(exposure) && !is_string(exposure)) {
+    abort("With calibration rows, exposure must be the name of a column of both tables.")
+  }
+  if (is.null(calibration) && !is.null(groups)) {
+    abort("groups belong to the calibration rows; give both here, or both to calibrate().")
+  }
+}
+
+#' Predict intervals
+#'
+#' `predict()` gives each policy's interval. `p_values()` says how ordinary each outcome is: it lies
+#' in its interval at every `alpha` below its p-value.
+#'
+#' @param object A calibrated model.
+#' @param new_data A data frame of policies. Columns are matched by name.
+#' @param alpha The share of outcomes allowed outside their intervals. Several give a pair of
+#'   columns for each, such as `lower_0.1` and `upper_0.1`.
+#' @param y The outcomes, as a vector or column name; by default the model's own column. With
+#'   `target = "total"`, the totals.
+#' @param exposure A vector or column name, if not the column that the model was fitted with.
+#' @param groups Each row's group, as a vector or column name, if not the column of calibration.
+#' @param given `"claim"` gives an interval for the outcome should there be a claim above zero.
+#' @param side `"upper"` gives an interval from zero, with all of `alpha` above it.
+#' @param target For a two-stage model, `"total"` gives an interval for the policy's total amount,
+#'   not its average claim.
+#' @param ... Must be empty.
+#' @return `predict()` returns a data frame of `prediction`, `lower` and `upper`, with the row names
+#'   of `new_data`. Print the model to see what its prediction is. `p_values()` returns a vector.
+#' @aliases predict.two_stage
+#' @examples
+#' book <- synthetic_portfolio(505)
+#' fit <- two_stage_oob(y ~ ., book[1:500, ], counts = "d", n_trees = 50, seed = 1)
+#' predict(fit, book[501:505, ], alpha = 0.2)
+#' predict(fit, book[501:505, ], alpha = c(0.2, 0.1), given = "claim", side = "upper")
+#' p_values(fit, book[501:505, ])
+#' @export
+predict.conformal_model <- function(object, new_data, alpha = 0.1, exposure = NULL, groups = NULL,
+                                    given = NULL, side = "both", target = NULL, ...) {
+  refuse_dots(...)
+  question <- ask(object, given, side, target)
+  seen <- look_at(object, new_data, exposure, groups, question)
+  tabulate_bounds(prediction_of(seen$forecast), function(level) {
+    thresholds <- row_thresholds(object$calibration, question, seen$peers, level)
+    each <- Map(score_bounds, question$scores, list(seen$forecast), thresholds)
+    upper <- Reduce(pmin, lapply(each, `[[`, 2))
+    list(pmin(Reduce(pmax, lapply(each, `[[`, 1)), upper), upper)
+  }, alpha, seen$rows)
+}
+
+#' @rdname predict.conformal_model
+#' @export
+p_values <- function(object, new_data, y = NULL, ...) UseMethod("p_values")
+
+#' @rdname predict.conformal_model
+#' @export
+p_values.conformal_model <- function(object, new_data, y = NULL, exposure = NULL, groups = NULL,
+                                     given = NULL, side = "both", target = NULL, ...) {
+  refuse_dots(...)
+  question <- ask(object, given, side, target)
+  frame <- as_frame(new_data)
+  outcomes <- if (question$total) {
+    as_vector(y %||% object[["amount"]], frame, "y")
+  } else {
+    read_outcome(object, frame, y)$y
+  }
+  seen <- look_at(object, new_data, exposure, groups, question)
+  row_p_values(object$calibration, question, seen$peers, seen$forecast, outcomes)
+}
+
+read_levels <- function(alpha) {
+  levels <- vapply(as.list(alpha), check_alpha, 0)
+  if (length(levels) == 0 || anyDuplicated(sprintf("%g", levels))) {
+    abort("alpha must list at least one level, and none twice.")
+  }
+  levels
+}
+
+# The result of predict(). For one level it remembers it, for evaluate_intervals().
+tabulate_bounds <- function(prediction, bounds, alpha, like) {
+  found <- do.call(c, lapply(unname(read_levels(alpha)), bounds))
+  suffixes <- if (length(alpha) == 1) "" else sprintf("_%g", rep(alpha, each = 2))
+  names(found) <- paste0(c("lower", "upper"), suffixes)
+  table <- new_frame(c(list(prediction = prediction), found), like)
+  structure(table, alpha = if (length(alpha) == 1) alpha)
+}

@@ -1,0 +1,22 @@
+"""A Python model as a forecaster of the R package, which calibrates it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pandas as pd
+
+from claimband.intervals.core.model import ConformalModel
+from claimband.storage.parts import encode_basics
+
+
+def describe(model: ConformalModel[Any]) -> dict[str, Any]:
+    return {**encode_basics(model.fitted_), "facts": model.fitted_.facts()}
+
+
+def forecast(model: ConformalModel[Any], X: pd.DataFrame) -> dict[str, Any]:
+    return vars(model.fitted_.forecast(model.fitted_.read(X)))
+
+
+def out_of_bag(model: ConformalModel[Any]) -> dict[str, Any]:
+    return vars(model.calibration_.forecast)

@@ -1,0 +1,188 @@
+"""`ConformalModel`: calibration, intervals and p-values, written once for every method."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from dataclasses import asdict
+from typing import Any, ClassVar, Generic, Literal, TypeAlias
+
+import numpy as np
+import pandas as pd
+from sklearn.exceptions import NotFittedError
+
+from claimband.arrays import Floats
+from claimband.errors import InputError, check_choice, collected_warnings
+from claimband.intervals.base import IntervalModel, Levels, read_levels, tabulate
+from claimband.intervals.core.calibration import Calibration, Scope
+from claimband.intervals.core.groups import Groups, Peers
+from claimband.intervals.core.outcome import Outcome
+from claimband.intervals.core.scores import Forecast, Question
+from claimband.intervals.core.state import F, State
+from claimband.intervals.policies import Policies
+from claimband.schema import Table, Vector, as_frame
+
+Given: TypeAlias = Literal["claim"] | None
+Side: TypeAlias = Literal["both", "upper"]
+Target: TypeAlias = Literal["severity", "total"] | None
+
+
+class ConformalModel(IntervalModel, Generic[F]):
+    """A method supplies a forecaster, in `state`, and its scores, in `question`."""
+
+    state: State[F] | None = None
+    meanings: ClassVar[tuple[str, str]]
+    """What the outcome is, and what the ``prediction`` column is."""
+
+    @abstractmethod
+    def question(self, given_claim: bool, side: Side, target: Target) -> Question:
+        """The scores that give such an interval."""
+
+    def predict_interval(
+        self, X: Table, alpha: Levels = 0.1, *, exposure: Vector = None, groups: Vector = None,
+        given: Given = None, side: Side = "both", target: Target = None,
+    ) -> pd.DataFrame:  # fmt: skip
+        """Each policy's ``prediction``, ``lower`` and ``upper``, at level 1 − α; keeps X's index.
+
+        Parameters
+        ----------
+        alpha
+            A list gives a pair of columns for each, such as ``lower_0.1`` and ``upper_0.1``.
+        exposure, groups
+            Arrays or column names, if not the columns that the model already knows.
+        given
+            ``"claim"`` gives an interval for the outcome should there be a claim above zero.
+        side
+            ``"upper"`` gives [0, b], with all of α above b.
+        target
+            Two-stage: ``"total"`` gives an interval for the policy's total, not its average claim.
+        """
+        question, alphas = self._ask(given, side, target), read_levels(alpha)
+        policies, peers, forecast = self._look_at(X, exposure, groups, question)
+        thresholds = self.calibration_.thresholds(question, peers, alphas)
+
+        def bounds(level: float) -> tuple[Floats, Floats]:
+            pairs = zip(question.scores, thresholds[:, alphas.index(level)], strict=True)
+            lowers, uppers = zip(*(score.bounds(forecast, t) for score, t in pairs), strict=True)
+            upper = np.min(uppers, axis=0)
+            return np.minimum(np.max(lowers, axis=0), upper), upper
+
+        table = tabulate(forecast.prediction(), bounds, alpha, policies.index)
+        return table.assign(**{k: v for each in peers for k, v in each.columns().items()})
+
+    def p_values(
+        self, X: Table, y: Vector = None, *, exposure: Vector = None, groups: Vector = None,
+        given: Given = None, side: Side = "both", target: Target = None,
+    ) -> pd.Series:  # fmt: skip
+        """How ordinary each outcome is: it lies in its interval at every α below its p-value.
+
+        The options are those of `predict_interval`. With ``target="total"``, `y` is the total.
+        """
+        question, state = self._ask(given, side, target), self._fitted()
+        if question.total and y is None:
+            y = state.outcome.amount
+        outcome = Outcome() if question.total else state.outcome
+        outcomes, _ = outcome.read(as_frame(X), y, None, state.forecaster.layout.counts)
+        policies, peers, forecast = self._look_at(X, exposure, groups, question)
+        found = self.calibration_.p_values(question, peers, forecast, outcomes)
+        return pd.Series(found, policies.index, name="p_value")
+
+    def summary(self, alpha: Levels = (0.5, 0.2, 0.1, 0.05, 0.01, 0.005)) -> pd.DataFrame:
+        """The threshold at each α, over all calibration rows; infinite if they are too few."""
+        question, alphas = self._ask(None, "both", None), read_levels(alpha)
+        with collected_warnings():
+            found = self.calibration_.thresholds(question, self.calibration_.peers(1, None), alphas)
+        columns = {s.name: np.abs(t[:, 0]) for s, t in zip(question.scores, found, strict=True)}
+        return pd.DataFrame(columns, pd.Index(alphas, name="alpha"))
+
+    @property
+    def fitted_(self) -> F:
+        """The forecaster."""
+        return self._fitted().forecaster
+
+    @property
+    def calibration_(self) -> Calibration:
+        """The calibration rows' forecasts and outcomes."""
+        if self.state is None or self.state.calibration is None:
+            raise NotFittedError("Call calibrate(X, y), on rows not used in fit, first.")
+        return self.state.calibration
+
+    @property
+    def scores_(self) -> Floats:
+        """The conformity scores of the plain interval (of its upper tail), ascending."""
+        question = self._ask(None, "both", None)
+        return np.sort(self.calibration_.scores(question, question.scores[0]))
+
+    @property
+    def groups_(self) -> Groups | None:
+        """The calibration groups, if there are any."""
+        return self.calibration_.scope.groups
+
+    @property
+    def outcome_(self) -> str | None:
+        """The outcome's column, if it has one."""
+        return self._fitted().outcome.column
+
+    @property
+    def origin_(self) -> dict[str, Any] | None:
+        """How the model's one table was parted, if it was."""
+        state = self._fitted()
+        return (
+            None
+            if state.origin is None
+            else {"amount": state.outcome.amount, **asdict(state.origin)}
+        )
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return self.state is not None
+
+    def _fitted(self) -> State[F]:
+        if self.state is None:
+            raise NotFittedError(f"This {type(self).__name__} is not fitted; call fit first.")
+        return self.state
+
+    def _scope(self) -> Scope:
+        return self.state.calibration.scope if self.state and self.state.calibration else Scope()
+
+    def _ask(self, given: Given, side: Side, target: Target) -> Question:
+        if given is not None:
+            check_choice("given", given, ("claim",))
+        check_choice("side", side, ("both", "upper"))
+        plain = given is None and side == "both" and target != "total"
+        if self.calibration_.claimed is None and not plain:
+            raise InputError("This model's file has the scores of its plain intervals only.")
+        return self.question(given is not None, side, target)
+
+    def _refuse_target(self, target: Target) -> None:
+        if target is not None:
+            raise InputError(
+                f"target does not apply to a {type(self).__name__} model, whose intervals are for "
+                "the outcome that it was fitted on."
+            )
+
+    def _peers(self, policies: Policies, groups: Vector) -> list[Peers]:
+        return self.calibration_.peers(len(policies), self._scope().label(policies.raw, groups))
+
+    def _look_at(
+        self, X: Table, exposure: Vector, groups: Vector, question: Question
+    ) -> tuple[Policies, list[Peers], Forecast]:
+        policies = self.fitted_.read(X, exposure)
+        peers = self._peers(policies, groups)
+        return policies, peers, self.fitted_.forecast(policies).answering(question)
+
+    def outcomes(self, X: Table, y: Vector = None) -> Floats | None:
+        state, frame = self._fitted(), as_frame(X)
+        if y is None and not any(name in frame for name in state.outcome.names):
+            return None
+        return state.outcome.read(frame, y, None, state.forecaster.layout.counts)[0]
+
+    def _facts(self) -> list[str]:
+        if (state := self.state) is None:
+            return ["not fitted"]
+        fitted, scored = state.forecaster, state.calibration
+        return [
+            state.outcome.describe(self.meanings[0], fitted.layout.counts),
+            f"prediction: {self.meanings[1]}",
+            *fitted.facts(),
+            *([str(fitted.training)] if fitted.training else []),
+            f"scores: {format(len(scored.y), ',') if scored else 'none; not calibrated'}",
+        ]

@@ -1,0 +1,70 @@
+"""What a model's intervals are for, and how to read that from a table."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from claimband.arrays import Floats
+from claimband.errors import InputError
+from claimband.schema import Table, Vector, as_frame, as_vector
+from claimband.schema.outcomes import derive_severity, read_counts, refuse_amount_without_claim
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The outcome's own `column`, and the total `amount` that it is derived from, if named."""
+
+    column: str | None = None
+    amount: str | None = None
+    signed: bool = False
+
+    @classmethod
+    def named(cls, y: Vector, amount: Vector) -> Outcome:
+        return cls(y if isinstance(y, str) else None, amount if isinstance(amount, str) else None)
+
+    @classmethod
+    def learn(
+        cls, X: Table, y: Vector, amount: Vector, counts: Vector
+    ) -> tuple[Table, Vector, Outcome]:
+        """The table and `y` to train on. An `amount` is divided by the count, and taken out."""
+        outcome = cls.named(y, amount)
+        if amount is None:
+            return X, y, outcome
+        if outcome.amount is not None and outcome.amount == outcome.column:
+            y, outcome = None, cls(None, outcome.amount)
+        y = derive_severity(as_frame(X), counts, amount, y)
+        return (as_frame(X).drop(columns=outcome.names) if outcome.names else X), y, outcome
+
+    @property
+    def names(self) -> list[str]:
+        return [name for name in (self.column, self.amount) if name is not None]
+
+    def read(
+        self, frame: pd.DataFrame, y: Vector, amount: Vector, counts: Vector
+    ) -> tuple[Floats, Outcome]:
+        """Later rows' outcomes, and the columns that gave them: by default, those of training."""
+        if y is None and amount is None:
+            y = self.column if self.column in frame else self.amount or self.column
+        if isinstance(y, str) and y == self.amount:
+            y, amount = None, y  # Totals taken for average claims would widen every interval.
+        _, y, source = Outcome.learn(frame, y, amount, counts)
+        return as_vector(y, frame, "y", allow_negative=self.signed), source
+
+    def describe(self, meaning: str, counts: str | None) -> str:
+        if self.amount is not None:
+            return f"outcome: the average claim, '{self.amount}' / '{counts}'"
+        return f"outcome: {meaning}" + ("" if self.column is None else f", '{self.column}'")
+
+
+def totals_of(y: Floats, frame: pd.DataFrame, counts: Vector, usual: str | None) -> Floats | None:
+    """`y` times the counts given, or else those of the `usual` column if it has valid ones."""
+    try:
+        observed = read_counts(usual if counts is None else counts, frame)
+        refuse_amount_without_claim(y, observed, frame.index, "y")
+    except InputError:
+        if counts is None:
+            return None
+        raise
+    return y * observed

@@ -1,0 +1,49 @@
+"""Calibration on rows that were kept back from training."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Self
+
+from claimband.errors import InputError, warn
+from claimband.intervals.core.calibration import Calibration, Scope
+from claimband.intervals.core.model import ConformalModel
+from claimband.intervals.core.outcome import totals_of
+from claimband.intervals.core.state import F, State
+from claimband.schema import Table, Vector, as_frame
+
+
+class SplitConformal(ConformalModel[F]):
+    """A conformal model with a ``calibrate`` step."""
+
+    def calibrate(
+        self, X: Table, y: Vector = None, *, exposure: Vector = None, groups: Vector = None,
+        counts: Vector = None, amount: Vector = None,
+    ) -> Self:  # fmt: skip
+        """Score rows that the model was not fitted on. They must be a random part of the book.
+
+        Parameters
+        ----------
+        y, exposure, counts, amount
+            As at ``fit``, whose columns are the default. Counts serve `amount` and the total alone.
+        groups
+            A label for each row, or a column's name. Coverage then holds within each group.
+        """
+        if len(frame := as_frame(X)) == 0:
+            raise InputError("The calibration table has no rows.")
+        state = self._to_calibrate(X, y, amount, counts, exposure)
+        fitted, usual = state.forecaster, state.forecaster.layout.counts
+        y, source = state.outcome.read(frame, y, amount, usual if counts is None else counts)
+        policies = fitted.read(X, exposure).without(*source.names)
+        if fitted.training and fitted.training.fingerprint == policies.fingerprint(y):
+            warn("The calibration rows are the training rows, so the intervals have no guarantee.")
+        totals, scope = totals_of(y, frame, counts, usual), Scope.read(policies.raw, groups)
+        forecast = fitted.forecast(policies)
+        fitted.review(forecast, y)
+        self.state = replace(state, calibration=Calibration(forecast, y, y > 0, totals, scope))
+        return self
+
+    def _to_calibrate(
+        self, X: Table, y: Vector, amount: Vector, counts: Vector, exposure: Vector
+    ) -> State[F]:
+        return self._fitted()

@@ -1,0 +1,61 @@
+"""All that a model knows once it is fitted."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from claimband.arrays import Floats
+from claimband.intervals.core.calibration import Calibration
+from claimband.intervals.core.outcome import Outcome
+from claimband.intervals.core.scores import Forecast
+from claimband.intervals.policies import Layout, Policies, Training
+from claimband.schema import Schema, Table, Vector
+
+
+@dataclass(frozen=True)
+class Forecaster(ABC):
+    """Turns a table of policies into a `Forecast`."""
+
+    layout: Layout
+    training: Training | None
+
+    @abstractmethod
+    def forecast(self, policies: Policies) -> Forecast: ...
+
+    @abstractmethod
+    def facts(self) -> list[str]:
+        """A line each on its parts, for `print`."""
+
+    def read(self, X: Table, exposure: Vector = None) -> Policies:
+        return self.layout.read(X, exposure)
+
+    def schemas(self) -> list[Schema]:
+        """The columns that it reads, as far as their types are known."""
+        return [self.layout.schema]
+
+    def review(self, forecast: Forecast, y: Floats) -> None:  # noqa: B027
+        """Warn of anything that the calibration rows show to be amiss."""
+
+
+F = TypeVar("F", bound=Forecaster)
+
+
+@dataclass(frozen=True)
+class Origin:
+    """How one table was parted into training, calibration and held-out rows."""
+
+    fingerprint: str
+    holdout: float
+    seed: int
+
+
+@dataclass(frozen=True)
+class State(Generic[F]):
+    """It is replaced whole, so a step that fails leaves the model as it was."""
+
+    forecaster: F
+    outcome: Outcome
+    calibration: Calibration | None = None
+    origin: Origin | None = None

@@ -1,0 +1,1 @@
+"""The one way to take a model that was fitted elsewhere."""

@@ -1,0 +1,17 @@
+"""How a fitted learner is named in print."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from claimband.learners.boosting import Booster
+from claimband.learners.takes import takes_of
+
+
+def name_of(model: Any) -> str:
+    if isinstance(model, Booster):
+        return f"{model.algorithm} ({model.distribution}) of {model.n_trees_:,} rounds"
+    name, kind = type(model).__name__, takes_of(model).options
+    if kind == "forest":
+        return f"{name} of {model.n_trees:,} trees{', on the log scale' * bool(model.log_target)}"
+    return f"{name} ({model.family})" if kind == "glm" else name
