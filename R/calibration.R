@@ -1,34 +1,5 @@
 # Past forecasts beside what happened. Nothing else ranks a score.
 
-# Where coverage is to hold, besides over all policies.
-read_scope <- function(frame, groups = NULL) {
-  list(groups = if (!is.null(groups)) read_groups(groups, frame))
-}
-
-# The groups of new rows: `groups`, or else the column of calibration.
-label_rows <- function(scope, frame, groups) {
-  if (is.null(scope$groups)) {
-    if (!is.null(groups)) abort("The model was calibrated without groups, so it cannot use them.")
-    return(NULL)
-  }
-  if (is.null(groups) && is.null(scope$groups$column)) {
-    abort("The model was calibrated by group; give each row's group as groups.")
-  }
-  read_groups(groups %||% scope$groups$column, frame)
-}
-
-# The sentences that say where else a guarantee reaches, and where it does not.
-reach <- function(scope, holds = "The same holds") {
-  grouped <- !is.null(scope$groups)
-  paste0(
-    " ", holds, " ", if (grouped) "within each calibration group, and ",
-    "among policies with a claim above zero if you ask for given=\"claim\".\n",
-    "Not guaranteed: coverage for one policy, for ", if (grouped) "any other" else "a",
-    " segment, or otherwise among policies that claim, which is usually far lower; nor for a book ",
-    "that has shifted since calibration."
-  )
-}
-
 # Forecasts and outcomes, not scores, so that any question can be asked later. `totals` are known
 # where `y` is an average claim with a count. `claimed` is NULL for a model file that kept the
 # scores of plain intervals only.
@@ -36,10 +7,16 @@ new_calibration <- function(forecast, y, totals, scope, claimed = y > 0) {
   list(forecast = forecast, y = y, claimed = claimed, totals = totals, scope = scope)
 }
 
-# The sets that new rows are ranked in. A row takes the largest of its thresholds.
-peers_of <- function(calibration, rows, labelled = NULL) {
-  if (!is.null(labelled)) return(list(new_peers(calibration$scope$groups, labelled)))
-  list(new_peers(one_group(length(calibration$y)), one_group(rows), pooled = TRUE))
+# The sets that new rows are ranked in. A row takes the largest of its thresholds, so each set's own
+# guarantee still holds.
+peers_of <- function(calibration, rows, labelled = list()) {
+  scope <- calibration$scope
+  found <- if (length(labelled) > 0) {
+    unname(Map(new_peers, "own", scope$groups, labelled))
+  } else {
+    list(new_peers("whole", one_group(length(calibration$y)), one_group(rows)))
+  }
+  c(found, if (!is.null(scope$protected)) list(new_peers("any", scope$protected, one_group(rows))))
 }
 
 # The calibration rows' scores, in row order.
@@ -55,14 +32,18 @@ eligible_rows <- function(calibration, question) {
   if (question$given_claim) calibration$claimed else rep(TRUE, length(calibration$y))
 }
 
-question_level <- function(question, alpha) {
+# The chance of falling short is shared among all the promises, so that they hold at once.
+question_level <- function(calibration, question, peers, alpha) {
   tails <- length(question$scores)
-  new_level(alpha / tails, tails, question$rounded_rank)
+  promises <- tails * sum(vapply(peers, function(each) length(each$scored$labels), 0))
+  confidence <- calibration$scope$confidence
+  delta <- if (!is.null(confidence)) (1 - confidence) / promises
+  new_level(alpha / tails, tails, question$rounded_rank, delta)
 }
 
 # For each of the question's scores, each new row's threshold.
 row_thresholds <- function(calibration, question, peers, alpha) {
-  level <- question_level(question, alpha)
+  level <- question_level(calibration, question, peers, alpha)
   eligible <- eligible_rows(calibration, question)
   warning_once(lapply(question$scores, function(score) {
     scores <- calibration_scores(calibration, question, score)
@@ -73,7 +54,7 @@ row_thresholds <- function(calibration, question, peers, alpha) {
 
 # The alpha up to which each new row's interval holds `y`.
 row_p_values <- function(calibration, question, peers, forecast, y) {
-  level <- question_level(question, 0.5)
+  level <- question_level(calibration, question, peers, 0.5)
   eligible <- eligible_rows(calibration, question)
   each <- lapply(question$scores, function(score) {
     own <- score_of(score, forecast, y)

@@ -79,7 +79,13 @@ look_at <- function(object, new_data, exposure, groups, question) {
 #' @param y,exposure,counts,amount Vectors or column names, if not the columns of fitting. Counts
 #'   serve `amount` and `target = "total"` alone.
 #' @param groups A label for each row, or a column name. Coverage then holds within each group; a
-#'   group with too few rows gets an infinite bound.
+#'   group with too few rows gets an infinite bound. With several column names, it holds in every
+#'   level of each.
+#' @param protected Labels, or a column name. Coverage holds in each level, yet a policy's interval
+#'   does not depend on its own, and prediction needs no such column. Given at fitting, the column
+#'   is not a predictor.
+#' @param confidence The usual guarantee is an average over calibration samples. With 0.95, this
+#'   very calibration covers `1 - alpha` with that probability.
 #' @param ... Must be empty.
 #' @return The model.
 #' @examples
@@ -92,7 +98,8 @@ calibrate <- function(object, data, ...) UseMethod("calibrate")
 #' @rdname calibrate
 #' @export
 calibrate.conformal_model <- function(object, data, y = NULL, exposure = NULL, groups = NULL,
-                                      counts = NULL, amount = NULL, ...) {
+                                      counts = NULL, amount = NULL, protected = NULL,
+                                      confidence = NULL, ...) {
   refuse_dots(...)
   frame <- as_frame(data)
   if (nrow(frame) == 0) abort("The calibration table has no rows.")
@@ -105,20 +112,40 @@ calibrate.conformal_model <- function(object, data, y = NULL, exposure = NULL, g
     warn("The calibration rows are the training rows, so the intervals have no guarantee.")
   }
   totals <- totals_of(read$y, frame, counts, object$layout$counts)
-  scope <- read_scope(policies$raw, groups)
+  scope <- read_scope(policies$raw, groups, protected, confidence)
+  warn_if_predictor(protected, c(
+    schema_names(object$layout$schema), unlist(lapply(object$stages, `[[`, "columns"))
+  ))
   forecast <- forecast_of(object, policies)
   review(object, forecast, read$y)
   with_calibration(object, new_calibration(forecast, read$y, totals, scope))
 }
 
-# The options of calibrate(), as the function that fits a model takes them.
-check_calibration_arguments <- function(calibration, exposure, groups) {
-  if (!is.null(calibration) && !is.null(exposure) && !is_string(exposure)) {
+warn_if_predictor <- function(protected, predictors) {
+  if (any(name_of(protected) %in% predictors)) {
+    warn(
+      "The protected '", protected, "' is a predictor, so intervals depend on it and prediction ",
+      "needs it. Fit the model without it."
+    )
+  }
+}
+
+# For a function that fits a model: one that calibrates it, if there are rows to do so on. All is
+# checked now, before any long work.
+calibrator <- function(calibration, exposure, ...) {
+  scope <- Filter(Negate(is.null), list(...))
+  if (is.null(calibration)) {
+    if (length(scope) == 0) return(identity)
+    abort(
+      names(scope)[[1]], if (names(scope)[[1]] == "groups") " belong" else " belongs",
+      " to the calibration rows; give both here, or both to calibrate()."
+    )
+  }
+  if (!is.null(exposure) && !is_string(exposure)) {
     abort("With calibration rows, exposure must be the name of a column of both tables.")
   }
-  if (is.null(calibration) && !is.null(groups)) {
-    abort("groups belong to the calibration rows; give both here, or both to calibrate().")
-  }
+  read_scope(as_frame(calibration), ...)
+  function(fit) calibrate(fit, calibration, ...)
 }
 
 #' Predict intervals
@@ -134,6 +161,7 @@ check_calibration_arguments <- function(calibration, exposure, groups) {
 #'   `target = "total"`, the totals.
 #' @param exposure A vector or column name, if not the column that the model was fitted with.
 #' @param groups Each row's group, as a vector or column name, if not the column of calibration.
+#'   For several factors, a data frame of them.
 #' @param given `"claim"` gives an interval for the outcome should there be a claim above zero.
 #' @param side `"upper"` gives an interval from zero, with all of `alpha` above it.
 #' @param target For a two-stage model, `"total"` gives an interval for the policy's total amount,

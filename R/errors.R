@@ -10,11 +10,11 @@ warn <- function(...) {
 
 # Evaluate `code`, letting each of our warnings through once.
 warning_once <- function(code) {
-  seen <- new.env()
+  seen <- character()
   withCallingHandlers(code, claimband_warning = function(warning) {
     message <- conditionMessage(warning)
-    if (message %in% seen$messages) invokeRestart("muffleWarning")
-    seen$messages <- c(seen$messages, message)
+    if (message %in% seen) invokeRestart("muffleWarning")
+    seen <<- c(seen, message)
   })
 }
 

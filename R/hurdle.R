@@ -20,8 +20,10 @@
 #' @export
 hurdle_conformal <- function(formula, data, counts = NULL, exposure = NULL, calibration = NULL,
                              groups = NULL, shape = "central", frequency = NULL, severity = NULL,
-                             seed = NULL, threads = NULL, amount = NULL) {
-  check_calibration_arguments(calibration, exposure, groups)
+                             seed = NULL, threads = NULL, amount = NULL, protected = NULL,
+                             confidence = NULL) {
+  finish <- calibrator(calibration, exposure, groups = groups, protected = protected,
+                       confidence = confidence)
   shape_scores(shape)
   estimator <- python_call(
     "claimband.HurdleConformal", shape,
@@ -29,9 +31,9 @@ hurdle_conformal <- function(formula, data, counts = NULL, exposure = NULL, cali
     severity = python_regressor(severity, "severity"),
     random_state = seed %||% ranger_seeds(1), n_jobs = threads
   )
-  problem <- read_problem(formula, data, counts, amount)
+  problem <- read_problem(formula, data, counts, amount, protected)
   fit <- fit_python_model(estimator, problem, counts, exposure, hurdle_class, shape = shape)
-  if (is.null(calibration)) fit else calibrate(fit, calibration, groups = groups)
+  finish(fit)
 }
 
 hurdle_class <- c("hurdle_conformal", "claimband_hurdle")

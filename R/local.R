@@ -12,7 +12,7 @@
 #' @param locality `"prefix"` guarantees coverage within each cell. `"overlap"` is a heuristic.
 #' @param score_type `"absolute"`, or `"normalized"` by the prediction.
 #' @param seed The booster's seed.
-#' @param groups As for [calibrate()]; for prefix cells only.
+#' @param groups,protected,confidence As for [calibrate()]; for prefix cells only.
 #' @param ... Further options of `LoBoostCP`: `cell_size`, `overlap_frac`, `min_samples`.
 #' @return A model whose `predict(fit, new_data, alpha)` also gives each row's `cell`, or its
 #'   `neighbours` and `fallback`. Keep it with [saveRDS()].
@@ -24,9 +24,9 @@
 loboost <- function(formula, data, calibration,
                     learner = learner_python("lightgbm.LGBMRegressor", verbose = -1),
                     locality = "prefix", score_type = "absolute", seed = NULL, ...,
-                    groups = NULL) {
+                    groups = NULL, protected = NULL, confidence = NULL) {
   frame <- as_frame(data)
-  columns <- read_formula(formula, frame)
+  columns <- read_problem(formula, frame, NULL, protected = protected)
   y <- as_vector(columns$outcome, frame, "y")
   screen_predictors(frame[columns$predictors], y)
   schema <- learn_schema(frame[columns$predictors])
@@ -37,32 +37,44 @@ loboost <- function(formula, data, calibration,
     locality = locality, score_type = score_type, ...
   )
   fit <- list(outcome = columns$outcome, schema = schema, reference = clean, python = model)
-  calibrate(structure(fit, class = c("loboost", "claimband_model")), calibration, groups = groups)
+  class(fit) <- c("loboost", "claimband_model")
+  calibrate(fit, calibration, groups = groups, protected = protected, confidence = confidence)
 }
 
 # Only Python can find a row's leaves, so this model is calibrated there, by the same core.
-ask_local <- function(fit, method, table, ..., groups = NULL) {
+ask_local <- function(fit, method, table, ...) {
+  clean <- schema_clean(fit$schema, table)
+  python_call("claimband.from_r.local.ask_local", fit$python, method, clean, ...)
+}
+
+# Labels cross as a table of their own, so that none is taken for a predictor.
+local_groups <- function(fit, table, groups) {
   frame <- as_frame(table)
-  groups <- groups %||% fit$group_column
-  labels <- if (!is.null(groups)) python_vector(as_series(groups, frame, "groups"))
-  clean <- schema_clean(fit$schema, frame)
-  python_call("claimband.from_r.local.ask_local", fit$python, method, clean, ..., groups = labels)
+  labels <- lapply(label_rows(fit$scope, frame, groups), function(each) each$labels[each$codes])
+  names(labels) <- sprintf("factor%d", seq_along(labels))
+  if (length(labels) > 0) new_frame(labels, frame)
 }
 
 local_outcomes <- function(fit, table, y) python_vector(read_outcome(fit, as_frame(table), y)$y)
 
 #' @export
-calibrate.loboost <- function(object, data, y = NULL, groups = NULL, ...) {
+calibrate.loboost <- function(object, data, y = NULL, groups = NULL, protected = NULL,
+                              confidence = NULL, ...) {
   refuse_dots(...)
-  object$group_column <- name_of(groups)
+  frame <- as_frame(data)
+  object$scope <- read_scope(frame, groups, protected, confidence)
+  warn_if_predictor(protected, schema_names(object$schema))
   object$python <- ask_local(
-    object, "calibrate", data, local_outcomes(object, data, y), reference = object$reference,
-    groups = groups
+    object, "calibrate", frame, local_outcomes(object, frame, y), reference = object$reference,
+    groups = local_groups(object, frame, groups), confidence = confidence,
+    protected = if (!is.null(protected)) python_vector(as_series(protected, frame, "protected"))
   )
   # What the model prints is copied to R, so that printing needs no Python.
   object$facts <- unlist(python_call(object$python, "_facts"))
   object$facts[[1]] <- outcome_fact(object, "y as given")
-  object$guarantee <- python_call(object$python, "guarantee")
+  said <- python_call(object$python, "guarantee")
+  own <- sub("(?s) The same holds.*", "", said, perl = TRUE)
+  object$guarantee <- if (own == said) said else paste0(own, reach(object$scope))
   object
 }
 
@@ -72,7 +84,7 @@ predict.loboost <- function(object, new_data, alpha = 0.1, groups = NULL, given 
   refuse_dots(...)
   found <- ask_local(
     object, "predict_interval", new_data, read_levels(alpha), given = given, side = side,
-    groups = groups
+    groups = local_groups(object, new_data, groups)
   )
   structure(new_frame(as.list(found), as_frame(new_data)), alpha = if (length(alpha) == 1) alpha)
 }
@@ -83,7 +95,7 @@ p_values.loboost <- function(object, new_data, y = NULL, groups = NULL, given = 
   refuse_dots(...)
   outcomes <- local_outcomes(object, new_data, y)
   unname(ask_local(object, "p_values", new_data, outcomes, given = given, side = side,
-                   groups = groups))
+                   groups = local_groups(object, new_data, groups)))
 }
 
 #' @export

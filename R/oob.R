@@ -18,10 +18,13 @@
 #' @export
 two_stage_oob <- function(formula, data, counts, exposure = NULL, frequency = NULL, severity = NULL,
                           spread = NULL, n_trees = NULL, recipe = "paper", seed = NULL,
-                          threads = NULL, backend = "r", groups = NULL, amount = NULL) {
+                          threads = NULL, backend = "r", groups = NULL, amount = NULL,
+                          protected = NULL, confidence = NULL) {
   counts <- if (!missing(counts)) counts
-  problem <- read_problem(formula, data, counts, amount)
-  scope <- read_scope(problem$frame, groups)
+  problem <- read_problem(formula, data, counts, amount, protected)
+  scope <- read_scope(
+    problem$frame[names(problem$frame) != problem$outcome], groups, protected, confidence
+  )
   options <- list(n_trees = n_trees, recipe = recipe, seed = seed, threads = threads)
   train <- if (in_python(backend)) train_in_python else train_oob
   fit <- train("oob", problem, counts, exposure, list(frequency, severity, spread), options)
@@ -65,6 +68,6 @@ guarantee.two_stage_oob <- function(object) {
     "Approximate: out-of-bag scores stand in for a calibration sample, so coverage over ",
     "all policies is usually near 1 - alpha, but no finite-sample theorem says so. Check ",
     "it on held-out policies, or use the split method.",
-    reach(object$calibration$scope, "That is as approximate")
+    reach(object$calibration$scope, "That is as approximate", "As approximate")
   )
 }

@@ -56,9 +56,10 @@ derive_severity <- function(frame, counts, amount, severity = NULL) {
 
 # The training `frame`, its `predictors` and its `outcome` column, which an `amount` is derived
 # into. `named` has the user's own columns.
-read_problem <- function(formula, data, counts, amount = NULL) {
+read_problem <- function(formula, data, counts, amount = NULL, protected = NULL) {
   frame <- as_frame(data)
   problem <- read_formula(formula, frame, amount)
+  problem$predictors <- setdiff(problem$predictors, name_of(protected))
   given <- if (!identical(problem$outcome, name_of(amount))) problem$outcome
   if (!is.null(amount)) {
     problem$outcome <- given %||% unused_name("y", names(frame))

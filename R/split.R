@@ -42,15 +42,17 @@
 two_stage_split <- function(formula, data, counts, exposure = NULL, calibration = NULL,
                             frequency = NULL, severity = NULL, spread = NULL, n_trees = NULL,
                             recipe = "paper", seed = NULL, threads = NULL, backend = "r",
-                            groups = NULL, amount = NULL) {
-  check_calibration_arguments(calibration, exposure, groups)
+                            groups = NULL, amount = NULL, protected = NULL,
+                            confidence = NULL) {
+  finish <- calibrator(calibration, exposure, groups = groups, protected = protected,
+                       confidence = confidence)
   counts <- if (!missing(counts)) counts
-  problem <- read_problem(formula, data, counts, amount)
+  problem <- read_problem(formula, data, counts, amount, protected)
   given <- list(frequency, severity, spread)
   options <- list(n_trees = n_trees, recipe = recipe, seed = seed, threads = threads)
   train <- if (in_python(backend)) train_in_python else train_split
   fit <- train("split", problem, counts, exposure, given, options)
-  if (is.null(calibration)) fit else calibrate(fit, calibration, groups = groups)
+  finish(fit)
 }
 
 train_split <- function(method, problem, counts, exposure, given, options) {

@@ -44,12 +44,30 @@ encode_stage <- function(stage) {
   )
 }
 
-encode_scope <- function(scope) list(groups = encode_groups(scope$groups))
+encode_scope <- function(scope) {
+  list(
+    groups = lapply(unname(scope$groups), encode_groups),
+    protected = if (!is.null(scope$protected)) encode_groups(scope$protected),
+    confidence = scope$confidence
+  )
+}
 
-decode_scope <- function(record, rows) list(groups = decode_groups(field(record, "groups"), rows))
+decode_scope <- function(record, rows) {
+  listed <- field(record, "groups")
+  # Format 1 has one factor or none, and nothing else.
+  if (!is_json_list(listed)) {
+    return(list(groups = if (!is.null(listed)) list(decode_groups(listed, rows))))
+  }
+  confidence <- field(record, "confidence")
+  level <- finite_field(confidence %||% 0.5, "confidence")
+  insist(level >= 0.5 && level < 1, "confidence is amiss")
+  list(
+    groups = lapply(listed, decode_groups, rows),
+    protected = decode_groups(field(record, "protected"), rows), confidence = confidence
+  )
+}
 
 encode_groups <- function(groups) {
-  if (is.null(groups)) return(NULL)
   labels <- lapply(groups$labels, function(label) if (!is.na(label)) label)
   list(column = groups$column, labels = labels, codes = new_array(groups$codes, "int32"))
 }

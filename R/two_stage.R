@@ -105,7 +105,8 @@ forecaster_facts.two_stage <- function(object) {
 #'
 #' @inheritParams predict.conformal_model
 #' @param alpha The share of outcomes allowed outside their intervals.
-#' @param group The group whose threshold is wanted; by default, that over all rows.
+#' @param group The group whose threshold is wanted; by default, that over all rows. For
+#'   several factors, a named list of each one's level.
 #' @return `predict_stages()` returns a data frame of `frequency`, `severity` and `spread`; for a
 #'   hurdle model, of the `probability` of a claim and its mean `severity`.
 #' @examples
@@ -135,6 +136,8 @@ threshold.two_stage <- function(object, alpha = 0.1, group = NULL, given = NULL,
                                 target = "severity") {
   question <- ask(object, given, side, target)
   scored <- object$calibration
-  labelled <- if (!is.null(group)) label_rows(scored$scope, data.frame(group = group), "group")
+  row <- data.frame(if (is.null(names(group))) list(group = group %||% NA) else as.list(group),
+                    check.names = FALSE)
+  labelled <- if (!is.null(group)) label_rows(scored$scope, row, row)
   row_thresholds(scored, question, peers_of(scored, 1, labelled), check_alpha(alpha))[[1]]
 }

@@ -15,6 +15,8 @@ calibrate(object, data, ...)
   groups = NULL,
   counts = NULL,
   amount = NULL,
+  protected = NULL,
+  confidence = NULL,
   ...
 )
 }
@@ -31,7 +33,15 @@ have the levels that they had in training.}
 serve \code{amount} and \code{target = "total"} alone.}
 
 \item{groups}{A label for each row, or a column name. Coverage then holds within each group; a
-group with too few rows gets an infinite bound.}
+group with too few rows gets an infinite bound. With several column names, it holds in every
+level of each.}
+
+\item{protected}{Labels, or a column name. Coverage holds in each level, yet a policy's interval
+does not depend on its own, and prediction needs no such column. Given at fitting, the column
+is not a predictor.}
+
+\item{confidence}{The usual guarantee is an average over calibration samples. With 0.95, this
+very calibration covers \code{1 - alpha} with that probability.}
 }
 \value{
 The model.

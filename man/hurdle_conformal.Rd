@@ -16,7 +16,9 @@ hurdle_conformal(
   severity = NULL,
   seed = NULL,
   threads = NULL,
-  amount = NULL
+  amount = NULL,
+  protected = NULL,
+  confidence = NULL
 )
 }
 \arguments{
@@ -32,7 +34,8 @@ or Poisson gbm, and a predictor for every other stage.}
 \item{calibration}{Rows not in \code{data}, to calibrate on. Otherwise call \code{calibrate()} later.}
 
 \item{groups}{A label for each row, or a column name. Coverage then holds within each group; a
-group with too few rows gets an infinite bound.}
+group with too few rows gets an infinite bound. With several column names, it holds in every
+level of each.}
 
 \item{shape}{\code{"central"} leaves at most \code{alpha / 2} in each tail. \code{"upper"} starts at zero.
 \code{"shortest"} has the least mean width, which it reaches by giving many policies \verb{[0, 0]}.}
@@ -45,6 +48,13 @@ group with too few rows gets an infinite bound.}
 
 \item{amount}{Each policy's total, as a column name or a vector. The severity is then that
 divided by the count, and the formula needs no left side: \code{~ . - id}.}
+
+\item{protected}{Labels, or a column name. Coverage holds in each level, yet a policy's interval
+does not depend on its own, and prediction needs no such column. Given at fitting, the column
+is not a predictor.}
+
+\item{confidence}{The usual guarantee is an average over calibration samples. With 0.95, this
+very calibration covers \code{1 - alpha} with that probability.}
 }
 \value{
 A model for \code{\link[=calibrate]{calibrate()}}, \link[=predict.conformal_model]{predict()} and \code{\link[=save_model]{save_model()}}.

@@ -13,7 +13,9 @@ loboost(
   score_type = "absolute",
   seed = NULL,
   ...,
-  groups = NULL
+  groups = NULL,
+  protected = NULL,
+  confidence = NULL
 )
 }
 \arguments{
@@ -34,7 +36,7 @@ boosting.}
 
 \item{...}{Further options of \code{LoBoostCP}: \code{cell_size}, \code{overlap_frac}, \code{min_samples}.}
 
-\item{groups}{As for \code{\link[=calibrate]{calibrate()}}; for prefix cells only.}
+\item{groups, protected, confidence}{As for \code{\link[=calibrate]{calibrate()}}; for prefix cells only.}
 }
 \value{
 A model whose \code{predict(fit, new_data, alpha)} also gives each row's \code{cell}, or its

@@ -43,7 +43,8 @@ columns for each, such as \code{lower_0.1} and \code{upper_0.1}.}
 
 \item{exposure}{A vector or column name, if not the column that the model was fitted with.}
 
-\item{groups}{Each row's group, as a vector or column name, if not the column of calibration.}
+\item{groups}{Each row's group, as a vector or column name, if not the column of calibration.
+For several factors, a data frame of them.}
 
 \item{given}{\code{"claim"} gives an interval for the outcome should there be a claim above zero.}
 

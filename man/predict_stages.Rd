@@ -25,7 +25,8 @@ threshold(
 
 \item{alpha}{The share of outcomes allowed outside their intervals.}
 
-\item{group}{The group whose threshold is wanted; by default, that over all rows.}
+\item{group}{The group whose threshold is wanted; by default, that over all rows. For
+several factors, a named list of each one's level.}
 
 \item{given}{\code{"claim"} gives an interval for the outcome should there be a claim above zero.}
 

@@ -19,7 +19,9 @@ two_stage_split(
   threads = NULL,
   backend = "r",
   groups = NULL,
-  amount = NULL
+  amount = NULL,
+  protected = NULL,
+  confidence = NULL
 )
 }
 \arguments{
@@ -52,10 +54,18 @@ untouched. Without it, the stages' seeds are drawn from that stream.}
 \item{backend}{\code{"r"}, or \code{"python"} to run the Python package through reticulate.}
 
 \item{groups}{A label for each row, or a column name. Coverage then holds within each group; a
-group with too few rows gets an infinite bound.}
+group with too few rows gets an infinite bound. With several column names, it holds in every
+level of each.}
 
 \item{amount}{Each policy's total, as a column name or a vector. The severity is then that
 divided by the count, and the formula needs no left side: \code{~ . - id}.}
+
+\item{protected}{Labels, or a column name. Coverage holds in each level, yet a policy's interval
+does not depend on its own, and prediction needs no such column. Given at fitting, the column
+is not a predictor.}
+
+\item{confidence}{The usual guarantee is an average over calibration samples. With 0.95, this
+very calibration covers \code{1 - alpha} with that probability.}
 }
 \value{
 A model with \link[=predict.conformal_model]{predict()}, \code{print()}, \code{summary()} and \code{plot()}

@@ -50,6 +50,7 @@ def make_book(n: int = 132) -> pd.DataFrame:
         "area": np.resize(np.array(["Liège", "Zürich", "east", None, "east"]), n),
         "cover": pd.Categorical.from_codes(rng.integers(0, 3, n), covers, True),
         "start": pd.Timestamp("2020-01-01") + pd.to_timedelta(rng.integers(0, 700, n), "D"),
+        "fleet": np.resize(["no", "no", "no", "yes", "yes"], n),
         "years": years,
         "d": counts,
         "y": np.round(rng.gamma(4, 5 * age), 2) * (counts > 0),
@@ -69,7 +70,8 @@ def write_fixtures(folder: Path) -> None:
     model.predict_interval(rows, alpha=0.1).to_csv(folder / "python.csv", index=False)
     roles = {"counts": "d", "exposure": "years"}
     grouped = cb.TwoStageOOB(n_trees=25, random_state=1)
-    grouped.fit(book[:120], "y", **roles, groups="cover")
+    table = book[:120].assign(owner=np.resize(["a", "b"], 120))
+    grouped.fit(table, "y", **roles, groups=["cover", "fleet"], protected="owner", confidence=0.5)
     hurdle = cb.HurdleConformal("upper", n_folds=2, random_state=1)
     hurdle.fit(book[:90], "y", **roles).calibrate(book[90:120], "y")
     for name, other in (("grouped", grouped), ("hurdle", hurdle)):

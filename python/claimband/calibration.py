@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import bisect
 import math
 from dataclasses import dataclass
 from numbers import Real
 
 import numpy as np
+from scipy import special
 
 from claimband.arrays import Floats, Ints
 from claimband.errors import InputError, warn
@@ -15,10 +17,12 @@ from claimband.errors import InputError, warn
 _SLACK = 1e-9
 
 
-def check_alpha(alpha: object, name: str = "alpha") -> float:
+def check_alpha(alpha: object, name: str = "alpha", usual: float = 0.1) -> float:
     """Return a probability as a float, refusing anything outside (0, 1)."""
     if not isinstance(alpha, Real) or not 0 < float(alpha) < 1:
-        raise InputError(f"{name} must be a number between 0 and 1, such as 0.1, not {alpha!r}.")
+        raise InputError(
+            f"{name} must be a number between 0 and 1, such as {usual}, not {alpha!r}."
+        )
     return float(alpha)
 
 
@@ -32,21 +36,37 @@ def scores_needed(alpha: float) -> int:
     return max(1, math.ceil((1 - _SLACK) / check_alpha(alpha)) - 1)
 
 
+def confident_rank(n: int, alpha: float, delta: float) -> int:
+    """The least rank that covers under 1 − α with probability at most δ; n + 1 if none does.
+
+    Among independent scores, rank k covers a Beta(k, n + 1 − k) share (Vovk, 2012).
+    """
+
+    def suffices(k: int) -> bool:
+        return bool(special.betainc(k, n + 1 - k, 1 - alpha) <= delta * (1 + _SLACK))
+
+    return 1 + bisect.bisect_left(range(1, n + 1), True, key=suffices)
+
+
 @dataclass(frozen=True)
 class Level:
     """Which of n scores is the threshold, for one of the `tails` that share an interval's α.
 
     `rounded_rank` takes the nearest rank, as Graziadei et al.'s scripts do. That can be one below
-    the rank that the guarantee needs.
+    the rank that the guarantee needs. `delta` is the chance allowed that this very threshold covers
+    under 1 − α.
     """
 
     alpha: float
     tails: int = 1
     rounded_rank: bool = False
+    delta: float | None = None
 
     def rank(self, n: int) -> int:
         """Above n when n scores are too few."""
         rank = conformal_rank(n, self.alpha)
+        if self.delta is not None:
+            return max(rank, confident_rank(n, self.alpha, self.delta))
         if self.rounded_rank and rank <= n:
             return max(1, round((1 - self.alpha) * (n + 1)))
         return rank
@@ -56,15 +76,22 @@ class Level:
         rank = self.rank(len(ascending))
         return math.inf if rank > len(ascending) else float(ascending[rank - 1])
 
-    def p_values(self, above: Ints, n: Ints) -> Floats:
+    def p_values(self, above: Ints, n: Ints | int) -> Floats:
         """The α at which a score passes the threshold, if `above` of n are at least as high."""
-        return (above + 1) / (n + 1)
+        plain = (above + 1) / (n + 1)
+        if self.delta is None:
+            return plain
+        sure = special.betainccinv(above + 1, np.maximum(n - above, 1), self.delta)
+        return np.asarray(np.maximum(plain, sure))
 
     def needs(self) -> str:
         """How a warning of too few scores begins."""
         shared = f"Each tail takes half of alpha = {2 * self.alpha:g}, and " * (self.tails > 1)
-        needed = scores_needed(self.alpha)
-        return f"{shared}alpha = {self.alpha:g} needs at least {needed} calibration scores"
+        needed, asked = scores_needed(self.alpha), f"alpha = {self.alpha:g}"
+        if self.delta is not None:
+            least = math.ceil(math.log(self.delta * (1 + _SLACK)) / math.log1p(-self.alpha))
+            needed, asked = max(needed, least), f"{asked} at this confidence"
+        return f"{shared}{asked} needs at least {needed} calibration scores"
 
     def warn_if_few(self, n: int) -> None:
         if self.rank(n) > n:

@@ -26,21 +26,41 @@ def folder(tmp_path, monkeypatch):
     write_example_policies("renewals.csv", seed=1)
 
 
+def examples(page, language):
+    """Each example, and the output that the page shows after it, if it does."""
+    pattern = rf"^```{language}\n(.*?)^```\n(?:\n```text\n(.*?)^```)?"
+    return [match.groups() for match in re.finditer(pattern, page.read_text("utf-8"), re.M | re.S)]
+
+
+def assert_shown(shown, printed):
+    if shown is not None:
+        assert [line.rstrip() for line in printed] == shown.splitlines()
+
+
 @pages_with("python")
-def test_python_examples_run(page):
+def test_python_examples_run_and_print_what_is_shown(page, capsys):
     if "mtpl_data.rds" in code_blocks(page, "python"):
         shutil.copy(shared("data/conformal-fs/mtpl/mtpl_data.rds"), ".")
     namespace = {}
-    exec(compile(code_blocks(page, "python"), str(page), "exec"), namespace)
+    for code, shown in examples(page, "python"):
+        exec(compile(code, str(page), "exec"), namespace)
+        assert_shown(shown, capsys.readouterr().out.splitlines())
     assert len(namespace) > 1
 
 
 @pages_with("r")
-def test_r_examples_run(page, tmp_path):
-    setup = f'{LOAD_PACKAGE}home <- setwd("{tmp_path.as_posix()}")\noptions(warn = 2)\n'
-    finish = "setwd(home)\ngive(finished = 1)"
-    environment = {"RETICULATE_PYTHON": sys.executable}
-    assert run_r(setup + code_blocks(page, "r") + finish, environment)["finished"] == 1
+def test_r_examples_run_and_print_what_is_shown(page, tmp_path):
+    script = (
+        f'{LOAD_PACKAGE}home <- setwd("{tmp_path.as_posix()}")\noptions(warn = 2)\nsaid <- list()\n'
+    )
+    for i, (code, _) in enumerate(examples(page, "r")):
+        (tmp_path / f"{i}.R").write_text(code, "utf-8")
+        script += f'said$out{i} <- capture.output(source("{i}.R", print.eval = TRUE))\n'
+    printed = run_r(
+        script + "setwd(home)\ndo.call(give, said)", {"RETICULATE_PYTHON": sys.executable}
+    )
+    for i, (_, shown) in enumerate(examples(page, "r")):
+        assert_shown(shown, printed[f"out{i}"])
 
 
 @pages_with("sh")

@@ -44,6 +44,12 @@ def find_column(flag: str, name: str, headers: list[str]) -> str:
     return header
 
 
+def find_groups(given: tuple[str, ...], headers: list[str]) -> list[str] | None:
+    """The columns of ``--groups``. Commas part them, except in a column's own name."""
+    listed = ([text] if files.match_name(text, headers) else text.split(",") for text in given)
+    return [find_column("--groups", name, headers) for names in listed for name in names] or None
+
+
 def read_roles(
     path: Path, reading: files.ReadOptions, drop: tuple[str, ...], named: dict[str, str | None]
 ) -> tuple[pd.DataFrame, dict[str, str]]:

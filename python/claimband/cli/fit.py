@@ -8,8 +8,9 @@ from typing import Any
 import click
 
 import claimband as cb
+from claimband import files
 from claimband.cli import options
-from claimband.cli.claims import claim_options, find_column, read_claims
+from claimband.cli.claims import claim_options, find_column, find_groups, read_claims
 from claimband.cli.display import print_evaluation, print_json
 from claimband.cli.stages import stage_learners, stage_options
 from claimband.errors import InputError
@@ -27,7 +28,7 @@ _TREES = {"split": 1000, "oob": 1500}
               help="split and hurdle have a coverage guarantee; oob is approximate.")  # fmt: skip
 @click.option("--shape", type=click.Choice(["central", "upper", "shortest"]),
               help="The hurdle's intervals.  [default: central]")  # fmt: skip
-@click.option("--groups", metavar="COL", help="Calibrate within each value of this column.")
+@options.scope_options
 @stage_options("glm", "lightgbm", "dart", "xgboost")
 @click.option("--trees", type=click.IntRange(1), metavar="N",
               help="Trees a forest.  [default: 1000; 1500 for oob]")  # fmt: skip
@@ -45,7 +46,9 @@ def fit(
     file: Path,
     method: str,
     shape: str | None,
-    groups: str | None,
+    groups: tuple[str, ...],
+    protected: str | None,
+    confidence: float | None,
     frequency: str,
     severity_model: str,
     spread: str,
@@ -72,13 +75,22 @@ def fit(
         raise InputError("--trees, --spread, --scheduler and forests do not apply to the hurdle.")
     stages = stage_learners(frequency, severity_model, spread, threads=threads)
     model = _model(method, shape, stages, trees, random_state=seed, n_jobs=threads)
+    if protected is not None:
+        headers = files.column_names(file, reading)
+        protected = find_column("--protected", protected, headers)
+        columns["drop"] = [n for n in columns["drop"] if files.match_name(n, headers) != protected]
     table, roles = read_claims(file, reading, **columns)
-    if groups is not None:
-        outcomes = [name for role, name in roles.items() if role != "exposure"]
-        groups = find_column("--groups", groups, list(table.columns.drop(outcomes)))
+    if protected in roles.values():
+        raise InputError("--protected must not name the count, the outcome or the exposure.")
+    known = list(table.columns.drop([name for role, name in roles.items() if role != "exposure"]))
+    roles |= {
+        "groups": find_groups(groups, known),
+        "protected": protected,
+        "confidence": confidence,
+    }
     parts: dict[str, Any] = {"holdout": holdout, "calibration": calibration, "seed": seed}
     with cb.on_cluster(scheduler):
-        figures = cb.fit_and_test(model, table, **roles, **parts, alpha=alpha, groups=groups)
+        figures = cb.fit_and_test(model, table, **roles, **parts, alpha=alpha)
     records: list[Any] = [] if figures is None else figures.reset_index().to_dict("records")
     model.save(output)
 

@@ -44,6 +44,23 @@ def list_option(flag: str, help: str) -> Callable[[Command], Command]:
     return click.option(flag, multiple=True, metavar="A,B", callback=split, help=help)
 
 
+_SCOPE = (
+    click.option("--groups", multiple=True, metavar="A,B",
+                 help="Cover each level of each of these columns."),
+    click.option("--protected", metavar="COL",
+                 help="Cover each level of this column, and predict without it."),
+    click.option("--confidence", type=PROBABILITY,
+                 help="The probability that this very calibration covers 1 - alpha."),
+)  # fmt: skip
+
+
+def scope_options(command: Command) -> Command:
+    """Add the flags that say where, and how surely, coverage is to hold."""
+    for option in reversed(_SCOPE):
+        command = option(command)
+    return command
+
+
 _READING = (
     click.option("--encoding", metavar="NAME", help="File: text encoding, such as cp1252."),
     click.option("--delimiter", metavar="MARK", help="File: the mark between columns."),

@@ -12,6 +12,7 @@ from claimband.arrays import Ints
 from claimband.errors import InputError, collected_warnings
 from claimband.evaluation.intervals import evaluate
 from claimband.intervals.core.model import ConformalModel
+from claimband.intervals.core.scope import Scope
 from claimband.intervals.core.split import SplitConformal
 from claimband.intervals.core.state import Origin
 from claimband.rstream import RStream
@@ -40,7 +41,8 @@ def fit_and_test(
     """Part one table at random, fit and calibrate `model` in place, and `evaluate` it.
 
     `y`, `counts`, `amount` and `exposure` name columns, as in ``fit``; `scope` is for
-    ``calibrate``. `holdout` and `calibration` are shares of the rows. Returns the held-out figures,
+    ``calibrate``, and a `protected` column is not a predictor.
+    `holdout` and `calibration` are shares of the rows. Returns the held-out figures,
     if any rows are held out. The model remembers the parts, so no report can use its own rows.
     """
     frame, calibrates = as_frame(X), isinstance(model, SplitConformal)
@@ -52,11 +54,17 @@ def fit_and_test(
         as_vector(exposure, frame, "exposure")
     frame = frame if y is None else frame.assign(**{y: sizes})
     Schema.learn(frame)
+    named = [scope.get("groups"), scope.get("protected")]
+    if not all(each is None or isinstance(each, str | list | tuple) for each in named):
+        raise InputError("With one table, groups and protected must name its columns.")
+    Scope.read(frame, named[0], named[1], scope.get("confidence"))
     train, scored, test = partition(len(frame), holdout, calibration * calibrates, seed)
     roles = {"counts": counts, "amount": amount, "exposure": exposure}
-    model.fit(frame.iloc[train], y, **roles, **({} if calibrates else scope))
     if calibrates:
+        model.fit(frame.iloc[train].drop(columns=scope.get("protected") or []), y, **roles)
         model.calibrate(frame.iloc[scored], **scope)
+    else:
+        model.fit(frame.iloc[train], y, **roles, **scope)
     origin = Origin(table_fingerprint(model, frame), holdout, seed)
     model.state = replace(model.state, origin=origin)
     if len(test) == 0:

@@ -7,8 +7,9 @@ from typing import Self
 
 import numpy as np
 
-from claimband.intervals.core.calibration import Calibration, Scope
-from claimband.intervals.core.outcome import totals_of
+from claimband.intervals.core.calibration import Calibration
+from claimband.intervals.core.outcome import Outcome, totals_of
+from claimband.intervals.core.scope import Scope
 from claimband.intervals.core.scores import Band
 from claimband.intervals.policies import read_training
 from claimband.intervals.recipes import get_recipe
@@ -43,14 +44,19 @@ class TwoStageOOB(TwoStage):
 
     def fit(
         self, X: Table, y: Vector = None, *, counts: Vector, exposure: Vector = None,
-        amount: Vector = None, groups: Vector = None,
+        amount: Vector = None, groups: Vector = None, protected: Vector = None,
+        confidence: float | None = None,
     ) -> Self:  # fmt: skip
         """Fit the three forests and score the training rows.
 
-        Takes the arguments of `TwoStageSplit.fit`, and the options of its ``calibrate``.
+        Takes the arguments of `TwoStageSplit.fit`, and the options of its ``calibrate``. A
+        `protected` column is not a predictor.
         """
         frame = as_frame(X)
-        scope, state = Scope.read(frame, groups), self._train(X, y, counts, exposure, amount)
+        known = frame.drop(columns=Outcome.named(y, amount).names, errors="ignore")
+        scope = Scope.read(known, groups, protected, confidence)
+        X = frame.drop(columns=protected) if isinstance(protected, str) else X
+        state = self._train(X, y, counts, exposure, amount)
         sizes, band = state.outcome.read(frame, y, amount, counts)[0], state.forecaster.out_of_bag
         assert band is not None
         state.forecaster.review(band, sizes)
@@ -82,5 +88,5 @@ class TwoStageOOB(TwoStage):
             "Approximate: out-of-bag scores stand in for a calibration sample, so coverage over "
             "all policies is usually near 1 - alpha, but no finite-sample theorem says so. Check "
             "it on held-out policies, or use the split method."
-            + self._scope().reach("That is as approximate")
+            + self._scope().reach("That is as approximate", "As approximate")
         )

@@ -81,6 +81,10 @@ class Fitted(Stages):
         ]
         return [self.layout.schema, *filter(None, (getattr(m, "schema_", None) for m in raw))]
 
+    def columns(self) -> set[str]:
+        stages = filter(None, (self.frequency, self.severity, self.spread))
+        return super().columns().union(*(stage.columns for stage in stages))
+
     def facts(self) -> list[str]:
         names = [name_of(stage.model) for stage in (self.frequency, self.severity)]
         names.append(name_of(self.spread.model) if self.spread else "proportional to severity")
@@ -147,9 +151,13 @@ class TwoStage(ConformalModel[Stages]):
         self, alpha: float = 0.1, *, group: object = None, given: Given = None,
         side: Side = "both", target: Target = "severity",
     ) -> float:  # fmt: skip
-        """The multiple r of the spread that gives level 1 − α, in one `group` or over all rows."""
-        question, row = self._ask(given, side, target), pd.DataFrame({"group": [group]})
-        labelled = None if group is None else self._scope().label(row, "group")
+        """The multiple r of the spread that gives level 1 − α, in one `group` or over all rows.
+
+        For several factors, `group` is a dict of each one's level.
+        """
+        question = self._ask(given, side, target)
+        row = pd.DataFrame([group if isinstance(group, dict) else {"group": group}])
+        labelled = () if group is None else self._scope().label(row, row)
         peers = self.calibration_.peers(1, labelled)
         return float(self.calibration_.thresholds(question, peers, [check_alpha(alpha)]).item())
 

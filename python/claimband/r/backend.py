@@ -79,7 +79,7 @@ class RFit(Stages):
     """A fit that lives in R. It forecasts for a Python model, and can give R's own answers too."""
 
     fit: RObject
-    columns: Columns
+    sent: Columns
     named: tuple[str, ...]
     """Other columns that R may ask for."""
 
@@ -136,7 +136,7 @@ class RFit(Stages):
 
     def _arguments(self, name: str, X: Table, options: dict[str, Any]) -> dict[str, Any]:
         frame = as_frame(X)
-        table = self.columns.send(frame, *self.named, *options.values())
+        table = self.sent.send(frame, *self.named, *options.values())
         return {name: table, **_send_options(options, frame)}
 
 

@@ -16,7 +16,6 @@ from claimband.intervals.hurdle import HurdleConformal
 from claimband.intervals.split import TwoStageSplit
 from claimband.intervals.two_stage import TwoStage
 from claimband.schema import Category, Table, Vector, as_frame, as_vector
-from claimband.schema.tables import as_series
 from claimband.storage.archive import versions
 
 OVERALL, RISK = "Overall", "Predicted risk, in tenths"
@@ -129,11 +128,14 @@ def _segment_cells(
         if column.name in frame and column.name != model.fitted_.layout.counts:
             title = f"Rating factor: {column.name}"
             sections[title] = segments_of(frame[column.name], isinstance(column, Category))
-    if (groups := model.groups_) is not None:
-        given = groups.column if asked["groups"] is None else asked["groups"]
+    scope = model.calibration_.scope
+    for groups, rows in zip(scope.groups, scope.label(frame, asked["groups"]), strict=True):
         sections.pop(f"Rating factor: {groups.column}", None)
         title = f"Calibration groups: {groups.column or 'as given'}"
-        sections[title] = segments_of(as_series(given, frame, "groups"), as_factor=True)
+        labels = rows.categorical()
+        sections[title] = segments_of(pd.Series(labels), as_factor=True)
+    if scope.protected and (hidden := scope.protected.column) in frame:
+        sections[f"Protected: {hidden}"] = segments_of(frame[hidden], as_factor=True)
     covered, width = _covered(y, intervals)
     return {
         (section, label): (covered[rows], width[rows])

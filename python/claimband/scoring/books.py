@@ -25,10 +25,10 @@ def read_book(
     expect.pop(layout.counts, None)
     if layout.exposure is not None:
         expect[layout.exposure] = "number"
-    groups = model.groups_
-    if groups is not None and groups.column is not None and groups.column not in expect:
-        expect[groups.column] = "category"
-        levels[groups.column] = [label for label in groups.labels if label is not None]
+    for groups in model.calibration_.scope.groups:
+        if groups.column is not None and groups.column not in expect:
+            expect[groups.column] = "category"
+            levels[groups.column] = [label for label in groups.labels if label is not None]
     return read_chunks(path, options, expect=more | expect, levels=levels, keep_others_as_text=True)
 
 

@@ -22,7 +22,7 @@ from claimband.files.options import PathLike
 Record: TypeAlias = dict[str, Any]
 """JSON values, with flat NumPy arrays allowed among them."""
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_UNPACKED_BYTES = 32 * 2**30
 
 _MAX_MANIFEST_BYTES = 256 * 2**20

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from claimband.intervals.core.calibration import Scope
 from claimband.intervals.core.groups import Groups
+from claimband.intervals.core.scope import Scope
 from claimband.intervals.core.state import Forecaster
 from claimband.intervals.policies import Layout, Training
 from claimband.intervals.stages import Stage
@@ -18,6 +18,7 @@ from claimband.storage.archive import Record
 from claimband.storage.fields import (
     decode_schema,
     encode_schema,
+    finite,
     flag,
     require,
     texts,
@@ -98,16 +99,30 @@ def check_stage(stage: Stage, layout: Layout) -> None:
 
 
 def encode_scope(scope: Scope) -> Record:
-    return {"groups": scope.groups and vars(scope.groups) | {"codes": scope.groups.codes + 1}}
+    return {
+        "groups": [_encode_groups(each) for each in scope.groups],
+        "protected": scope.protected and _encode_groups(scope.protected),
+        "confidence": scope.confidence,
+    }
 
 
 def decode_scope(record: Record, rows: int) -> Scope:
-    return Scope(_decode_groups(record["groups"], rows))
+    listed = record["groups"]
+    if not isinstance(listed, list):  # Format 1 has one factor or none, and nothing else.
+        return Scope(() if listed is None else (_decode_groups(listed, rows),))
+    groups = tuple(_decode_groups(each, rows) for each in listed)
+    protected, confidence = record["protected"], record["confidence"]
+    require(
+        confidence is None or 0.5 <= finite(confidence, "confidence") < 1, "confidence is amiss"
+    )
+    return Scope(groups, None if protected is None else _decode_groups(protected, rows), confidence)
 
 
-def _decode_groups(record: Record | None, rows: int) -> Groups | None:
-    if record is None:
-        return None
+def _encode_groups(groups: Groups) -> Record:
+    return vars(groups) | {"codes": groups.codes + 1}
+
+
+def _decode_groups(record: Record, rows: int) -> Groups:
     (column,) = texts([record["column"]], "the groups' column", allow_null=True)
     labels, codes = texts(record["labels"], "the groups' labels", allow_null=True), record["codes"]
     require(len(set(labels)) == len(labels), "a group is repeated")

@@ -6,7 +6,8 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.frozen import FrozenEstimator
 
-from claimband.intervals.core.calibration import Calibration, Scope
+from claimband.intervals.core.calibration import Calibration
+from claimband.intervals.core.scope import Scope
 from claimband.intervals.core.scores import Band, Excess, Question
 from claimband.intervals.oob import TwoStageOOB
 from claimband.intervals.policies import Layout, Training

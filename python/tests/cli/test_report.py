@@ -59,3 +59,20 @@ def test_flags_of_another_method_are_refused(cli, policies):
     assert cli(f"{FIT} --groups nclaims").refused("--groups names 'nclaims'")
     cli(f"{FIT} --method hurdle")
     assert cli("predict m policies.csv --target total").refused("target does not apply")
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_several_factors_a_protected_column_and_confidence(cli, policies, tmp_path, method):
+    table = policies.assign(old=policies.age > 50, sex=np.resize(["f", "m"], len(policies)))
+    table.to_csv("policies.csv", index=False)
+    flags = "--groups area,OLD --protected sex --confidence 0.6 --calibration 0.4 --alpha 0.3"
+    said = " ".join(cli(f"{FIT} --method {method} {flags}").out.split())
+    assert "each level of 'area' and 'old'" in said
+    assert "protected 'sex'" in said
+    assert "at least 0.6 this very calibration" in said
+    table.drop(columns="sex").to_csv("new.csv", index=False)
+    found = pd.read_csv(io.StringIO(cli("predict m new.csv --alpha 0.3").out))
+    np.testing.assert_allclose(found.upper, cb.load("m").predict_interval(table, 0.3).upper)
+    assert "only its held-out rows" in cli("report m policies.csv --alpha 0.3 -o report.html").err
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert all(title in page for title in ("groups: area", "groups: old", "Protected: sex"))

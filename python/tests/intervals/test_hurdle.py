@@ -10,7 +10,8 @@ from scipy.special import expit
 from sklearn.exceptions import NotFittedError
 
 import claimband as cb
-from claimband.intervals.core.calibration import Calibration, Scope
+from claimband.intervals.core.calibration import Calibration
+from claimband.intervals.core.scope import Scope
 from claimband.intervals.core.scores import Question
 from claimband.intervals.hurdle.outlook import LOGITS, Outlook
 from claimband.intervals.hurdle.shapes import LowerTail, Price, UpperTail
@@ -34,7 +35,7 @@ def world(rng, n, most, tied=False):
 def bounds_by(score, end):
     def bounds(scored, y, new, alpha):
         past = Calibration(scored, y, y > 0, None, Scope())
-        thresholds = past.thresholds(Question((score,)), past.peers(len(new.scale), None), [alpha])
+        thresholds = past.thresholds(Question((score,)), past.peers(len(new.scale)), [alpha])
         return score.bounds(new, thresholds[0, 0])[end]
 
     return bounds

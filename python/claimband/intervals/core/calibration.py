@@ -6,46 +6,13 @@ from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
-import pandas as pd
 
 from claimband.arrays import Floats, Mask
 from claimband.calibration import Level
 from claimband.errors import InputError, collected_warnings, warn
-from claimband.intervals.core.groups import Groups, Peers, SameGroup
+from claimband.intervals.core.groups import AnyGroup, Groups, Peers, SameGroup
+from claimband.intervals.core.scope import Scope
 from claimband.intervals.core.scores import Forecast, Question, Score
-from claimband.schema import Vector
-
-
-@dataclass(frozen=True)
-class Scope:
-    """Where coverage is to hold, besides over all policies."""
-
-    groups: Groups | None = None
-
-    @classmethod
-    def read(cls, frame: pd.DataFrame, groups: Vector) -> Scope:
-        return cls(None if groups is None else Groups.read(groups, frame))
-
-    def label(self, frame: pd.DataFrame, groups: Vector) -> Groups | None:
-        """The groups of new rows: `groups`, or else the column of calibration."""
-        if self.groups is None:
-            if groups is not None:
-                raise InputError("The model was calibrated without groups, so it cannot use them.")
-            return None
-        if groups is None and self.groups.column is None:
-            raise InputError("The model was calibrated by group; give each row's group as groups.")
-        return Groups.read(self.groups.column if groups is None else groups, frame)
-
-    def reach(self, holds: str = "The same holds") -> str:
-        """The sentences that say where else a guarantee reaches, and where it does not."""
-        within = "" if self.groups is None else "within each calibration group, and "
-        other = "a segment" if self.groups is None else "any other segment"
-        return (
-            f" {holds} {within}among policies with a claim above zero if you ask for "
-            f'given="claim".\nNot guaranteed: coverage for one policy, for {other}, or otherwise '
-            "among policies that claim, which is usually far lower; nor for a book that has "
-            "shifted since calibration."
-        )
 
 
 @dataclass(frozen=True)
@@ -60,11 +27,15 @@ class Calibration:
     """Each policy's total amount, where `y` is its average claim and its count was known."""
     scope: Scope
 
-    def peers(self, rows: int, labelled: Groups | None) -> list[Peers]:
-        """The sets that new rows are ranked in. A row takes the largest of its thresholds."""
-        if labelled is None or self.scope.groups is None:
-            return [SameGroup(Groups.whole(len(self.y)), Groups.whole(rows), pooled=True)]
-        return [SameGroup(self.scope.groups, labelled)]
+    def peers(self, rows: int, labelled: tuple[Groups, ...] = ()) -> list[Peers]:
+        """The sets that new rows are ranked in.
+
+        A row takes the largest of its thresholds, so each set's own guarantee still holds.
+        """
+        found: list[Peers] = [*map(SameGroup, self.scope.groups, labelled)]
+        if not found:
+            found.append(SameGroup(Groups.whole(len(self.y)), Groups.whole(rows), pooled=True))
+        return [*found, AnyGroup(self.scope.protected, rows)] if self.scope.protected else found
 
     def scores(self, question: Question, score: Score) -> Floats:
         """The calibration rows' scores, in row order."""
@@ -75,7 +46,7 @@ class Calibration:
 
     def thresholds(self, question: Question, peers: list[Peers], alphas: list[float]) -> Floats:
         """Shape (the question's scores, alphas, new rows)."""
-        levels, found = [self._level(question, alpha) for alpha in alphas], []
+        levels, found = [self._level(question, peers, alpha) for alpha in alphas], []
         with collected_warnings() as messages:
             for score in question.scores:
                 ranked = (self.scores(question, score), self._eligible(question), levels)
@@ -88,17 +59,19 @@ class Calibration:
 
     def p_values(self, question: Question, peers: list[Peers], new: Forecast, y: Floats) -> Floats:
         """The α up to which each new row's interval holds `y`."""
-        found, level = np.ones(len(y)), self._level(question, 0.5)
+        found, level = np.ones(len(y)), self._level(question, peers, 0.5)
         for score in question.scores:
             own = score.score(new, y)
             ranked = (self.scores(question, score), self._eligible(question), own)
-            p = reduce(np.maximum, (level.p_values(*each.tally(*ranked)) for each in peers))
+            p = reduce(np.maximum, (each.p_values(*ranked, level) for each in peers))
             found = np.minimum(found, level.tails * (np.maximum(p, -own) if score.is_tail else p))
         return found
 
-    def _level(self, question: Question, alpha: float) -> Level:
-        tails = len(question.scores)
-        return Level(alpha / tails, tails, question.rounded_rank)
+    def _level(self, question: Question, peers: list[Peers], alpha: float) -> Level:
+        tails, delta = len(question.scores), None
+        if self.scope.confidence:  # Shared among all the promises, so that they hold at once.
+            delta = (1 - self.scope.confidence) / (tails * sum(each.promises() for each in peers))
+        return Level(alpha / tails, tails, question.rounded_rank, delta)
 
     def _eligible(self, question: Question) -> Mask:
         known = self.claimed if question.given_claim else None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any, Protocol
 
 import numpy as np
@@ -37,6 +38,10 @@ class Groups:
         """All rows in one group."""
         return cls(None, ("",), np.zeros(rows, dtype=np.int64))
 
+    def categorical(self) -> pd.Categorical:
+        known = [label for label in self.labels if label is not None]
+        return pd.Categorical(np.array(self.labels, dtype=object)[self.codes], known)
+
     def divide(self, scores: Floats, eligible: Mask) -> dict[str | None, Floats]:
         """Each group's eligible scores, ascending."""
         scores, codes = scores[eligible], self.codes[eligible]
@@ -51,8 +56,11 @@ class Peers(Protocol):
     def thresholds(self, scores: Floats, eligible: Mask, levels: list[Level]) -> Floats:
         """Shape (levels, new rows), from the `eligible` calibration rows' `scores`."""
 
-    def tally(self, scores: Floats, eligible: Mask, new: Floats) -> tuple[Ints, Ints]:
-        """How many peers score at least as high as each `new` row, and how many it has."""
+    def p_values(self, scores: Floats, eligible: Mask, new: Floats, level: Level) -> Floats:
+        """Those of the `new` rows' scores."""
+
+    def promises(self) -> int:
+        """In how many sets of policies it promises coverage."""
 
     def columns(self) -> dict[str, Any]:
         """Anything more that the table of intervals shows."""
@@ -74,21 +82,21 @@ class SameGroup(Peers):
             if self.pooled:
                 level.warn_if_few(len(own[0]))
             elif few := [i for i in used if level.rank(len(own[i])) > len(own[i])]:
-                labels = (self.new.labels[i] for i in few)
-                names = [MISSING_LABEL if label is None else label for label in labels]
                 warn(
                     f"{level.needs()} in a group. The upper bound is infinite in groups with "
-                    f"fewer: {listing(names, quote=True)}."
+                    f"fewer: {_named([self.new.labels[i] for i in few])}."
                 )
         return found[:, self.new.codes]
 
-    def tally(self, scores: Floats, eligible: Mask, new: Floats) -> tuple[Ints, Ints]:
-        above, peers = np.zeros((2, len(new)), dtype=np.int64)
-        members = pd.Series(new).groupby(self.new.codes).indices
+    def p_values(self, scores: Floats, eligible: Mask, new: Floats, level: Level) -> Floats:
+        found, members = np.empty(len(new)), pd.Series(new).groupby(self.new.codes).indices
         for code, own in enumerate(self._own(scores, eligible)):
             rows = members.get(code, [])
-            above[rows], peers[rows] = len(own) - np.searchsorted(own, new[rows]), len(own)
-        return above, peers
+            found[rows] = _p_values(own, new[rows], level)
+        return found
+
+    def promises(self) -> int:
+        return len(self.scored.labels)
 
     def columns(self) -> dict[str, Any]:
         return {} if self.shown_as is None else {self.shown_as: self.new.codes}
@@ -96,3 +104,40 @@ class SameGroup(Peers):
     def _own(self, scores: Floats, eligible: Mask) -> list[Floats]:
         divided = self.scored.divide(scores, eligible)
         return [divided.get(label, np.empty(0)) for label in self.new.labels]
+
+
+@dataclass(frozen=True)
+class AnyGroup(Peers):
+    """New rows that could be in any of the groups, and so take the largest threshold of all."""
+
+    scored: Groups
+    rows: int
+
+    def thresholds(self, scores: Floats, eligible: Mask, levels: list[Level]) -> Floats:
+        divided = self.scored.divide(scores, eligible)
+        for level in levels:
+            if few := [label for label, own in divided.items() if level.rank(len(own)) > len(own)]:
+                warn(
+                    f"{level.needs()} in each protected level, so every upper bound is infinite. "
+                    f"Merge or leave out the levels with fewer: {_named(few)}."
+                )
+        largest = [[max(map(level.pick, divided.values()))] for level in levels]
+        return np.repeat(largest, self.rows, axis=1)
+
+    def p_values(self, scores: Floats, eligible: Mask, new: Floats, level: Level) -> Floats:
+        divided = self.scored.divide(scores, eligible).values()
+        return reduce(np.maximum, (_p_values(own, new, level) for own in divided))
+
+    def promises(self) -> int:
+        return len(self.scored.labels)
+
+    def columns(self) -> dict[str, Any]:
+        return {}
+
+
+def _p_values(ascending: Floats, new: Floats, level: Level) -> Floats:
+    return level.p_values(len(ascending) - np.searchsorted(ascending, new), len(ascending))
+
+
+def _named(labels: list[str | None]) -> str:
+    return listing([MISSING_LABEL if label is None else label for label in labels], quote=True)

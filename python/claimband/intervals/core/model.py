@@ -13,9 +13,10 @@ from sklearn.exceptions import NotFittedError
 from claimband.arrays import Floats
 from claimband.errors import InputError, check_choice, collected_warnings
 from claimband.intervals.base import IntervalModel, Levels, read_levels, tabulate
-from claimband.intervals.core.calibration import Calibration, Scope
+from claimband.intervals.core.calibration import Calibration
 from claimband.intervals.core.groups import Groups, Peers
 from claimband.intervals.core.outcome import Outcome
+from claimband.intervals.core.scope import Scope
 from claimband.intervals.core.scores import Forecast, Question
 from claimband.intervals.core.state import F, State
 from claimband.intervals.policies import Policies
@@ -48,7 +49,8 @@ class ConformalModel(IntervalModel, Generic[F]):
         alpha
             A list gives a pair of columns for each, such as ``lower_0.1`` and ``upper_0.1``.
         exposure, groups
-            Arrays or column names, if not the columns that the model already knows.
+            Arrays or column names, if not the columns that the model already knows. For several
+            factors, `groups` is a table of them.
         given
             ``"claim"`` gives an interval for the outcome should there be a claim above zero.
         side
@@ -90,7 +92,7 @@ class ConformalModel(IntervalModel, Generic[F]):
         """The threshold at each α, over all calibration rows; infinite if they are too few."""
         question, alphas = self._ask(None, "both", None), read_levels(alpha)
         with collected_warnings():
-            found = self.calibration_.thresholds(question, self.calibration_.peers(1, None), alphas)
+            found = self.calibration_.thresholds(question, self.calibration_.peers(1), alphas)
         columns = {s.name: np.abs(t[:, 0]) for s, t in zip(question.scores, found, strict=True)}
         return pd.DataFrame(columns, pd.Index(alphas, name="alpha"))
 
@@ -113,9 +115,10 @@ class ConformalModel(IntervalModel, Generic[F]):
         return np.sort(self.calibration_.scores(question, question.scores[0]))
 
     @property
-    def groups_(self) -> Groups | None:
-        """The calibration groups, if there are any."""
-        return self.calibration_.scope.groups
+    def groups_(self) -> Groups | tuple[Groups, ...] | None:
+        """The calibration groups, if there are any; for several factors, those of each."""
+        groups = self.calibration_.scope.groups
+        return groups[0] if len(groups) == 1 else groups or None
 
     @property
     def outcome_(self) -> str | None:

@@ -6,9 +6,10 @@ from dataclasses import replace
 from typing import Self
 
 from claimband.errors import InputError, warn
-from claimband.intervals.core.calibration import Calibration, Scope
+from claimband.intervals.core.calibration import Calibration
 from claimband.intervals.core.model import ConformalModel
 from claimband.intervals.core.outcome import totals_of
+from claimband.intervals.core.scope import Scope
 from claimband.intervals.core.state import F, State
 from claimband.schema import Table, Vector, as_frame
 
@@ -18,7 +19,8 @@ class SplitConformal(ConformalModel[F]):
 
     def calibrate(
         self, X: Table, y: Vector = None, *, exposure: Vector = None, groups: Vector = None,
-        counts: Vector = None, amount: Vector = None,
+        counts: Vector = None, amount: Vector = None, protected: Vector = None,
+        confidence: float | None = None,
     ) -> Self:  # fmt: skip
         """Score rows that the model was not fitted on. They must be a random part of the book.
 
@@ -27,7 +29,14 @@ class SplitConformal(ConformalModel[F]):
         y, exposure, counts, amount
             As at ``fit``, whose columns are the default. Counts serve `amount` and the total alone.
         groups
-            A label for each row, or a column's name. Coverage then holds within each group.
+            A label for each row, or a column's name. Coverage then holds within each group. With a
+            list of columns, it holds in every level of each.
+        protected
+            Labels, or a column's name. Coverage holds in each level, yet a policy's interval does
+            not depend on its own, and prediction needs no such column.
+        confidence
+            The usual guarantee is an average over calibration samples. With 0.95, this very
+            calibration covers 1 − α with that probability.
         """
         if len(frame := as_frame(X)) == 0:
             raise InputError("The calibration table has no rows.")
@@ -37,7 +46,13 @@ class SplitConformal(ConformalModel[F]):
         policies = fitted.read(X, exposure).without(*source.names)
         if fitted.training and fitted.training.fingerprint == policies.fingerprint(y):
             warn("The calibration rows are the training rows, so the intervals have no guarantee.")
-        totals, scope = totals_of(y, frame, counts, usual), Scope.read(policies.raw, groups)
+        totals = totals_of(y, frame, counts, usual)
+        scope = Scope.read(policies.raw, groups, protected, confidence)
+        if isinstance(protected, str) and protected in fitted.columns():
+            warn(
+                f"The protected '{protected}' is a predictor, so intervals depend on it and "
+                "prediction needs it. Fit the model without it."
+            )
         forecast = fitted.forecast(policies)
         fitted.review(forecast, y)
         self.state = replace(state, calibration=Calibration(forecast, y, y > 0, totals, scope))

@@ -35,6 +35,10 @@ class Forecaster(ABC):
         """The columns that it reads, as far as their types are known."""
         return [self.layout.schema]
 
+    def columns(self) -> set[str]:
+        """All that it is known to read."""
+        return {name for schema in self.schemas() for name in schema.names}
+
     def review(self, forecast: Forecast, y: Floats) -> None:  # noqa: B027
         """Warn of anything that the calibration rows show to be amiss."""
 

@@ -57,6 +57,9 @@ class Boosted(Forecaster):
             )
         return Band(centre, np.maximum(centre, _FLOOR) if self.normalized else ones, ones)
 
+    def columns(self) -> set[str]:
+        return set(self.trees.reads.names or ())
+
     def facts(self) -> list[str]:
         return [
             f"model: {type(self.trees.model).__name__} of {self.n_trees:,} trees",
@@ -134,8 +137,11 @@ class LoBoostCP(SplitConformal[Boosted]):
         check_choice("score_type", self.score_type, ("absolute", "normalized"))
         check_choice("locality", self.locality, ("prefix", "overlap"))
         self._overlap_options()
-        if self.locality == "overlap" and options.get("groups") is not None:
-            raise InputError('Overlap guarantees nothing, so groups need locality="prefix".')
+        promised = [k for k in ("groups", "protected", "confidence") if options.get(k) is not None]
+        if self.locality == "overlap" and promised:
+            raise InputError(
+                f'Overlap guarantees nothing, so {promised[0]} needs locality="prefix".'
+            )
         state = SplitConformal.calibrate(copy.copy(self), X, y, **options)._fitted()
         fitted, frame = state.forecaster, as_frame(X).drop(columns=state.outcome.names)
         leaves = fitted.trees.leaves(frame)
@@ -185,7 +191,7 @@ class LoBoostCP(SplitConformal[Boosted]):
         for rows, leaves in fitted.trees.chunks(policies.raw, fitted.n_trees):
             cells[rows] = partition.cells(leaves)
         local = SameGroup(scored, replace(scored, codes=cells), shown_as="cell")
-        return [local, *others] if self._scope().groups else [local]
+        return [local, *(others if self._scope().groups else others[1:])]  # Cells cover the whole.
 
     def _overlap_options(self) -> tuple[float, int]:
         share = check_fraction("overlap_frac", self.overlap_frac)

@@ -55,7 +55,7 @@ class Nearby:
             )
         return radii.T
 
-    def tally(self, scores: Floats, eligible: Mask, new: Floats) -> tuple[Ints, Ints]:
+    def p_values(self, scores: Floats, eligible: Mask, new: Floats, level: Level) -> Floats:
         near = Neighbourhoods(self.leaves[eligible], scores[eligible])
         above, peers = np.empty((2, len(new)), dtype=np.int64)
         for rows, leaves in self.trees.chunks(self.frame, max(self.leaves.shape[1], len(scores))):
@@ -63,7 +63,10 @@ class Nearby:
             marks[marks.sum(axis=1) < self.fewest] = 1
             above[rows] = (marks & (near.scores >= new[rows, None])).sum(axis=1)
             peers[rows] = marks.sum(axis=1)
-        return above, peers
+        return level.p_values(above, peers)
+
+    def promises(self) -> int:
+        return 0
 
     def columns(self) -> dict[str, Any]:
         return {"neighbours": self._sizes, "fallback": self._sizes < self.fewest}

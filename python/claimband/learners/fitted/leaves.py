@@ -39,7 +39,7 @@ class BoostedTrees:
     def __init__(self, model: Any) -> None:
         self._kind = _kind_of(model)
         self.model = copy.deepcopy(model)  # Refitting the original must not void the scores.
-        self._reads = Reads.of(model)
+        self.reads = Reads.of(model)
         self._numbered = _with_numbered_leaves(model) if self._kind == "histogram" else None
 
     def predict(self, frame: pd.DataFrame, exposure: Floats | None) -> Floats:
@@ -79,10 +79,10 @@ class BoostedTrees:
 
     def _inputs(self, frame: pd.DataFrame) -> Any:
         """The model's own columns by name, since some libraries would take them in any order."""
-        if self._reads.names is None:
+        if self.reads.names is None:
             inputs: Any = frame if (frame.dtypes == "category").any() else frame.to_numpy()
         else:
-            names = list(self._reads.among(frame.columns))
+            names = list(self.reads.among(frame.columns))
             require_columns(frame, names)
             inputs = frame[names]
         if self._kind == "native xgboost":
