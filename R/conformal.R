@@ -10,6 +10,11 @@ new_conformal <- function(class, layout, training, ...) {
 
 forecast_of <- function(object, policies) UseMethod("forecast_of")
 
+prediction_of <- function(object, forecast) UseMethod("prediction_of")
+
+#' @export
+prediction_of.default <- function(object, forecast) forecast$centre
+
 # The scores that give such an interval.
 question_of <- function(object, given_claim, side, target) UseMethod("question_of")
 
@@ -25,11 +30,8 @@ ready_for <- function(object, policies, y) UseMethod("ready_for")
 #' @export
 ready_for.default <- function(object, policies, y) object
 
-# Warn of anything that the calibration rows show to be amiss.
+# The model, having seen the calibration rows. It may warn, but must forecast as before.
 review <- function(object, forecast, y) UseMethod("review")
-
-#' @export
-review.default <- function(object, forecast, y) NULL
 
 with_calibration <- function(object, calibration) {
   object$calibration <- calibration
@@ -50,7 +52,7 @@ ask <- function(object, given = NULL, side = "both", target = NULL) {
 }
 
 refuse_target <- function(object, target) {
-  if (!is.null(target)) {
+  if (!is.null(target) && !(identical(target, "total") && isTRUE(object[["total"]]))) {
     abort(
       "target does not apply to a ", class(object)[[1]], " model, whose intervals are for the ",
       "outcome that it was fitted on."
@@ -72,8 +74,8 @@ look_at <- function(object, new_data, exposure, groups, question) {
 #' `calibrate()` scores rows that the model was not fitted on, replacing any earlier calibration.
 #' They must be a random part of the book, with and without claims.
 #'
-#' @param object A model from [two_stage_split()], [two_stage_fitted()], [hurdle_conformal()] or
-#'   [loboost()].
+#' @param object A model from [claim_model()], [two_stage_split()], [two_stage_fitted()],
+#'   [hurdle_conformal()] or [loboost()].
 #' @param data The calibration rows. For a forest fitted elsewhere, factor and text columns must
 #'   have the levels that they had in training.
 #' @param y,exposure,counts,amount Vectors or column names, if not the columns of fitting. Counts
@@ -117,7 +119,8 @@ calibrate.conformal_model <- function(object, data, y = NULL, exposure = NULL, g
     schema_names(object$layout$schema), unlist(lapply(object$stages, `[[`, "columns"))
   ))
   forecast <- forecast_of(object, policies)
-  review(object, forecast, read$y)
+  object <- review(object, forecast, read$y)
+  object$held_out <- NULL
   with_calibration(object, new_calibration(forecast, read$y, totals, scope))
 }
 
@@ -182,7 +185,7 @@ predict.conformal_model <- function(object, new_data, alpha = 0.1, exposure = NU
   refuse_dots(...)
   question <- ask(object, given, side, target)
   seen <- look_at(object, new_data, exposure, groups, question)
-  tabulate_bounds(prediction_of(seen$forecast), function(level) {
+  tabulate_bounds(prediction_of(object, seen$forecast), function(level) {
     thresholds <- row_thresholds(object$calibration, question, seen$peers, level)
     each <- Map(score_bounds, question$scores, list(seen$forecast), thresholds)
     upper <- Reduce(pmin, lapply(each, `[[`, 2))

@@ -1,6 +1,6 @@
 # How a model prints, summarises and plots itself.
 
-with_commas <- function(n) formatC(n, format = "d", big.mark = ",")
+with_commas <- function(n) formatC(n, format = "f", digits = 0, big.mark = ",")
 
 #' Describe a model
 #'
@@ -31,6 +31,7 @@ outcome_fact <- function(object, meaning) {
   if (!is.null(object[["amount"]])) {
     return(sprintf("outcome: the average claim, '%s' / '%s'", object$amount, object$layout$counts))
   }
+  if (isTRUE(object[["total"]])) meaning <- "the policy's total amount"
   paste0("outcome: ", meaning, sprintf(", '%s'", object[["outcome"]]))
 }
 
@@ -46,7 +47,8 @@ model_facts.conformal_model <- function(object) {
       sprintf("training: %s policies, %s with claims", with_commas(training$rows),
               with_commas(training$claimants))
     },
-    paste("scores:", if (is.null(scores)) "none; not calibrated" else with_commas(length(scores)))
+    paste("scores:", if (is.null(scores)) "none; not calibrated" else with_commas(length(scores))),
+    held_out_facts(object$held_out)
   )
 }
 

@@ -109,10 +109,11 @@ category_codes <- function(column, values) {
   if (anyNA(codes)) {
     unseen <- found$labels[sort(unique(found$codes[is.na(codes)]))]
     commonest <- level_labels(column$levels)[[column$commonest]]
+    rule <- paste0("take the most frequent level, '", commonest, "'.")
     warn(
       column_title(column$name), " has levels not seen in training: ",
       listing(replace(unseen, is.na(unseen), missing_label), quote = TRUE),
-      ". They take the most frequent level, '", commonest, "'."
+      ". They ", if (isTRUE(column$reserved)) "are treated as typical." else rule
     )
     codes[is.na(codes)] <- as.integer(column$commonest)
   }
@@ -141,6 +142,17 @@ encode_number <- function(column, values, rows) {
   encoded <- list(replace(numbers, missing, column$median), as.double(missing))
   names <- c(column$name, column$indicator)
   stats::setNames(encoded[seq_along(names)], names)
+}
+
+# The same columns, each factor unordered and with a last level for those not yet seen.
+reserving <- function(schema) {
+  schema$columns <- lapply(schema$columns, function(column) {
+    if (!is_category(column)) return(column)
+    levels <- c(column$levels, unused_name("(unseen)", column$levels))
+    list(name = column$name, type = "category", levels = levels, commonest = length(levels),
+         reserved = TRUE)
+  })
+  schema
 }
 
 schema_names <- function(schema) vapply(schema$columns, function(column) column$name, "")

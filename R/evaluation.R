@@ -14,6 +14,8 @@
 #' @param reference Earlier outcomes, such as those of training. By default `y`, which flatters the
 #'   no-model interval.
 #' @param confidence The level of the exact (Clopper-Pearson) interval around each coverage.
+#' @param baseline `"central"` makes the no-model interval leave `alpha / 2` in each tail: the fair
+#'   comparison for intervals that do.
 #' @return A data frame with a `model` and a `no model` row, and columns `n`, `coverage`,
 #'   `coverage_low`, `coverage_high`, `mean_width`, `interval_score` (the width, plus `2 / alpha`
 #'   times the distance outside; lower is better), `claimants` and `claimant_coverage`.
@@ -24,7 +26,7 @@
 #' evaluate_intervals(new$y, predict(fit, new), by = new$x2 > 5, reference = book$y[1:600])
 #' @export
 evaluate_intervals <- function(y, intervals, alpha = NULL, by = NULL, counts = NULL,
-                               reference = NULL, confidence = 0.95) {
+                               reference = NULL, confidence = 0.95, baseline = "upper") {
   frame <- as_frame(intervals)
   bounds <- read_bounds(frame)
   alpha <- interval_level(alpha, attr(intervals, "alpha", exact = TRUE))
@@ -36,13 +38,15 @@ evaluate_intervals <- function(y, intervals, alpha = NULL, by = NULL, counts = N
   if (!is.null(reference)) {
     earlier <- as_vector(reference, data.frame(row = seq_len(NROW(reference))), "reference")
   }
-  constant <- no_model_bound(earlier, alpha)
+  central <- check_choice("baseline", baseline, c("upper", "central")) == "central"
+  high <- no_model_bound(earlier, if (central) alpha / 2 else alpha)
+  low <- if (central && high < Inf) -no_model_bound(-earlier, alpha / 2) else 0
 
   summarise <- function(rows) {
     figures <- function(lower, upper) {
       interval_figures(outcomes[rows], lower, upper, claims[rows] > 0, alpha, confidence)
     }
-    both <- rbind(figures(bounds$lower[rows], bounds$upper[rows]), figures(0, constant))
+    both <- rbind(figures(bounds$lower[rows], bounds$upper[rows]), figures(low, high))
     cbind(interval = c("model", "no model"), both)
   }
   overall <- summarise(seq_along(outcomes))

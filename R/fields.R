@@ -100,5 +100,7 @@ decode_column <- function(record) {
   insist(!anyDuplicated(levels), paste(title, "repeats a level"))
   commonest <- field(record, "commonest")
   insist(is_number(commonest) && commonest %in% seq_along(levels), paste(title, "lacks a level"))
-  c(column, list(levels = levels, commonest = as.integer(commonest)))
+  column <- c(column, list(levels = levels, commonest = as.integer(commonest)))
+  if (flag_field(record[["reserved"]] %||% FALSE, "reserved")) column$reserved <- TRUE
+  column
 }

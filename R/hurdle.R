@@ -1,42 +1,103 @@
 #' Hurdle conformal intervals
 #'
-#' Intervals from a claim probability and a distribution of claim sizes, both learned by LightGBM,
-#' with guaranteed coverage. It runs in the Python package, through reticulate.
+#' Intervals from a claim probability and a distribution of claim sizes, with guaranteed coverage.
+#' [claim_model()] is the same model, from one table.
 #'
 #' @inheritParams two_stage_split
 #' @param formula The outcome (the average claim or the total, 0 without one) and the predictors.
 #' @param counts The claim counts. Naming their column keeps it from being a predictor.
 #' @param shape `"central"` leaves at most `alpha / 2` in each tail. `"upper"` starts at zero.
 #'   `"shortest"` has the least mean width, which it reaches by giving many policies `[0, 0]`.
-#' @param frequency,severity Optionally, a `learner_python("claimband.Booster", ...)` for each.
+#' @param learner `"forest"`, `"glm"` or `"lightgbm"`: the model of [claim_model()]. Without it, and
+#'   with no parts but `learner_python("claimband.Booster", ...)`, the Python package fits LightGBM,
+#'   with exposure as a predictor.
+#' @param frequency,severity Any unfitted learner, or one of those three words, for that part.
+#' @param n_folds A part that is not a forest is the average of this many, each fitted without one
+#'   fold.
+#' @param progress Whether to say which part is being fitted.
 #' @param seed Python's `random_state`.
 #' @param threads Threads to use.
 #' @return A model for [calibrate()], [predict()][predict.conformal_model()] and [save_model()].
-#' @examplesIf nzchar(Sys.getenv("RETICULATE_PYTHON"))
+#' @examples
 #' book <- synthetic_portfolio(1005)
 #' fit <- hurdle_conformal(y ~ ., book[1:600, ], counts = "d", calibration = book[601:1000, ],
-#'                         seed = 1)
+#'                         learner = "forest", seed = 1, threads = 1)
 #' predict(fit, book[1001:1005, ], given = "claim")
 #' @export
 hurdle_conformal <- function(formula, data, counts = NULL, exposure = NULL, calibration = NULL,
                              groups = NULL, shape = "central", frequency = NULL, severity = NULL,
                              seed = NULL, threads = NULL, amount = NULL, protected = NULL,
-                             confidence = NULL) {
+                             confidence = NULL, learner = NULL, n_folds = 5,
+                             progress = interactive()) {
   finish <- calibrator(calibration, exposure, groups = groups, protected = protected,
                        confidence = confidence)
-  shape_scores(shape)
-  estimator <- python_call(
-    "claimband.HurdleConformal", shape,
-    frequency = python_regressor(frequency, "frequency"),
-    severity = python_regressor(severity, "severity"),
-    random_state = seed %||% ranger_seeds(1), n_jobs = threads
-  )
   problem <- read_problem(formula, data, counts, amount, protected)
-  fit <- fit_python_model(estimator, problem, counts, exposure, hurdle_class, shape = shape)
-  finish(fit)
+  finish(fit_hurdle(problem, counts, exposure, shape, learner, frequency, severity, n_folds, seed,
+                    threads, progress))
 }
 
-hurdle_class <- c("hurdle_conformal", "claimband_hurdle")
+fit_hurdle <- function(problem, counts, exposure, shape = "central", learner = NULL,
+                       frequency = NULL, severity = NULL, n_folds = 5, seed = NULL, threads = NULL,
+                       progress = interactive(), ...) {
+  refuse_dots(...)
+  shape_scores(shape)
+  options <- list(
+    shape = shape, learner = learner, frequency = if (is.character(frequency)) frequency,
+    severity = if (is.character(severity)) severity, n_folds = check_whole("n_folds", n_folds, 2),
+    seed = seed, threads = threads
+  )
+  given <- list(frequency = frequency, severity = severity, spread = NULL)
+  is_booster <- function(part) is.null(part) || (is.list(part) && identical(part$template$type, "Booster"))
+  fit <- if (is.null(learner) && all(vapply(given, is_booster, NA))) {
+    boost_in_python(problem, counts, exposure, given, options)
+  } else {
+    learn_in_r(problem, counts, exposure, given, options, progress)
+  }
+  fit[c("shape", "options")] <- list(shape, options)
+  with_outcome(fit, problem)
+}
+
+boost_in_python <- function(problem, counts, exposure, given, options) {
+  estimator <- python_call(
+    "claimband.HurdleConformal", options$shape,
+    frequency = python_regressor(given$frequency, "frequency"),
+    severity = python_regressor(given$severity, "severity"), n_folds = options$n_folds,
+    random_state = options$seed %||% ranger_seeds(1), n_jobs = options$threads
+  )
+  fit_python_model(estimator, problem, counts, exposure, c("hurdle_conformal", "claimband_hurdle"))
+}
+
+learn_in_r <- function(problem, counts, exposure, given, options, progress) {
+  learners <- Map(function(role, own, seed) {
+    part_learner(role, own %||% options$learner %||% "forest", seed, options$threads)
+  }, roles, given, with_seed(options$seed, ranger_seeds(3)))
+  counts <- counts %||% as.double(as_vector(problem$outcome, problem$frame, "y") > 0)
+  training <- read_training(problem, counts, exposure)
+  at_risk <- (training$policies$exposure %||% rep(1, length(training$sizes))) > 0
+  y <- training$sizes[at_risk]
+  predictors <- setdiff(schema_names(training$layout$schema), training$layout$exposure)
+  if (sum(y > 0) < 2 * options$n_folds || length(predictors) == 0) {
+    abort("The hurdle method needs a predictor and ", 2 * options$n_folds, " claims.")
+  }
+  policies <- policies_where(training$policies, at_risk)
+  learn_hurdle(training$layout, training$record, policies, y, function(role, table, target, ...) {
+    if (progress) message("Fitting the ", role, " part, on ", with_commas(nrow(table)), " rows")
+    fit_part(learners[[role]], table, target, options$n_folds, ...)
+  })
+}
+
+# The probability of a claim, and its mean size.
+hurdle_stages <- function(object, outlook) UseMethod("hurdle_stages")
+
+#' @export
+hurdle_stages.default <- function(object, outlook) {
+  list(probability = outlook$probability, severity = exp(outlook$location))
+}
+
+#' @export
+prediction_of.claimband_hurdle <- function(object, forecast) {
+  Reduce(`*`, hurdle_stages(object, forecast))
+}
 
 #' @export
 question_of.claimband_hurdle <- function(object, given_claim, side, target) {
@@ -54,8 +115,7 @@ model_facts.claimband_hurdle <- function(object) c(paste("shape:", object$shape)
 #' @export
 predict_stages.claimband_hurdle <- function(object, new_data, exposure = NULL) {
   policies <- read_policies(object$layout, new_data, exposure, outcome_names(object))
-  outlook <- forecast_of(object, policies)
-  new_frame(list(probability = outlook$probability, severity = exp(outlook$location)), policies$raw)
+  new_frame(hurdle_stages(object, forecast_of(object, policies)), policies$raw)
 }
 
 #' @export
@@ -68,6 +128,6 @@ guarantee.claimband_hurdle <- function(object) {
       central = " At most alpha/2 falls on either side.",
       shortest = " The intervals are short because many policies get [0, 0]."
     ),
-    reach(object$calibration$scope)
+    reach(object$calibration$scope), "\n", distribution_caveat
   )
 }

@@ -8,13 +8,24 @@ shape_logits <- c(-20:-7, -6 + (0:119) * ((-6 + 0.1) + 6), 6:20)
 # Inverting a score rounds. This much slack keeps an outcome tied at the threshold inside.
 tie_slack <- 1e-10
 
+# It stands for zero, which a score could not divide by.
+least_probability <- 1e-12
+
 new_outlook <- function(probability, location, scale, shape) {
   fields <- list(probability = probability, location = location, scale = scale, shape = shape)
   structure(fields, class = "claimband_outlook")
 }
 
-#' @export
-prediction_of.claimband_outlook <- function(forecast) forecast$probability * exp(forecast$location)
+# Quantiles of standardised log sizes at `shape_logits`, strictly rising. Where fewer than five
+# residuals lie beyond a level, the tail continues as a logistic one.
+learn_shape <- function(residuals) {
+  at <- function(logits) stats::quantile(residuals, stats::plogis(logits), names = FALSE)
+  reach <- max(1, log(length(residuals) / 5))
+  inner <- pmin(pmax(shape_logits, -reach), reach)
+  ends <- at(reach * c(-1, -0.5, 0.5, 1))
+  slopes <- ifelse(shape_logits < 0, ends[[2]] - ends[[1]], ends[[4]] - ends[[3]]) / (reach / 2)
+  at(inner) + slopes * (shape_logits - inner) + 1e-6 * shape_logits
+}
 
 #' @export
 answering.claimband_outlook <- function(forecast, question) {

@@ -81,3 +81,10 @@ fit_learner.claimband_python <- function(learner, x, y, exposure = NULL) {
 predict_learner.claimband_fitted_python <- function(fitted, x, exposure = NULL) {
   python_call("claimband.from_r.learners.predict", fitted$model, x, python_vector(exposure))
 }
+
+# Only a Booster's record is the same whichever language fed it.
+#' @export
+encode_learner.claimband_fitted_python <- function(fitted, role) {
+  if (!identical(fitted$learner$template$type, "Booster")) refuse_learner(fitted$learner, role)
+  python_record("claimband.from_r.learners.save", fitted$model, role)
+}

@@ -13,16 +13,13 @@ fit_python_model <- function(estimator, problem, counts, exposure, class, ...) {
     estimator, "fit", frame[read], problem$outcome,
     counts = counts_name %||% claims, exposure = exposure_name
   )
-  with_outcome(holding_python_model(model, class, ...), problem)
-}
-
-# What the model prints is copied to R, so that printing needs no Python.
-holding_python_model <- function(model, class, ...) {
+  # What the model prints is copied to R, so that printing needs no Python.
   held <- python_call("claimband.from_r.models.describe", model)
-  new_conformal(
+  fit <- new_conformal(
     append(class, "claimband_python_model", 1), decode_layout(held$layout),
     decode_training(held$training), python = model, facts = unlist(held$facts), ...
   )
+  with_outcome(fit, problem)
 }
 
 python_forecast <- function(fields) {
@@ -42,11 +39,14 @@ forecast_of.claimband_python_model <- function(object, policies) {
 forecaster_facts.claimband_python_model <- function(object) object$facts
 
 #' @export
-encode_forecaster.claimband_python_model <- function(fit) {
+encode_forecaster.claimband_python_model <- function(fit) python_record("claimband.save", fit$python)
+
+# The record that a Python function writes, given `...` and then a path.
+python_record <- function(writer, ...) {
   path <- tempfile()
   on.exit(unlink(path))
   tryCatch(
-    python_call("claimband.save", fit$python, path),
+    python_call(writer, ..., path),
     claimband_model_file_error = function(error) {
       refuse_file(sub("joblib\\.dump.*", "saveRDS() instead.", conditionMessage(error)))
     }

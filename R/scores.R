@@ -3,8 +3,6 @@
 # A forecast is a classed list of vectors for some rows. A score says how far a family of nested
 # intervals must grow to hold an outcome, and score_bounds() is its inverse.
 
-prediction_of <- function(forecast) UseMethod("prediction_of")
-
 # The forecast of what `question` asks about.
 answering <- function(forecast, question) UseMethod("answering")
 
@@ -28,9 +26,6 @@ new_question <- function(scores, given_claim = FALSE, total = FALSE, rounded_ran
 new_band <- function(centre, spread, claims) {
   structure(list(centre = centre, spread = spread, claims = claims), class = "claimband_band")
 }
-
-#' @export
-prediction_of.claimband_band <- function(forecast) forecast$centre
 
 #' @export
 answering.claimband_band <- function(forecast, question) {

@@ -46,11 +46,15 @@ predict_stage <- function(stage, layout, policies, counts = NULL) {
 }
 
 checked_predictions <- function(predicted, role, rows) {
+  pmax(one_number_a_row(predicted, role, rows), 0)
+}
+
+one_number_a_row <- function(predicted, role, rows) {
   if (!is.numeric(predicted) || length(predicted) != length(rows)) {
     abort("The ", role, " model must predict one number a row.")
   }
   refuse_rows(!is.finite(predicted), rows, paste("The", role, "prediction is not finite"))
-  pmax(as.double(predicted), 0)
+  as.double(predicted)
 }
 
 # Only the frequency stage has no `counts`.

@@ -53,11 +53,11 @@ encode_learner.claimband_fitted_glm <- function(fitted, role) {
 # The fitted learner of a record, checked so that predicting with it is safe.
 decode_learner <- function(record) {
   kind <- field(record, "kind")
-  if (any(kind %in% c("booster", "lightgbm", "xgboost"))) {
-    refuse_file("The model has a LightGBM or XGBoost stage, which only claimband for Python runs.")
-  }
-  one_of(kind, c("forest", "glm"), paste("the learner", show_value(kind), "is unknown"))
-  if (kind == "forest") decode_forest(record) else decode_glm(record)
+  if (any(kind %in% c("lightgbm", "xgboost"))) needs_python_to_load("a LightGBM or XGBoost stage")
+  problem <- paste("the learner", show_value(kind), "is unknown")
+  switch(one_of(kind, c("forest", "glm", "booster"), problem),
+    forest = decode_forest(record), glm = decode_glm(record), booster = decode_booster(record)
+  )
 }
 
 # Whichever library grew the trees, ranger predicts with them.

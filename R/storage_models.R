@@ -7,7 +7,10 @@ encode_calibration <- function(fit) UseMethod("encode_calibration")
 
 encode_model <- function(fit) {
   record <- encode_forecaster(fit)
-  shared <- list(outcome = fit[["outcome"]], amount = fit[["amount"]], origin = fit$origin)
+  shared <- list(
+    outcome = fit[["outcome"]], amount = fit[["amount"]], total = isTRUE(fit[["total"]]),
+    origin = fit$origin, held_out = if (!is.null(fit$held_out)) lapply(fit$held_out[-1], new_array)
+  )
   shared <- c(shared, encode_basics(fit), encode_calibration(fit))
   record[names(shared)] <- shared
   record
@@ -19,20 +22,21 @@ encode_basics <- function(fit) {
   list(layout = layout, training = fit$training)
 }
 
-decode_model <- function(record, path) {
+decode_model <- function(record) {
   kind <- field(record, "kind")
   kinds <- c("two_stage_split", "two_stage_oob", "hurdle")
   one_of(kind, kinds, paste("the method", show_value(kind), "is unknown"))
   layout <- decode_layout(field(record, "layout"))
   training <- decode_training(field(record, "training"))
-  fit <- if (kind == "hurdle") {
-    decode_hurdle(record, path)
-  } else {
-    decode_two_stage(record, layout, training)
-  }
+  fit <- (if (kind == "hurdle") decode_hurdle else decode_two_stage)(record, layout, training)
   named <- list(record[["outcome"]], record[["amount"]] %||% record[["origin"]][["amount"]])
   insist(all(vapply(named, function(n) is_string(n %||% ""), NA)), "the outcome's name is not text")
   fit$origin <- record[["origin"]]
+  fit$total <- flag_field(record[["total"]] %||% FALSE, "total")
+  if (!is.null(record[["held_out"]])) {
+    figures <- lapply(record$held_out, double_fields, "a held-out figure", 2, finite = FALSE)
+    fit$held_out <- data.frame(interval = c("model", "no model"), figures)
+  }
   with_outcome(fit, list(named = named))
 }
 

@@ -81,6 +81,7 @@ review.two_stage <- function(object, forecast, y) {
       "which can make intervals very wide. Use one that stays positive, such as a forest."
     )
   }
+  object
 }
 
 #' @export

@@ -21,8 +21,8 @@ calibrate(object, data, ...)
 )
 }
 \arguments{
-\item{object}{A model from \code{\link[=two_stage_split]{two_stage_split()}}, \code{\link[=two_stage_fitted]{two_stage_fitted()}}, \code{\link[=hurdle_conformal]{hurdle_conformal()}} or
-\code{\link[=loboost]{loboost()}}.}
+\item{object}{A model from \code{\link[=claim_model]{claim_model()}}, \code{\link[=two_stage_split]{two_stage_split()}}, \code{\link[=two_stage_fitted]{two_stage_fitted()}},
+\code{\link[=hurdle_conformal]{hurdle_conformal()}} or \code{\link[=loboost]{loboost()}}.}
 
 \item{data}{The calibration rows. For a forest fitted elsewhere, factor and text columns must
 have the levels that they had in training.}

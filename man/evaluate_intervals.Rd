@@ -11,7 +11,8 @@ evaluate_intervals(
   by = NULL,
   counts = NULL,
   reference = NULL,
-  confidence = 0.95
+  confidence = 0.95,
+  baseline = "upper"
 )
 }
 \arguments{
@@ -31,6 +32,9 @@ evaluate_intervals(
 no-model interval.}
 
 \item{confidence}{The level of the exact (Clopper-Pearson) interval around each coverage.}
+
+\item{baseline}{\code{"central"} makes the no-model interval leave \code{alpha / 2} in each tail: the fair
+comparison for intervals that do.}
 }
 \value{
 A data frame with a \code{model} and a \verb{no model} row, and columns \code{n}, \code{coverage},

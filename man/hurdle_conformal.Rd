@@ -18,7 +18,10 @@ hurdle_conformal(
   threads = NULL,
   amount = NULL,
   protected = NULL,
-  confidence = NULL
+  confidence = NULL,
+  learner = NULL,
+  n_folds = 5,
+  progress = interactive()
 )
 }
 \arguments{
@@ -40,7 +43,7 @@ level of each.}
 \item{shape}{\code{"central"} leaves at most \code{alpha / 2} in each tail. \code{"upper"} starts at zero.
 \code{"shortest"} has the least mean width, which it reaches by giving many policies \verb{[0, 0]}.}
 
-\item{frequency, severity}{Optionally, a \code{learner_python("claimband.Booster", ...)} for each.}
+\item{frequency, severity}{Any unfitted learner, or one of those three words, for that part.}
 
 \item{seed}{Python's \code{random_state}.}
 
@@ -55,19 +58,26 @@ is not a predictor.}
 
 \item{confidence}{The usual guarantee is an average over calibration samples. With 0.95, this
 very calibration covers \code{1 - alpha} with that probability.}
+
+\item{learner}{\code{"forest"}, \code{"glm"} or \code{"lightgbm"}: the model of \code{\link[=claim_model]{claim_model()}}. Without it, and
+with no parts but \code{learner_python("claimband.Booster", ...)}, the Python package fits LightGBM,
+with exposure as a predictor.}
+
+\item{n_folds}{A part that is not a forest is the average of this many, each fitted without one
+fold.}
+
+\item{progress}{Whether to say which part is being fitted.}
 }
 \value{
 A model for \code{\link[=calibrate]{calibrate()}}, \link[=predict.conformal_model]{predict()} and \code{\link[=save_model]{save_model()}}.
 }
 \description{
-Intervals from a claim probability and a distribution of claim sizes, both learned by LightGBM,
-with guaranteed coverage. It runs in the Python package, through reticulate.
+Intervals from a claim probability and a distribution of claim sizes, with guaranteed coverage.
+\code{\link[=claim_model]{claim_model()}} is the same model, from one table.
 }
 \examples{
-\dontshow{if (nzchar(Sys.getenv("RETICULATE_PYTHON"))) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 book <- synthetic_portfolio(1005)
 fit <- hurdle_conformal(y ~ ., book[1:600, ], counts = "d", calibration = book[601:1000, ],
-                        seed = 1)
+                        learner = "forest", seed = 1, threads = 1)
 predict(fit, book[1001:1005, ], given = "claim")
-\dontshow{\}) # examplesIf}
 }

@@ -74,7 +74,8 @@ def write_fixtures(folder: Path) -> None:
     grouped.fit(table, "y", **roles, groups=["cover", "fleet"], protected="owner", confidence=0.5)
     hurdle = cb.HurdleConformal("upper", n_folds=2, random_state=1)
     hurdle.fit(book[:90], "y", **roles).calibrate(book[90:120], "y")
-    for name, other in (("grouped", grouped), ("hurdle", hurdle)):
+    claims = cb.claim_model(book, "y", exposure="years", drop="d", severity="glm", n_folds=2)
+    for name, other in (("grouped", grouped), ("hurdle", hurdle), ("claims", claims)):
         other.save(folder / f"{name}.claimband")
         other.predict_interval(rows, alpha=0.1).to_csv(folder / f"{name}.csv", index=False)
     (folder.parent / "fit.R").write_text(R_SIDE)

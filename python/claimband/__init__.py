@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from claimband.evaluation.comparison import compare
     from claimband.evaluation.intervals import evaluate
     from claimband.intervals.bootstrap import GammaBootstrap
+    from claimband.intervals.claim_model import claim_model
     from claimband.intervals.holdout import fit_and_test
     from claimband.intervals.hurdle import HurdleConformal
     from claimband.intervals.local import LoBoostCP
@@ -52,6 +53,7 @@ __all__ = [
     "TwoStageOOB",
     "TwoStageSplit",
     "__version__",
+    "claim_model",
     "compare",
     "confidence_scores",
     "evaluate",
@@ -80,6 +82,7 @@ _HOMES = {
     "SelectiveRiskControl": "triage",
     "TwoStageOOB": "intervals.oob",
     "TwoStageSplit": "intervals.split",
+    "claim_model": "intervals.claim_model",
     "compare": "evaluation.comparison",
     "confidence_scores": "triage",
     "evaluate": "evaluation.intervals",

@@ -34,3 +34,11 @@ def log(values: ArrayLike) -> Floats:
     """The C library's ``log`` of each value; zero gives minus infinity."""
     array = np.array(values, dtype=np.float64, order="C")
     return _from_c_library(array.ravel(), True).reshape(array.shape)
+
+
+def round_bits(values: ArrayLike, bits: int = 32) -> Floats:
+    """Each value to so many significant bits, by Veltkamp's splitting, which R can do too."""
+    array = np.asarray(values, dtype=np.float64)
+    with np.errstate(over="ignore", invalid="ignore"):
+        spread = array * (2.0 ** (53 - bits) + 1)
+        return np.where(np.isfinite(spread), spread - (spread - array), array)

@@ -106,6 +106,20 @@ def test_fit_writes_the_same_model(client):
     assert_same(*(cb.load(name).predict_interval(book(50, 2)) for name in ("here", "there")))
 
 
+def test_a_claim_model_is_fitted_and_scored_as_on_one_machine(client):
+    new, there = book(300, 2).assign(id=range(300)), f"--scheduler {client.scheduler.address}"
+    book(900, 1).to_csv("policies.csv", index=False)
+    new.to_parquet("book", partition_cols=["fuel"], index=False)
+    before, line = tasks_run(client), "fit policies.csv --counts d --amount y --learner forest -o"
+    assert run(f"{line} here") == run(f"{line} there {there}") == 0
+    assert tasks_run(client) != before
+    assert run(f"predict there book -o scored --exceeds 300 {there}") == 0
+    found, model = pd.read_parquet("scored").sort_values("id", ignore_index=True), cb.load("here")
+    expected = model.predict_interval(new)
+    expected["exceeds_300"] = model.predict_distribution(new).exceedance(300)
+    assert_same(found[expected.columns], expected)
+
+
 def test_a_folder_is_scored_the_same_when_a_worker_is_stopped_midway(own_client, monkeypatch):
     model, new = fitted("split", *parts()[:2]), book(6000, 4).assign(id=range(6000))
     model.save("model")

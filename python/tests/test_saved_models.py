@@ -7,9 +7,14 @@ import claimband as cb
 from claimband.storage.archive import FORMAT_VERSION
 from support import ROOT, assert_same_intervals
 
+KEPT = [
+    (version, writer)
+    for version in range(1, FORMAT_VERSION + 1)
+    for writer in ["python", "r", "grouped", "hurdle", *["claims"] * (version > 1)]
+]
 
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
-@pytest.mark.parametrize("writer", ["python", "r", "grouped", "hurdle"])
+
+@pytest.mark.parametrize(("version", "writer"), KEPT)
 def test_a_kept_model_gives_the_bounds_it_gave_when_saved(version, writer):
     folder = ROOT / "fixtures" / "models" / f"v{version}"
     rows = pd.read_csv(folder / "rows.csv", parse_dates=["start"])

@@ -24,6 +24,9 @@ makers <- list(
     needs_python()
     hurdle_conformal(rated, motor$train, calibration = scored, seed = 1, threads = 1, ...)
   },
+  learned = function(...) {
+    hurdle_conformal(rated, motor$train, calibration = scored, learner = "glm", seed = 1, ...)
+  },
   prefix = local_model,
   overlap = function() local_model(locality = "overlap"),
   model_free = function() model_free_bound(rated, scored)

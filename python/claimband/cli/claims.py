@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _FLAGS = (
-    click.option("--counts", required=True, metavar="COL", help="Column of claim counts."),
+    click.option("--counts", metavar="COL", help="Column of claim counts."),
     click.option("--amount", metavar="COL", help="Column of each policy's total claim amount."),
     click.option(
         "--severity", metavar="COL", help="Column of average claims, instead of --amount."
@@ -67,11 +67,29 @@ def read_roles(
     return table, roles
 
 
+def require_counts(named: dict[str, str | None]) -> None:
+    if named["counts"] is None:
+        raise InputError("Missing option '--counts'. Only fit --learner needs no claim counts.")
+
+
 def read_claims(
     path: Path, reading: files.ReadOptions, *, drop: tuple[str, ...], **named: str | None
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
     """The file, and its columns by the names that ``fit`` gives their roles."""
+    require_counts(named)
     if named["amount"] is None and named["severity"] is None:
         raise InputError("Give --amount (each policy's total) or --severity (its average claim).")
     table, roles = read_roles(path, reading, drop, named)
     return table, {"y" if role == "severity" else role: name for role, name in roles.items()}
+
+
+def read_totals(
+    path: Path, reading: files.ReadOptions, *, drop: tuple[str, ...], **named: str | None
+) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """The same for `claim_model`, which has no use for counts."""
+    if named["amount"] is None or named["severity"] is not None:
+        raise InputError("--learner models each policy's total: give --amount, not --severity.")
+    table, roles = read_roles(path, reading, drop, named)
+    if counts := roles.pop("counts", None):
+        del table[counts]
+    return table, {"y": roles.pop("amount"), **roles}

@@ -10,7 +10,7 @@ import click
 
 import claimband as cb
 from claimband.cli import options
-from claimband.cli.claims import claim_options, read_roles
+from claimband.cli.claims import claim_options, read_roles, require_counts
 from claimband.cli.display import percent, print_json, print_table
 from claimband.errors import InputError, name_rows, warn
 from claimband.files import ReadOptions
@@ -80,6 +80,7 @@ def _read_problem(
     """The predictors, outcome, and exposure or weight that the distribution is fitted to."""
     from claimband.schema.outcomes import derive_severity, read_counts
 
+    require_counts(named)
     if distribution not in _COUNTS and named["amount"] is None and named["severity"] is None:
         raise InputError(
             f"The {distribution} needs --amount (each policy's total) or --severity (its average "

@@ -10,7 +10,7 @@ import click
 import claimband as cb
 from claimband import files
 from claimband.cli import options
-from claimband.cli.claims import claim_options, find_column, find_groups, read_claims
+from claimband.cli.claims import claim_options, find_column, find_groups, read_claims, read_totals
 from claimband.cli.display import print_evaluation, print_json
 from claimband.cli.stages import stage_learners, stage_options
 from claimband.errors import InputError
@@ -24,8 +24,11 @@ _TREES = {"split": 1000, "oob": 1500}
 @click.command()
 @click.argument("file", type=options.FILE)
 @claim_options
-@click.option("--method", type=click.Choice(["split", "oob", "hurdle"]), default="split",
-              help="split and hurdle have a coverage guarantee; oob is approximate.")  # fmt: skip
+@click.option("--method", type=click.Choice(["split", "oob", "hurdle"]),
+              help="split and hurdle have a coverage guarantee; oob is approximate.  "
+                   "[default: split; hurdle with --learner]")  # fmt: skip
+@click.option("--learner", type=click.Choice(["forest", "glm", "lightgbm"]),
+              help="Fit the claim model of each policy's total --amount.")  # fmt: skip
 @click.option("--shape", type=click.Choice(["central", "upper", "shortest"]),
               help="The hurdle's intervals.  [default: central]")  # fmt: skip
 @options.scope_options
@@ -44,7 +47,8 @@ _TREES = {"split": 1000, "oob": 1500}
 @options.reading_options
 def fit(
     file: Path,
-    method: str,
+    method: str | None,
+    learner: Any,
     shape: str | None,
     groups: tuple[str, ...],
     protected: str | None,
@@ -69,17 +73,19 @@ def fit(
     The saved model is the one tested: it has not seen the held-out rows.
     """
     options.check_destination(output, file)
-    if method == "hurdle" and any(
-        [trees, spread, scheduler, "forest" in (frequency, severity_model)]
-    ):
-        raise InputError("--trees, --spread, --scheduler and forests do not apply to the hurdle.")
+    method = method or ("hurdle" if learner else "split")
     stages = stage_learners(frequency, severity_model, spread, threads=threads)
-    model = _model(method, shape, stages, trees, random_state=seed, n_jobs=threads)
+    if method == "hurdle":
+        stages = _hurdle_parts(
+            stages, (frequency, severity_model), learner, trees, spread, scheduler
+        )
+    elif shape or learner:
+        raise InputError(f"--{'shape' if shape else 'learner'} applies to the hurdle method only.")
     if protected is not None:
         headers = files.column_names(file, reading)
         protected = find_column("--protected", protected, headers)
         columns["drop"] = [n for n in columns["drop"] if files.match_name(n, headers) != protected]
-    table, roles = read_claims(file, reading, **columns)
+    table, roles = (read_totals if learner else read_claims)(file, reading, **columns)
     if protected in roles.values():
         raise InputError("--protected must not name the count, the outcome or the exposure.")
     known = list(table.columns.drop([name for role, name in roles.items() if role != "exposure"]))
@@ -88,9 +94,17 @@ def fit(
         "protected": protected,
         "confidence": confidence,
     }
-    parts: dict[str, Any] = {"holdout": holdout, "calibration": calibration, "seed": seed}
+    roles |= {"holdout": holdout, "calibration": calibration, "alpha": alpha}
+    common: dict[str, Any] = {"random_state": seed, "n_jobs": threads, **stages}
     with cb.on_cluster(scheduler):
-        figures = cb.fit_and_test(model, table, **roles, **parts, alpha=alpha)
+        if learner:
+            model: Any = cb.claim_model(
+                table, learner=learner, shape=shape or "central", **roles, **common
+            )
+            figures = model.held_out_
+        else:
+            model = _model(method, shape, trees, common)
+            figures = cb.fit_and_test(model, table, seed=seed, **roles)
     records: list[Any] = [] if figures is None else figures.reset_index().to_dict("records")
     model.save(output)
 
@@ -98,19 +112,26 @@ def fit(
         print_json(records)
         return
     click.echo(model)
-    if records:
+    if records and not learner:  # A claim model prints its own.
         click.echo(f"\nOn {records[0]['n']:,} held-out policies, at alpha = {alpha:g}:")
         print_evaluation(records)
     click.echo(f"Saved '{output}'.", err=True)
 
 
-def _model(
-    method: str, shape: Any, stages: dict[str, Any], trees: int | None, **common: Any
-) -> Any:
+def _hurdle_parts(
+    stages: dict[str, Any], names: tuple[str, str], learner: str | None, *others: Any
+) -> dict[str, Any]:
+    trees, spread, scheduler = others
+    if trees or spread:
+        raise InputError("--trees and --spread do not apply to the hurdle.")
+    if scheduler and "forest" not in (*names, learner):
+        raise InputError("--scheduler grows forests; give --learner forest.")
+    roles = zip(("frequency", "severity"), names, strict=True)
+    return {role: name if name in ("forest", "glm") else stages[role] for role, name in roles}
+
+
+def _model(method: str, shape: Any, trees: int | None, options: dict[str, Any]) -> Any:
     if method == "hurdle":
-        del stages["spread"]
-        return cb.HurdleConformal(shape or "central", **stages, **common)
-    if shape is not None:
-        raise InputError("--shape applies to the hurdle method only.")
+        return cb.HurdleConformal(shape or "central", **options)
     kind = cb.TwoStageOOB if method == "oob" else cb.TwoStageSplit
-    return kind(**stages, n_trees=trees or _TREES[method], **common)
+    return kind(n_trees=trees or _TREES[method], **options)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -12,15 +13,29 @@ from claimband.cli import options
 from claimband.errors import InputError
 
 
+def _layers(_context: click.Context, _flag: click.Parameter, given: tuple[str, ...]) -> Any:
+    try:
+        pairs = [(float(a), float(limit or "inf")) for a, limit in (t.split(":") for t in given)]
+    except ValueError:
+        raise click.BadParameter("write attachment:limit, such as 10000:40000.") from None
+    return pairs
+
+
 @click.command()
 @click.argument("model_file", metavar="MODEL", type=options.FILE)
 @click.argument("file", type=options.FILE)
 @click.option("--alpha", type=options.PROBABILITY, multiple=True, default=[0.1],
               help="Share of outcomes allowed outside. May be repeated.")  # fmt: skip
 @click.option("--given", type=click.Choice(["claim"]), help="The outcome, should there be a claim.")
-@click.option("--side", type=click.Choice(["both", "upper"]), help="Two-stage: upper gives [0, b].")
+@click.option("--side", type=click.Choice(["both", "upper"]), help="upper gives [0, b].")
 @click.option("--target", type=click.Choice(["severity", "total"]),
               help="Two-stage: the average claim, or the policy's total.")  # fmt: skip
+@click.option("--exceeds", type=click.FloatRange(0), multiple=True, metavar="X",
+              help="Hurdle: add the probability of an outcome above X.")  # fmt: skip
+@click.option("--quantile", type=options.PROBABILITY, multiple=True, metavar="Q",
+              help="Hurdle: add the model's Q quantile, which is not guaranteed.")  # fmt: skip
+@click.option("--layer", multiple=True, metavar="A:L", callback=_layers,
+              help="Hurdle: add the expected cost of the layer L in excess of A.")  # fmt: skip
 @options.scheduler_option
 @click.option("-o", "--output", type=options.FILE,
               help="A .csv, .tsv, .parquet or .xlsx file; for a folder, also a new folder.  "
@@ -33,13 +48,13 @@ def predict(
     scheduler: str | None,
     output: Path | None,
     reading: files.ReadOptions,
-    **flags: str | None,
+    **flags: Any,
 ) -> None:
     """Write each policy of FILE, or of a folder of Parquet files, with its interval."""
     from claimband.scoring.books import with_intervals
     from claimband.scoring.partitions import predict_partitions
 
-    asked = {name: value for name, value in flags.items() if value is not None}
+    asked = {name: value for name, value in flags.items() if value}
     question = {"alpha": alpha[0] if len(alpha) == 1 else list(alpha), **asked}
     if output is not None and not output.suffix and file.is_dir():
         options.check_outside(output, file)

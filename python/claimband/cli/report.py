@@ -73,6 +73,8 @@ def _outcome_columns(model: Any, named: dict[str, Any], headers: list[str]) -> d
     if named["amount"] is None and named["severity"] is None:
         raise InputError("The model does not know its outcome column; give --amount or --severity.")
     counts = model.fitted_.layout.counts or "counts"
-    if named["counts"] is None and (named["amount"] or files.match_name(counts, headers)):
+    if model.state.outcome.total:
+        named |= {"amount": None, "severity": named["amount"] or named["severity"], "counts": None}
+    elif named["counts"] is None and (named["amount"] or files.match_name(counts, headers)):
         named["counts"] = counts
     return {role: find_column(f"--{role}", name, headers) for role, name in named.items() if name}

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Literal
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -9,7 +11,7 @@ from scipy import special
 
 from claimband.arrays import Floats, Mask
 from claimband.calibration import check_alpha, conformal_rank, scores_needed, threshold
-from claimband.errors import InputError, listing, warn
+from claimband.errors import InputError, check_choice, listing, warn
 from claimband.schema import Table, Vector, as_frame, as_vector, refuse_rows
 from claimband.schema.encoder import MISSING_LABEL, factorize, unused_name
 from claimband.schema.outcomes import read_counts, refuse_amount_without_claim
@@ -27,6 +29,7 @@ def evaluate(
     counts: Vector = None,
     reference: ArrayLike | None = None,
     confidence: float = 0.95,
+    baseline: Literal["upper", "central"] = "upper",
 ) -> pd.DataFrame:
     """Coverage, width and interval score, in a ``model`` row and a ``no model`` row.
 
@@ -49,6 +52,9 @@ def evaluate(
         Earlier outcomes, such as those of training. By default `y`, which flatters the baseline.
     confidence
         The level of the exact (Clopper–Pearson) interval around each coverage.
+    baseline
+        ``"central"`` makes the no-model interval leave α/2 in each tail: the fair comparison for
+        intervals that do.
 
     Returns
     -------
@@ -66,8 +72,10 @@ def evaluate(
     refuse_amount_without_claim(outcomes, claims, frame.index, describe(y, "y"))
     claimed = claims > 0
     earlier = outcomes if reference is None else _read_reference(reference)
-    constant = np.full(len(frame), _no_model_bound(earlier, alpha))
-    bounds = {"model": (lower, upper), "no model": (np.zeros(len(frame)), constant)}
+    check_choice("baseline", baseline, ("upper", "central"))
+    high = _no_model_bound(earlier, alpha / 2 if baseline == "central" else alpha)
+    low = -_no_model_bound(-earlier, alpha / 2) if baseline == "central" and high < np.inf else 0.0
+    bounds = {"model": (lower, upper), "no model": tuple(np.full((len(frame), 2), (low, high)).T)}
 
     def summarize(rows: Mask) -> pd.DataFrame:
         figures = {
@@ -84,6 +92,18 @@ def evaluate(
     groups = {names[code]: summarize(codes == code) for code in np.unique(codes)}
     keys = [unused_name(ALL_LABEL, set(labels)), *groups]
     return pd.concat([overall, *groups.values()], keys=keys, names=["group"])
+
+
+def held_out_facts(figures: pd.DataFrame) -> list[str]:
+    """A claim model's held-out figures, as it prints them."""
+    model, plain = figures.to_dict("records")
+    return [
+        f"held out: {model['n']:,.0f} policies, at alpha = {model['alpha']:g}",
+        f"  covered: {model['coverage']:.1%} of all, {model['claimant_coverage']:.1%} of claimants",
+        f"  interval score: {model['interval_score']:,.0f}, against {plain['interval_score']:,.0f} "
+        "with no model (lower is better)",
+        f"  amount: {model['actual']:,.0f}, against {model['expected']:,.0f} expected",
+    ]
 
 
 def interval_scores(y: Floats, lower: Floats, upper: Floats, alpha: float) -> Floats:

@@ -27,6 +27,8 @@ from claimband.learners.base import seeded_copy
 from claimband.learners.takes import takes_of
 from claimband.schema import Schema
 from claimband.schema.encoder import unused_name
+from claimband.storage.archive import write_archive
+from claimband.storage.learners import encode_learner
 
 
 def describe(name: str, options: dict[str, Any] | None) -> dict[str, Any]:
@@ -90,6 +92,11 @@ def predict(stage: Stage, table: pd.DataFrame, exposure: Floats | None) -> Float
     extra = {"exposure": exposure} if stage.offset else {}
     inputs = stage.inputs(*_as_policies(table, exposure), None)
     return np.asarray(stage.model.predict(inputs, **extra), dtype=np.float64)
+
+
+def save(stage: Stage, role: str, path: str) -> None:
+    """Write the fitted regressor's record, for R to put in its model file."""
+    write_archive(encode_learner(stage.model, role), path)
 
 
 def _as_policies(table: pd.DataFrame, exposure: Floats | None) -> tuple[Layout, Policies]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from claimband.arrays import Ints
-from claimband.errors import InputError, collected_warnings
+from claimband.errors import InputError, collected_warnings, listing
 from claimband.evaluation.intervals import evaluate
 from claimband.intervals.core.model import ConformalModel
 from claimband.intervals.core.scope import Scope
@@ -36,14 +37,15 @@ def partition(n: int, holdout: float, calibration: float, seed: int) -> tuple[In
 def fit_and_test(
     model: Any, X: Table, y: str | None = None, *, counts: str | None = None,
     amount: str | None = None, exposure: str | None = None, holdout: float = 0.2,
-    calibration: float = 0.2, seed: int = 42, alpha: float = 0.1, **scope: Any,
+    calibration: float = 0.2, seed: int = 42, alpha: float = 0.1,
+    drop: str | Sequence[str] = (), baseline: Any = "upper", **scope: Any,
 ) -> pd.DataFrame | None:  # fmt: skip
     """Part one table at random, fit and calibrate `model` in place, and `evaluate` it.
 
-    `y`, `counts`, `amount` and `exposure` name columns, as in ``fit``; `scope` is for
-    ``calibrate``, and a `protected` column is not a predictor.
-    `holdout` and `calibration` are shares of the rows. Returns the held-out figures,
-    if any rows are held out. The model remembers the parts, so no report can use its own rows.
+    `y`, `counts`, `amount` and `exposure` name columns, as in ``fit``, and `drop` those that are
+    not predictors. `scope` is for ``calibrate``; a `protected` column is not a predictor either.
+    `holdout` and `calibration` are shares of the rows. Returns the held-out figures, if any rows
+    are held out. The model remembers the parts, so that no report uses its own rows.
     """
     frame, calibrates = as_frame(X), isinstance(model, SplitConformal)
     # The input rules apply to all rows before any long work starts.
@@ -53,7 +55,11 @@ def fit_and_test(
     if exposure is not None:
         as_vector(exposure, frame, "exposure")
     frame = frame if y is None else frame.assign(**{y: sizes})
-    Schema.learn(frame)
+    dropped = [drop] if isinstance(drop, str) else list(drop)
+    if absent := [name for name in dropped if name not in frame]:
+        raise InputError(f"drop names columns that the table lacks: {listing(absent, quote=True)}.")
+    dropped = [name for name in dropped if name not in (y, counts, amount, exposure)]
+    Schema.learn(frame.drop(columns=dropped))
     named = [scope.get("groups"), scope.get("protected")]
     if not all(each is None or isinstance(each, str | list | tuple) for each in named):
         raise InputError("With one table, groups and protected must name its columns.")
@@ -61,17 +67,21 @@ def fit_and_test(
     train, scored, test = partition(len(frame), holdout, calibration * calibrates, seed)
     roles = {"counts": counts, "amount": amount, "exposure": exposure}
     if calibrates:
-        model.fit(frame.iloc[train].drop(columns=scope.get("protected") or []), y, **roles)
+        hidden = {*dropped, *filter(None, [scope.get("protected")])}
+        model.fit(frame.iloc[train].drop(columns=list(hidden)), y, **roles)
         model.calibrate(frame.iloc[scored], **scope)
     else:
-        model.fit(frame.iloc[train], y, **roles, **scope)
+        hidden = set(dropped) - {scope.get("protected")}
+        model.fit(frame.iloc[train].drop(columns=list(hidden)), y, **roles, **scope)
     origin = Origin(table_fingerprint(model, frame), holdout, seed)
     model.state = replace(model.state, origin=origin)
     if len(test) == 0:
         return None
     new = frame.iloc[test]
     intervals, claims = model.predict_interval(new, alpha), None if counts is None else new[counts]
-    return evaluate(sizes[test], intervals, counts=claims, reference=sizes[train])
+    return evaluate(
+        sizes[test], intervals, counts=claims, reference=sizes[train], baseline=baseline
+    )
 
 
 def table_fingerprint(model: ConformalModel[Any], frame: pd.DataFrame) -> str:

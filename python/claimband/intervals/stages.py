@@ -16,6 +16,7 @@ from sklearn.utils.validation import has_fit_parameter
 from claimband.arrays import Floats, Mask
 from claimband.errors import InputError
 from claimband.intervals.policies import Layout, Policies
+from claimband.learners.boosting.samples import anonymous
 from claimband.learners.fitted.reads import Reads, one_number_a_row
 from claimband.learners.takes import takes_of
 from claimband.parallel import labelled
@@ -64,15 +65,20 @@ class Stage:
             frame.insert(layout.counts_position, layout.counts, counts)
         if self.offset:
             del frame[layout.exposure]
-        if self.feed == "codes":
-            frame = with_level_numbers(frame)
-        elif self.feed == "dummies":
-            for name, column in frame.select_dtypes("category").items():
-                check_levels(str(name), len(column.cat.categories), MOST_INDICATORS)
-            frame = pd.get_dummies(frame, prefix_sep="=", dtype=np.float64)
-        if takes_of(self.model).plain_names and any(map(_REFUSED_IN_NAMES.search, frame.columns)):
-            frame.columns = pd.Index([f"x{j}" for j in range(frame.shape[1])])
-        return frame
+        return as_fed(self.model, frame)
+
+
+def as_fed(model: Regressor, clean: pd.DataFrame) -> pd.DataFrame:
+    """Cleaned columns in the form that `model` takes."""
+    takes = takes_of(model)
+    if takes.feed == "codes":
+        clean = with_level_numbers(clean)
+    elif takes.feed == "dummies":
+        for name, column in clean.select_dtypes("category").items():
+            check_levels(str(name), len(column.cat.categories), MOST_INDICATORS)
+        clean = pd.get_dummies(clean, prefix_sep="=", dtype=np.float64)
+    refused = takes.plain_names and any(map(_REFUSED_IN_NAMES.search, clean.columns))
+    return anonymous(clean) if refused else clean
 
 
 def fit_stage(

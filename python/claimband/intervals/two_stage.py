@@ -5,7 +5,7 @@ from __future__ import annotations
 import importlib
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -48,7 +48,7 @@ class Stages(Forecaster):
     def in_python(self) -> Fitted:
         """The stages as Python objects, wherever they are held."""
 
-    def review(self, forecast: Any, y: Floats) -> None:
+    def review(self, forecast: Any, y: Floats) -> Self:
         missed = np.abs(y - forecast.centre) > self.floor
         on_floor = int(np.sum((forecast.spread <= self.floor) & missed))
         if on_floor > _TOLERATED_ON_FLOOR * len(y):
@@ -56,6 +56,7 @@ class Stages(Forecaster):
                 f"The spread model predicts zero or less for {on_floor} of {len(y)} scored rows, "
                 "which can make intervals very wide. Use one that stays positive, such as a forest."
             )
+        return self
 
 
 @dataclass(frozen=True)

@@ -60,6 +60,8 @@ class Category:
     levels: tuple[str | None, ...]
     commonest: int
     ordered: bool = False
+    reserved: bool = False
+    """Whether `commonest` is a level kept for them, which no training row has."""
 
     @cached_property
     def labels(self) -> list[str]:
@@ -85,9 +87,10 @@ class Category:
         if unseen.any():
             names = [labels[code] for code in np.unique(codes[unseen])]
             shown = listing([MISSING_LABEL if n is None else n for n in names], quote=True)
+            rule = f"take the most frequent level, '{self.labels[self.commonest]}'"
             warn(
                 f"Column '{self.name}' has levels not seen in training: {shown}. "
-                f"They take the most frequent level, '{self.labels[self.commonest]}'."
+                f"They {'are treated as typical' if self.reserved else rule}."
             )
             result[unseen] = self.commonest
         return result
@@ -121,6 +124,16 @@ class Schema:
             else:
                 columns.append(_learn_category(name, frame[name], keep_unused_levels))
         return cls(tuple(columns), has_names(table))
+
+    def reserving(self) -> Schema:
+        """The same columns, each factor unordered and with a last level for those not yet seen."""
+
+        def widen(column: Category) -> Category:
+            levels = (*column.levels, unused_name("(unseen)", set(column.levels)))
+            return Category(column.name, levels, len(column.levels), reserved=True)
+
+        columns = tuple(widen(c) if isinstance(c, Category) else c for c in self.columns)
+        return Schema(columns, self.named)
 
     @property
     def names(self) -> list[str]:

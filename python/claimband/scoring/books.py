@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import pandas as pd
@@ -35,9 +35,23 @@ def read_book(
 def with_intervals(
     model: Any, path: PathLike, options: ReadOptions, asked: dict[str, Any]
 ) -> Iterator[pd.DataFrame]:
-    """The file in chunks, each beside the result of ``predict_interval(chunk, **asked)``."""
+    """The file in chunks, each beside the result of `answers`."""
     for chunk in read_book(model, path, options):
-        yield beside(chunk, model.predict_interval(chunk, **asked))
+        yield beside(chunk, answers(model, chunk, **asked))
+
+
+def answers(
+    model: Any, book: pd.DataFrame, *, exceeds: Sequence[float] = (),
+    quantile: Sequence[float] = (), layer: Sequence[tuple[float, float]] = (), **question: Any,
+) -> pd.DataFrame:  # fmt: skip
+    """``predict_interval(book, **question)``, and a column for each figure of the distribution."""
+    if not (exceeds or quantile or layer):
+        return model.predict_interval(book, **question)
+    claims = model.predict_distribution(book, given=question.get("given"))
+    columns = {f"exceeds_{x:.15g}": claims.exceedance(x) for x in exceeds}
+    columns |= {f"quantile_{q:.15g}": claims.quantile(q) for q in quantile}
+    columns |= {f"layer_{a:.15g}_{width:.15g}": claims.layer_cost(a, width) for a, width in layer}
+    return answers(model, book, **question).assign(**columns)
 
 
 def expectations(schemas: list[Schema]) -> tuple[dict[str, Expected], dict[str, list[str]]]:

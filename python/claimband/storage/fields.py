@@ -88,6 +88,7 @@ def _encode_column(column: Column) -> Record:
     else:
         kind = "ordered" if column.ordered else "category"
         details = {"levels": column.levels, "commonest": column.commonest + 1}
+        details |= {"reserved": True} if column.reserved else {}
     return {"name": column.name, "type": kind, **details}
 
 
@@ -101,4 +102,5 @@ def _decode_column(record: Record) -> Column:
     levels = texts(record["levels"], f"the levels of '{name}'", allow_null=True)
     require(len(set(levels)) == len(levels), f"column '{name}' repeats a level")
     require(record["commonest"] in range(1, len(levels) + 1), f"column '{name}' lacks a level")
-    return Category(name, levels, int(record["commonest"]) - 1, kind == "ordered")
+    reserved = flag(record.get("reserved", False), "reserved")
+    return Category(name, levels, int(record["commonest"]) - 1, kind == "ordered", reserved)

@@ -5,10 +5,13 @@ from __future__ import annotations
 import numpy as np
 from sklearn.base import clone
 
+from claimband.arrays import Floats
 from claimband.intervals.core.calibration import Calibration
+from claimband.intervals.hurdle.boosted import Boosted
+from claimband.intervals.hurdle.distribution import Hurdle
 from claimband.intervals.hurdle.estimator import HurdleConformal
+from claimband.intervals.hurdle.learned import Learned
 from claimband.intervals.hurdle.outlook import LOGITS, Outlook
-from claimband.intervals.hurdle.parts import Parts
 from claimband.intervals.policies import Layout, Training
 from claimband.intervals.stages import Stage
 from claimband.learners.boosting import Booster
@@ -16,6 +19,7 @@ from claimband.learners.boosting.probability import ClaimProbability
 from claimband.storage.archive import Record
 from claimband.storage.boosters import decode_ensemble, encode_ensemble
 from claimband.storage.fields import doubles, finite, require
+from claimband.storage.learned import decode_learned, encode_learned
 from claimband.storage.learners import decode_learner, encode_learner
 from claimband.storage.parts import (
     check_stage,
@@ -29,30 +33,53 @@ _OUTLOOK = ("probability", "location", "scale")
 
 
 def encode_hurdle(model: HurdleConformal) -> Record:
-    parts, calibration = model.fitted_, model.state and model.state.calibration
-    frequency: Record
-    if isinstance(parts.frequency, Stage):
-        frequency = {"stage": encode_stage(parts.frequency, model.frequency)}
-    else:
-        frequency = {"logits": [encode_ensemble(e) for e in parts.frequency.ensembles]}
-    return {
-        "frequency": frequency,
-        "paid_share": parts.paid_share,
-        "sizes": [encode_learner(size, "severity") for size in parts.sizes],
-        "default_severity": model.severity is None,
-        "shape": parts.shape,
-        "calibration": calibration
-        and {
-            **{name: getattr(calibration.forecast, name) for name in _OUTLOOK},
-            "y": calibration.y,
-            **encode_scope(calibration.scope),
-        },
-    }
+    fitted, scored = model.fitted_, model.state and model.state.calibration
+    record: Record = {"shape": fitted.shape, "calibration": None}
+    if scored:
+        rows = {name: getattr(scored.forecast, name) for name in _OUTLOOK}
+        record["calibration"] = {**rows, "y": scored.y, **encode_scope(scored.scope)}
+    if isinstance(fitted, Learned):
+        return record | encode_learned(model, fitted)
+    assert isinstance(fitted, Boosted)
+    return record | _encode_boosted(model, fitted)
 
 
 def decode_hurdle(
     model: HurdleConformal, record: Record, layout: Layout, training: Training | None
-) -> tuple[Parts, Calibration | None]:
+) -> tuple[Hurdle, Calibration | None]:
+    require(training and training.claimants, "the training record is missing")
+    shape = doubles(record["shape"], "the shape", len(LOGITS))
+    require((np.diff(shape) > 0).all(), "the shape does not rise")
+    decode = decode_learned if "parts" in record else _decode_boosted
+    fitted = decode(model, record, layout, training, shape)
+    if (scored := record["calibration"]) is None:
+        return fitted, None
+    y = doubles(scored["y"], "the calibration outcomes")
+    probability, location, scale = (doubles(scored[name], name, len(y)) for name in _OUTLOOK)
+    valid = (probability > 0) & (probability <= 1) & (scale > 0) & (y >= 0)
+    require(valid.all(), "a calibration row is impossible")
+    outlook = Outlook(probability, location, scale, shape)
+    calibration = Calibration(outlook, y, y > 0, None, decode_scope(scored, len(y)))
+    return fitted.review(outlook, y), calibration
+
+
+def _encode_boosted(model: HurdleConformal, fitted: Boosted) -> Record:
+    frequency: Record
+    if isinstance(fitted.frequency, Stage):
+        frequency = {"stage": encode_stage(fitted.frequency, model.frequency)}
+    else:
+        frequency = {"logits": [encode_ensemble(e) for e in fitted.frequency.ensembles]}
+    return {
+        "frequency": frequency,
+        "paid_share": fitted.paid_share,
+        "sizes": [encode_learner(size, "severity") for size in fitted.sizes],
+        "default_severity": model.severity is None,
+    }
+
+
+def _decode_boosted(
+    model: HurdleConformal, record: Record, layout: Layout, training: Training | None, shape: Floats
+) -> Hurdle:
     sizes = tuple(map(decode_learner, record["sizes"]))
     names = layout.schema.encoded_names
     fit = all(isinstance(size, Booster) and size.schema_.names == names for size in sizes)
@@ -62,20 +89,9 @@ def decode_hurdle(
         model.frequency = clone(frequency.model)
     if not record["default_severity"]:
         model.severity = clone(sizes[0])
-    shape = doubles(record["shape"], "the shape", len(LOGITS))
-    require((np.diff(shape) > 0).all(), "the shape does not rise")
-    require(training, "the training record is missing")
     paid_share = finite(record["paid_share"], "the paid share")
     require(0 < paid_share <= 1, "the paid share is no share")
-    parts = Parts(layout, training, frequency, paid_share, sizes, shape)
-    if (scored := record["calibration"]) is None:
-        return parts, None
-    y = doubles(scored["y"], "the calibration outcomes")
-    probability, location, scale = (doubles(scored[name], name, len(y)) for name in _OUTLOOK)
-    valid = (probability > 0) & (probability <= 1) & (scale > 0) & (y >= 0)
-    require(valid.all(), "a calibration row is impossible")
-    outlook = Outlook(probability, location, scale, shape)
-    return parts, Calibration(outlook, y, y > 0, None, decode_scope(scored, len(y)))
+    return Boosted(layout, training, shape, frequency, paid_share, sizes)
 
 
 def _decode_frequency(record: Record, layout: Layout) -> ClaimProbability | Stage:

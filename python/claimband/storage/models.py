@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
+import pandas as pd
+
 from claimband.errors import ModelFileError
+from claimband.evaluation.intervals import held_out_facts
 from claimband.intervals.core.outcome import Outcome
 from claimband.intervals.core.state import Origin, State
 from claimband.intervals.hurdle import HurdleConformal
 from claimband.intervals.oob import TwoStageOOB
 from claimband.intervals.split import TwoStageSplit
 from claimband.storage.archive import Record
-from claimband.storage.fields import finite, plain_options, require, texts
+from claimband.storage.fields import finite, flag, plain_options, require, texts
 from claimband.storage.hurdle import decode_hurdle, encode_hurdle
 from claimband.storage.parts import decode_layout, decode_training, encode_basics
 from claimband.storage.two_stage import decode_two_stage, encode_two_stage
@@ -39,7 +43,9 @@ def encode_model(model: Any) -> Record:
         "options": plain_options(model),
         "outcome": state.outcome.column,
         "amount": state.outcome.amount,
+        "total": state.outcome.total,
         "origin": model.origin_,
+        "held_out": _encode_figures(state.held_out),
         **encode_basics(state.forecaster),
         **_KINDS[kind][1](model),
     }
@@ -57,5 +63,19 @@ def decode_model(record: Record) -> Any:
     if noted:
         holdout, seed = (finite(noted[key], f"the origin's {key}") for key in ("holdout", "seed"))
         origin = Origin(str(noted["fingerprint"]), holdout, int(seed))
-    model.state = State(forecaster, outcome, calibration, origin)
+    outcome = replace(outcome, total=flag(record.get("total", False), "total"))
+    figures = _decode_figures(record.get("held_out"))
+    model.state = State(forecaster, outcome, calibration, origin, figures)
     return model
+
+
+def _encode_figures(figures: pd.DataFrame | None) -> Record | None:
+    return None if figures is None else {str(k): v.to_numpy(float) for k, v in figures.items()}
+
+
+def _decode_figures(record: Record | None) -> pd.DataFrame | None:
+    if record is None:
+        return None
+    figures = pd.DataFrame(record, pd.Index(["model", "no model"], name="interval"))
+    held_out_facts(figures)  # It fails now, if a figure is missing.
+    return figures.astype({"n": int, "claimants": int})

@@ -55,7 +55,7 @@ def test_predict_asks_the_model_each_question(cli, policies):
 def test_flags_of_another_method_are_refused(cli, policies):
     assert cli(f"{FIT} --shape upper").refused("hurdle method only")
     assert cli(f"{FIT} --method hurdle --trees 5").refused("do not apply")
-    assert cli(f"{FIT} --method hurdle --frequency forest").refused("do not apply")
+    assert cli(f"{FIT} --method oob --learner forest").refused("hurdle method only")
     assert cli(f"{FIT} --groups nclaims").refused("--groups names 'nclaims'")
     cli(f"{FIT} --method hurdle")
     assert cli("predict m policies.csv --target total").refused("target does not apply")

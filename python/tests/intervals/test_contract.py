@@ -38,6 +38,7 @@ MODELS = {
     "oob": lambda: cb.TwoStageOOB(n_trees=40, random_state=1, n_jobs=1),
     "hurdle": hurdle,
     "hurdle shortest": lambda: hurdle(shape="shortest"),
+    "hurdle of forests": lambda: hurdle(learner="forest"),
     "prefix": boosted,
     "overlap": lambda: boosted(locality="overlap"),
     "model-free": lambda: cb.ModelFreeBound().fit(TRAIN[[*X, "y"]], "y"),
@@ -142,7 +143,7 @@ def test_the_manuals_table_of_options_is_true(name, tmp_path):
                 attempt()
 
 
-@pytest.mark.parametrize("name", ["split", "oob", "hurdle"])
+@pytest.mark.parametrize("name", ["split", "oob", "hurdle", "hurdle of forests"])
 def test_every_guarantee_is_stated_and_survives_the_file(name, tmp_path):
     model = ready(name, **SCOPE)
     model.save(tmp_path / "m")

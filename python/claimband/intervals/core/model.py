@@ -12,6 +12,7 @@ from sklearn.exceptions import NotFittedError
 
 from claimband.arrays import Floats
 from claimband.errors import InputError, check_choice, collected_warnings
+from claimband.evaluation.intervals import held_out_facts
 from claimband.intervals.base import IntervalModel, Levels, read_levels, tabulate
 from claimband.intervals.core.calibration import Calibration
 from claimband.intervals.core.groups import Groups, Peers
@@ -68,7 +69,7 @@ class ConformalModel(IntervalModel, Generic[F]):
             upper = np.min(uppers, axis=0)
             return np.minimum(np.max(lowers, axis=0), upper), upper
 
-        table = tabulate(forecast.prediction(), bounds, alpha, policies.index)
+        table = tabulate(self.fitted_.prediction(forecast), bounds, alpha, policies.index)
         return table.assign(**{k: v for each in peers for k, v in each.columns().items()})
 
     def p_values(
@@ -87,6 +88,15 @@ class ConformalModel(IntervalModel, Generic[F]):
         policies, peers, forecast = self._look_at(X, exposure, groups, question)
         found = self.calibration_.p_values(question, peers, forecast, outcomes)
         return pd.Series(found, policies.index, name="p_value")
+
+    def predict_distribution(
+        self, X: Table, *, exposure: Vector = None, given: Given = None
+    ) -> Any:
+        """Only a hurdle model has one."""
+        raise InputError(
+            f"A {type(self).__name__} gives intervals, but no distribution. For probabilities, "
+            "quantiles and layer costs, use claim_model (or fit --learner forest)."
+        )
 
     def summary(self, alpha: Levels = (0.5, 0.2, 0.1, 0.05, 0.01, 0.005)) -> pd.DataFrame:
         """The threshold at each α, over all calibration rows; infinite if they are too few."""
@@ -135,6 +145,11 @@ class ConformalModel(IntervalModel, Generic[F]):
             else {"amount": state.outcome.amount, **asdict(state.origin)}
         )
 
+    @property
+    def held_out_(self) -> pd.DataFrame | None:
+        """`evaluate`'s figures on the rows that `claim_model` held out, until recalibration."""
+        return self._fitted().held_out
+
     def __sklearn_is_fitted__(self) -> bool:
         return self.state is not None
 
@@ -156,7 +171,7 @@ class ConformalModel(IntervalModel, Generic[F]):
         return self.question(given is not None, side, target)
 
     def _refuse_target(self, target: Target) -> None:
-        if target is not None:
+        if target is not None and not (target == "total" and self._fitted().outcome.total):
             raise InputError(
                 f"target does not apply to a {type(self).__name__} model, whose intervals are for "
                 "the outcome that it was fitted on."
@@ -188,4 +203,5 @@ class ConformalModel(IntervalModel, Generic[F]):
             *fitted.facts(),
             *([str(fitted.training)] if fitted.training else []),
             f"scores: {format(len(scored.y), ',') if scored else 'none; not calibrated'}",
+            *([] if state.held_out is None else held_out_facts(state.held_out)),
         ]

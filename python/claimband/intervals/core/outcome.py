@@ -19,6 +19,8 @@ class Outcome:
     column: str | None = None
     amount: str | None = None
     signed: bool = False
+    total: bool = False
+    """Whether it is known to be the policy's total amount."""
 
     @classmethod
     def named(cls, y: Vector, amount: Vector) -> Outcome:
@@ -55,6 +57,7 @@ class Outcome:
     def describe(self, meaning: str, counts: str | None) -> str:
         if self.amount is not None:
             return f"outcome: the average claim, '{self.amount}' / '{counts}'"
+        meaning = "the policy's total amount" if self.total else meaning
         return f"outcome: {meaning}" + ("" if self.column is None else f", '{self.column}'")
 
 

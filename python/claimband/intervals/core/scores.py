@@ -15,9 +15,6 @@ from claimband.calibration import half_widths
 class Forecast(Protocol):
     """What a model expects of some rows, as arrays."""
 
-    def prediction(self) -> Floats:
-        """The ``prediction`` column."""
-
     def answering(self, question: Question) -> Self:
         """The forecast of what `question` asks about."""
 
@@ -56,9 +53,6 @@ class Band:
     centre: Floats
     spread: Floats
     claims: Floats
-
-    def prediction(self) -> Floats:
-        return self.centre
 
     def answering(self, question: Question) -> Band:
         if not question.total:

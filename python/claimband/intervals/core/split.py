@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Self
 
 from claimband.errors import InputError, warn
@@ -54,8 +53,8 @@ class SplitConformal(ConformalModel[F]):
                 "prediction needs it. Fit the model without it."
             )
         forecast = fitted.forecast(policies)
-        fitted.review(forecast, y)
-        self.state = replace(state, calibration=Calibration(forecast, y, y > 0, totals, scope))
+        scored = Calibration(forecast, y, y > 0, totals, scope)
+        self.state = State(fitted.review(forecast, y), state.outcome, scored, state.origin)
         return self
 
     def _to_calibrate(

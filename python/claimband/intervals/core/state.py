@@ -4,7 +4,10 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Any, Generic, Self, TypeVar
+
+import numpy as np
+import pandas as pd
 
 from claimband.arrays import Floats
 from claimband.intervals.core.calibration import Calibration
@@ -28,6 +31,10 @@ class Forecaster(ABC):
     def facts(self) -> list[str]:
         """A line each on its parts, for `print`."""
 
+    def prediction(self, forecast: Any) -> Floats:
+        """The ``prediction`` column; by default, a band's centre."""
+        return np.asarray(forecast.centre)
+
     def read(self, X: Table, exposure: Vector = None) -> Policies:
         return self.layout.read(X, exposure)
 
@@ -39,8 +46,9 @@ class Forecaster(ABC):
         """All that it is known to read."""
         return {name for schema in self.schemas() for name in schema.names}
 
-    def review(self, forecast: Forecast, y: Floats) -> None:  # noqa: B027
-        """Warn of anything that the calibration rows show to be amiss."""
+    def review(self, forecast: Any, y: Floats) -> Self:
+        """Itself, having seen the calibration rows. It may warn, but must forecast as before."""
+        return self
 
 
 F = TypeVar("F", bound=Forecaster)
@@ -63,3 +71,5 @@ class State(Generic[F]):
     outcome: Outcome
     calibration: Calibration | None = None
     origin: Origin | None = None
+    held_out: pd.DataFrame | None = None
+    """How this very calibration fared on the held-out rows."""

@@ -10,26 +10,30 @@ import pandas as pd
 from claimband.arrays import Floats
 from claimband.distributions import COUNTS
 from claimband.errors import InputError, check_choice, check_whole
-from claimband.intervals.core.model import Side, Target
+from claimband.intervals.core.model import Given, Side, Target
 from claimband.intervals.core.outcome import Outcome
 from claimband.intervals.core.scores import Question
 from claimband.intervals.core.split import SplitConformal
 from claimband.intervals.core.state import State
-from claimband.intervals.hurdle.parts import Parts, fit_sizes, make_folds
+from claimband.intervals.hurdle import learned
+from claimband.intervals.hurdle.boosted import Boosted, fit_sizes, make_folds
+from claimband.intervals.hurdle.distribution import CAVEAT, ClaimDistribution, Hurdle
+from claimband.intervals.hurdle.outlook import Outlook
+from claimband.intervals.hurdle.part import Trainer
 from claimband.intervals.hurdle.shapes import SHAPES
-from claimband.intervals.policies import read_training
+from claimband.intervals.policies import Layout, Policies, Training, read_training
 from claimband.intervals.stages import Stage, fit_stage
 from claimband.learners.base import seeded_copy
 from claimband.learners.boosting import Booster
 from claimband.learners.boosting.probability import ClaimProbability
-from claimband.parallel import thread_count
+from claimband.parallel import progress_bar, thread_count
 from claimband.rstream import RandomState, as_stream
 from claimband.schema import Table, Vector, as_frame, as_vector
 
 _CLAIMS_A_FOLD = 2
 
 
-class HurdleConformal(SplitConformal[Parts]):
+class HurdleConformal(SplitConformal[Hurdle]):
     """Intervals from a claim probability and a claim-size distribution, with guaranteed coverage.
 
     The outcome is whatever `y` holds: the average claim, or the policy's total.
@@ -40,16 +44,17 @@ class HurdleConformal(SplitConformal[Parts]):
         ``"central"`` leaves at most α/2 in each tail. Where most policies have no claim, the lower
         tail is empty, and coverage is near 1 − α/2. ``"upper"`` gives [0, b]. ``"shortest"`` gives
         the [0, b] of least mean width, which it reaches by giving many policies [0, 0].
-    frequency
-        A `Booster` of claim counts, with exposure as its offset. By default LightGBM learns the
-        probability of a claim directly, with exposure as a predictor.
-    severity
-        A gamma or lognormal `Booster`; by default LightGBM's gamma. It gives each policy's mean
-        size and dispersion. The distribution's shape comes from its out-of-fold residuals.
+    learner
+        ``"forest"``, ``"glm"`` or ``"lightgbm"``: the model of `claim_model`, in which exposure
+        stays outside the learners. Without it, and with no parts but `Booster`s, LightGBM learns
+        the probability of a claim and its gamma mean, with exposure as a predictor.
+    frequency, severity
+        Any unfitted regressor, or one of those three words, for that part. A `Booster` must be of
+        claim counts, or gamma or lognormal.
     n_folds
-        Each default model is the average of this many, each fitted without one fold.
-    random_state, n_jobs
-        The seed, and the number of threads.
+        A part that is not a forest is the average of this many, each fitted without one fold.
+    random_state, n_jobs, progress
+        The seed, the number of threads, and whether to show a progress bar.
     """
 
     meanings = ("y as given", "the expected outcome")
@@ -58,18 +63,22 @@ class HurdleConformal(SplitConformal[Parts]):
         self,
         shape: Literal["central", "upper", "shortest"] = "central",
         *,
-        frequency: Booster | None = None,
-        severity: Booster | None = None,
+        learner: Literal["forest", "glm", "lightgbm"] | None = None,
+        frequency: Any = None,
+        severity: Any = None,
         n_folds: int = 5,
         random_state: RandomState = None,
         n_jobs: int | None = None,
+        progress: bool | None = None,
     ) -> None:
         self.shape = shape
+        self.learner = learner
         self.frequency = frequency
         self.severity = severity
         self.n_folds = n_folds
         self.random_state = random_state
         self.n_jobs = n_jobs
+        self.progress = progress
 
     def fit(
         self, X: Table, y: Vector = None, *, counts: Vector = None, exposure: Vector = None,
@@ -85,17 +94,42 @@ class HurdleConformal(SplitConformal[Parts]):
         _check_booster("frequency", self.frequency, COUNTS)
         _check_booster("severity", self.severity, ("gamma", "lognormal"))
         X, y, outcome = Outcome.learn(X, y, amount, counts)
-        if counts is None and self.frequency is None:
+        parts = (self.frequency, self.severity)
+        boosted = self.learner is None and all(isinstance(p, Booster | None) for p in parts)
+        if counts is None and (self.frequency is None or not boosted):
             counts = as_vector(y, as_frame(X), "y") > 0
         layout, policies, sizes, claims, record = read_training(X, y, counts, exposure)
-        paid = sizes > 0
-        if paid.sum() < _CLAIMS_A_FOLD * n_folds or policies.clean.shape[1] == 0:
+        predictors = policies.clean.shape[1]
+        if policies.exposure is not None and not boosted:
+            at_risk, predictors = policies.exposure > 0, predictors - 1
+            policies, sizes = policies.where(at_risk), sizes[at_risk]
+        if np.sum(sizes > 0) < _CLAIMS_A_FOLD * n_folds or predictors == 0:
             raise InputError(
                 f"The hurdle method needs a predictor and {_CLAIMS_A_FOLD * n_folds} claims."
             )
+        if boosted:
+            self.state = State(self._boost(layout, record, policies, sizes, claims), outcome)
+        else:
+            self.state = State(self._learn(layout, record, policies, sizes), outcome)
+        return self
+
+    def _learn(self, layout: Layout, record: Training, policies: Policies, y: Floats) -> Hurdle:
+        stream, trainers = as_stream(self.random_state), {}
+        for role, own in zip(learned.ROLES, (self.frequency, self.severity, None), strict=True):
+            learner = (self.learner or "forest") if own is None else own
+            seed = max(1, stream.ranger_seed())
+            trainers[role] = Trainer(role, learner, seed, self.n_folds, self.n_jobs)
+            trainers[role].template()  # A wrong one is refused before any long work.
+        with progress_bar(len(trainers), "Fitting", "part", self.progress) as bar:
+            return learned.learn(layout, record, policies, y, trainers, bar.update)
+
+    def _boost(
+        self, layout: Layout, record: Training, policies: Policies, sizes: Floats, claims: Floats
+    ) -> Hurdle:
+        paid = sizes > 0
         stream = as_stream(self.random_state)
         fold_seed, count_seed, size_seed = (stream.ranger_seed() for _ in range(3))
-        folds = make_folds(paid, n_folds, fold_seed)
+        folds = make_folds(paid, self.n_folds, fold_seed)
 
         frequency: ClaimProbability | Stage
         if self.frequency is None:
@@ -109,10 +143,7 @@ class HurdleConformal(SplitConformal[Parts]):
         models, shape = fit_sizes(
             template, policies.clean[paid], sizes[paid], [f[paid] for f in folds]
         )
-
-        parts = Parts(layout, record, frequency, paid.sum() / record.claimants, models, shape)
-        self.state = State(parts, outcome)
-        return self
+        return Boosted(layout, record, shape, frequency, paid.sum() / record.claimants, models)
 
     def question(self, given_claim: bool, side: Side, target: Target) -> Question:
         check_choice("shape", self.shape, SHAPES)
@@ -122,10 +153,24 @@ class HurdleConformal(SplitConformal[Parts]):
 
     def predict_stages(self, X: Table, *, exposure: Vector = None) -> pd.DataFrame:
         """Each policy's ``probability`` of a claim, and the mean ``severity`` of one."""
-        policies = self.fitted_.read(X, exposure)
-        outlook = self.fitted_.forecast(policies)
-        columns = {"probability": outlook.probability, "severity": np.exp(outlook.location)}
-        return pd.DataFrame(columns, policies.index)
+        columns = self.fitted_.stages(self._outlook(X, exposure))
+        return pd.DataFrame(
+            dict(zip(("probability", "severity"), columns, strict=True)), as_frame(X).index
+        )
+
+    def predict_distribution(
+        self, X: Table, *, exposure: Vector = None, given: Given = None
+    ) -> ClaimDistribution:
+        """Each policy's ``mean``, ``cdf``, ``quantile``, ``exceedance`` and ``layer_cost``.
+
+        Unlike the interval, this is the model's opinion: calibration only sets its level. With
+        ``given="claim"`` it is the distribution should there be a claim.
+        """
+        question = self._ask(given, "both", None)
+        return self.fitted_.distribution(self._outlook(X, exposure).answering(question))
+
+    def _outlook(self, X: Table, exposure: Vector) -> Outlook:
+        return self.fitted_.forecast(self.fitted_.read(X, exposure))
 
     def predict(self, X: Table, *, exposure: Vector = None) -> Floats:
         """Each policy's expected outcome; shape (rows,)."""
@@ -141,7 +186,9 @@ class HurdleConformal(SplitConformal[Parts]):
             "Guaranteed: if calibration rows and new policies are exchangeable, and the model was "
             "not fitted on them, a new policy's outcome (zero without a claim) falls in its "
             "interval with probability at least 1 - alpha, on average over policies and "
-            f"calibration samples.{detail.get(self.shape, '')}" + self._scope().reach()
+            f"calibration samples.{detail.get(self.shape, '')}"
+            + self._scope().reach()
+            + f"\n{CAVEAT}"
         )
 
     def _facts(self) -> list[str]:
@@ -149,7 +196,5 @@ class HurdleConformal(SplitConformal[Parts]):
 
 
 def _check_booster(role: str, model: Any, distributions: tuple[str, ...]) -> None:
-    if model is not None and not (
-        isinstance(model, Booster) and model.distribution in distributions
-    ):
+    if isinstance(model, Booster) and model.distribution not in distributions:
         raise InputError(f"{role} must be a {' or '.join(distributions)} Booster, not {model!r}.")

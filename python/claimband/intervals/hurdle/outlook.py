@@ -13,6 +13,9 @@ from claimband.intervals.core.scores import Question
 LOGITS = np.concatenate([np.arange(-20, -6.0), np.arange(-6, 6, 0.1), np.arange(6, 21.0)])
 """The logits of the levels at which the shape is recorded."""
 
+LEAST_PROBABILITY = 1e-12
+"""It stands for zero, which a score could not divide by."""
+
 _ROWS_BEYOND = 5
 _LEAST_STEP = 1e-6
 
@@ -40,9 +43,6 @@ class Outlook:
     location: Floats
     scale: Floats
     shape: Floats
-
-    def prediction(self) -> Floats:
-        return self.probability * np.exp(self.location)
 
     def answering(self, question: Question) -> Outlook:
         return replace(self, probability=np.ones(len(self.scale))) if question.given_claim else self

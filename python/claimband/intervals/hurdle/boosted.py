@@ -1,41 +1,45 @@
-"""Fit the claim probability and the claim sizes of a hurdle model."""
+"""The hurdle over boosters, which see exposure as a predictor or an offset."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
 from claimband.arrays import Floats, Mask
-from claimband.intervals.core.state import Forecaster
-from claimband.intervals.hurdle.outlook import Outlook, learn_shape
+from claimband.intervals.hurdle.distribution import Hurdle
+from claimband.intervals.hurdle.outlook import LEAST_PROBABILITY, Outlook, learn_shape
 from claimband.intervals.policies import Policies
 from claimband.intervals.stages import Stage
 from claimband.learners.boosting import Booster
 from claimband.learners.boosting.probability import ClaimProbability
 
-_LEAST_PROBABILITY = 1e-12
-
 
 @dataclass(frozen=True)
-class Parts(Forecaster):
-    """Everything that turns a policy into an `Outlook`."""
+class Boosted(Hurdle):
+    """Its location is the log of the boosters' mean claim, which `prediction` takes as it is."""
 
     frequency: ClaimProbability | Stage
     paid_share: float
     """The share of claimants whose claims are not all nil, which a model of counts cannot see."""
     sizes: tuple[Booster, ...]
-    shape: Floats
 
     def forecast(self, policies: Policies) -> Outlook:
         if len(policies) == 0:
             return Outlook(np.empty(0), np.empty(0), np.empty(0), self.shape)
         each = [_log_size(model, policies.clean) for model in self.sizes]
         location, scale = (sum(values) / len(each) for values in zip(*each, strict=True))
-        probability = np.clip(self._probability(policies), _LEAST_PROBABILITY, 1)
+        probability = np.clip(self._probability(policies), LEAST_PROBABILITY, 1)
         return Outlook(probability, np.asarray(location), np.asarray(scale), self.shape)
+
+    def prediction(self, forecast: Any) -> Floats:
+        return np.asarray(forecast.probability * np.exp(forecast.location))
+
+    def stages(self, outlook: Outlook) -> tuple[Floats, Floats]:
+        return outlook.probability, np.exp(outlook.location)
 
     def facts(self) -> list[str]:
         counter = self.frequency.model if isinstance(self.frequency, Stage) else None

@@ -1,0 +1,97 @@
+#' A model of each policy's claims, in one call
+#'
+#' Parts the policies at random. On one part it learns the chance of a claim, its size and its
+#' spread; on the second it calibrates; on the third it tests. The outcome is the policy's total
+#' amount, and no claim counts are needed.
+#'
+#' @param formula The total amount and the predictors, as plain columns: `paid ~ . - id`.
+#' @param data A data frame with one row a policy.
+#' @param exposure The name of the column of time at risk.
+#' @param learner `"forest"` and `"glm"` run in R alone, and give the model that Python gives.
+#'   `"lightgbm"` needs Python to fit, but not once it is saved and loaded.
+#' @param groups,protected,confidence As for [calibrate()], by column name.
+#' @param holdout,calibration The shares of rows that test and that calibrate; the rest train.
+#' @param alpha The level of the held-out figures. The model serves any level.
+#' @param seed Python's `random_state`. Your random stream is left untouched.
+#' @param ... Further arguments of [hurdle_conformal()], such as `shape`, `threads` and `progress`.
+#' @return A model for [predict()][predict.conformal_model()], [predict_distribution()] and
+#'   [save_model()]. `$held_out` has its figures, as [evaluate_intervals()] gives them.
+#' @examples
+#' book <- transform(synthetic_portfolio(2000), paid = y * d)
+#' fit <- claim_model(paid ~ . - y - d, book, threads = 1)
+#' fit
+#' predict(fit, book[1:3, ])
+#' @export
+claim_model <- function(formula, data, exposure = NULL, learner = "forest", groups = NULL,
+                        protected = NULL, confidence = NULL, holdout = 0.2, calibration = 0.2,
+                        alpha = 0.1, seed = 42, ...) {
+  if (!is_string(exposure %||% "")) {
+    abort("exposure must be the name of a column; add it to the table.")
+  }
+  problem <- read_problem(formula, data, NULL, protected = protected)
+  learn_schema(problem$frame[problem$predictors])
+  check_choice("learner", learner, c("forest", "glm", "lightgbm"))
+  fit_and_test(
+    problem$frame, problem$outcome, exposure, list(groups = groups, protected = protected, confidence = confidence),
+    list(holdout = holdout, calibration = calibration, seed = seed, alpha = alpha),
+    function(train) {
+      problem$frame <- train
+      fit_hurdle(problem, NULL, exposure, learner = learner, seed = seed, ...)
+    }
+  )
+}
+
+# Positions of the training, calibration and held-out rows, each part in table order.
+partition <- function(n, holdout, calibration, seed) {
+  shares <- c(holdout, calibration)
+  if (!is_number(holdout) || !is_number(calibration) || any(shares < 0) || sum(shares) >= 1) {
+    abort("The held-out and calibration shares must leave rows to train on.")
+  }
+  sizes <- round(shares * n)
+  part <- rep(c("test", "calibration", "train"), c(sizes, n - sum(sizes)))
+  lapply(split(with_seed(seed, sample.int(n)), factor(part, c("test", "calibration", "train"))), sort)
+}
+
+# `train(rows)` fits a hurdle model of the total amount, `outcome`.
+fit_and_test <- function(frame, outcome, exposure, scope, parts, train) {
+  # The input rules apply to all rows before any long work starts.
+  y <- as_vector(outcome, frame, "y")
+  if (!is.null(exposure)) as_vector(exposure, frame, "exposure")
+  if (!is.character(c(scope$groups, scope$protected, ""))  || length(scope$groups) > ncol(frame)) {
+    abort("With one table, groups and protected must name its columns.")
+  }
+  do.call(read_scope, c(list(frame), scope))
+  check_alpha(parts$alpha)
+  check_whole("seed", parts$seed, -.Machine$integer.max, .Machine$integer.max)
+  rows <- partition(nrow(frame), parts$holdout, parts$calibration, parts$seed)
+  part <- function(name) frame[rows[[name]], , drop = FALSE]
+  fit <- do.call(calibrate, c(list(train(part("train")), part("calibration")), scope))
+  fit$total <- TRUE
+  policies <- suppressWarnings(read_policies(fit$layout, frame), "claimband_warning")
+  fit$origin <- list(
+    amount = NULL, fingerprint = fingerprint(policies, numeric()), holdout = parts$holdout,
+    seed = parts$seed
+  )
+  if (length(rows$test) == 0) return(fit)
+  intervals <- predict(fit, part("test"), parts$alpha)
+  baseline <- if (fit$shape == "central") "central" else "upper"
+  fit$held_out <- cbind(
+    evaluate_intervals(y[rows$test], intervals, reference = y[rows$train], baseline = baseline),
+    alpha = parts$alpha, actual = sum(y[rows$test]), expected = sum(intervals$prediction)
+  )
+  fit
+}
+
+held_out_facts <- function(figures) {
+  if (is.null(figures)) return(NULL)
+  model <- figures[1, ]
+  c(
+    sprintf("held out: %s policies, at alpha = %g", with_commas(model$n), model$alpha),
+    sprintf("  covered: %.1f%% of all, %.1f%% of claimants", 100 * model$coverage,
+            100 * model$claimant_coverage),
+    sprintf("  interval score: %s, against %s with no model (lower is better)",
+            with_commas(model$interval_score), with_commas(figures$interval_score[[2]])),
+    sprintf("  amount: %s, against %s expected", with_commas(model$actual),
+            with_commas(model$expected))
+  )
+}

@@ -1,0 +1,29 @@
+# Turn each factor into a number: its level's training outcome, shrunk towards the book's.
+
+many_levels <- 25
+
+# The Buhlmann credibility estimate of each level's effect (`values`), and each training row's.
+# Among many levels a row's own outcome would show in its value, and a learner would trust it far
+# too much. So those rows take their values from the other folds.
+learn_values <- function(column, target, folds) {
+  target <- round_to_grid(target) # Its sums are then exact, in any order.
+  n <- length(target)
+  centre <- sum(target) / n
+  tally <- function(rows) {
+    sizes <- as.double(tabulate(column[rows], nlevels(column)))
+    sums <- vapply(split(target[rows], column[rows]), sum, 0, USE.NAMES = FALSE)
+    list(sums = sums - sizes * centre, sizes = sizes)
+  }
+  all <- tally(TRUE)
+  used <- all$sizes > 0
+  within <- max(mean((target - centre)^2), 1e-12)
+  excess <- sum(all$sums[used]^2 / all$sizes[used]) - (sum(used) - 1) * within
+  between <- max(excess / max(n - sum(all$sizes^2) / n, 1), within * sum(used) / (4 * n))
+  constant <- round_bits(within / between, 16)
+  estimate <- function(found) found$sums / (found$sizes + constant)
+  rows <- estimate(all)[as.integer(column)]
+  for (fold in if (sum(used) > many_levels) unique(folds)) {
+    rows[folds == fold] <- estimate(tally(folds != fold))[as.integer(column[folds == fold])]
+  }
+  list(values = estimate(all), rows = rows)
+}

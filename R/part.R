@@ -1,0 +1,128 @@
+# One learned part of a claim model: how a policy compares with the book, on the log scale.
+#
+# A part is the mean of its `models`' predictions, which are near 1 for an average policy. `values`
+# has the number that stands for each level of a factor, and `most` is the largest prediction in
+# training, beyond which none is trusted.
+
+least_relativity <- 0.02
+
+is_forest <- function(learner) !is.null(learner$options$round_target)
+
+# `given` is a learner, or the name of one.
+part_learner <- function(role, given, seed, threads) {
+  family <- if (role == "frequency") "poisson" else "gamma"
+  learner <- if (is.character(given)) {
+    switch(check_choice("learner", given, c("forest", "glm", "lightgbm")),
+      forest = learner_ranger(200, log_target = role == "severity", threads = threads),
+      glm = learner_glm(family, max_iter = 100),
+      lightgbm = learner_python("claimband.Booster", distribution = family, n_jobs = threads)
+    )
+  } else {
+    as_learner(role, given)
+  }
+  if (is_adopted(learner)) {
+    abort("The hurdle fits its ", role, " model itself; give an unfitted one.")
+  }
+  if (is_forest(learner)) learner$options$round_target <- TRUE
+  learner$options$seed <- learner$options[["seed"]] %||% seed
+  learner[c("role", "default", "fold_seed")] <- list(role, is.character(given), seed)
+  learner
+}
+
+# The `part`, and its predictions for these rows by models that did not see them (`unseen`).
+# `claims` are the claim indicator `y` and its `expected` value, which a learner that takes exposure
+# is given in place of `target`.
+fit_part <- function(learner, table, target, n_folds, claims = NULL) {
+  n <- length(target)
+  folds <- (order(with_seed(learner$fold_seed, stats::runif(n))) - 1) %% n_folds
+  dense <- 20 * if (is.null(claims)) 1 else n / sum(claims$y)
+  scale <- if (learner$role == "severity") log(target) else target
+  values <- list()
+  for (name in names(Filter(function(column) needs_values(learner, column, dense), table))) {
+    found <- learn_values(table[[name]], scale, folds)
+    values[[name]] <- found$values
+    table[[name]] <- found$rows
+  }
+  if (is.null(claims) || !learner$takes_exposure) claims <- list(y = target)
+  # The rows were checked as a whole. What a fold lacks is no fault of theirs.
+  fitted <- suppressWarnings(
+    if (is_forest(learner)) grow_part(learner, table, target) else by_folds(learner, table, claims, folds),
+    "claimband_warning"
+  )
+  part <- list(
+    role = learner$role, default = learner$default, models = fitted$models, values = values,
+    offset = !is.null(claims$expected), most = max(fitted$unseen, least_relativity)
+  )
+  list(part = part, unseen = trusted(part, fitted$unseen))
+}
+
+# A GLM keeps a factor of a few well-filled levels. The last level is for unseen ones.
+needs_values <- function(learner, column, dense) {
+  if (!is.factor(column)) return(FALSE)
+  sizes <- utils::head(tabulate(column, nlevels(column)), -1)
+  is.null(learner$options[["family"]]) || length(sizes) > many_levels || min(sizes) < dense
+}
+
+trusted <- function(part, predicted) log(pmin(pmax(predicted, least_relativity), part$most))
+
+by_folds <- function(learner, table, claims, folds) {
+  unseen <- numeric(nrow(table))
+  models <- list()
+  for (fold in sort(unique(folds))) {
+    out <- folds == fold
+    model <- fit_learner(learner, table[!out, , drop = FALSE], claims$y[!out], claims$expected[!out])
+    offset <- !is.null(claims$expected)
+    unseen[out] <- predict_relativity(model, table[out, , drop = FALSE], learner$role, offset)
+    models <- c(models, list(model))
+  }
+  list(models = models, unseen = unseen)
+}
+
+grow_part <- function(learner, table, target) {
+  if (learner$default) learner$options$min_node_size <- best_node_size(learner, table, target)
+  model <- fit_learner(learner, table, target)
+  unseen <- out_of_bag_or_one(model)
+  model$oob_prediction <- numeric() # It would be most of the model file.
+  list(models = list(model), unseen = unseen)
+}
+
+out_of_bag_or_one <- function(model) replace(model$oob_prediction, is.na(model$oob_prediction), 1)
+
+# From large nodes down, while that helps. A near tie keeps the larger, in any language.
+best_node_size <- function(learner, table, target) {
+  size <- 5
+  while (32 * size <= length(target)) size <- 4 * size
+  scale <- if (learner$options$log_target) log else identity
+  best <- list(error = Inf)
+  while (size >= 5) {
+    learner$options[c("n_trees", "min_node_size")] <- list(40, size)
+    error <- sum((scale(out_of_bag_or_one(fit_learner(learner, table, target))) - scale(target))^2)
+    if (error >= best$error * (1 - 1e-9)) break
+    best <- list(error = error, size = size)
+    size <- size %/% 4
+  }
+  best$size
+}
+
+predict_relativity <- function(model, table, role, offset) {
+  predicted <- suppressWarnings(
+    predict_learner(model, table, if (offset) rep(1, nrow(table))), "claimband_warning"
+  )
+  one_number_a_row(predicted, role, row_labels(table))
+}
+
+predict_part <- function(part, table) {
+  if (nrow(table) == 0) return(numeric())
+  for (name in names(part$values)) table[[name]] <- part$values[[name]][as.integer(table[[name]])]
+  each <- lapply(part$models, predict_relativity, table, part$role, part$offset)
+  trusted(part, Reduce(`+`, each) / length(each))
+}
+
+part_label <- function(part) {
+  if (is.null(part)) return("every policy claims")
+  learner <- part$models[[1]]$learner
+  if (is_forest(learner)) {
+    return(paste0(learner$label, ", node size ", with_commas(learner$options$min_node_size)))
+  }
+  paste0(learner$label, ", over ", length(part$models), " folds")
+}

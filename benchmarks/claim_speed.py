@@ -1,0 +1,86 @@
+"""The claim model's time and file size on MTPL, beside tuned CQR and the default split method."""
+
+import logging
+import subprocess
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from books import read
+from measure import print_row, timed
+from quantile_boosting import QuantileBoosting
+
+import claimband as cb
+from claimband.intervals.holdout import partition
+
+ROUNDS = 3
+IN_R = """
+pkgload::load_all(quiet = TRUE)
+book <- read.csv(commandArgs(TRUE))
+rows <- partition(nrow(book), 0.2, 0.2, 42)
+cat(system.time(claim_model(paid ~ . - nclaims, book, "expo", threads = 2))[["elapsed"]], "")
+cat(system.time(two_stage_split(~ ., book[rows$train, ], "nclaims", "expo",
+                                book[rows$calibration, ], amount = "paid", seed = 42,
+                                threads = 2))[["elapsed"]])
+"""
+
+
+def ours(book):
+    return cb.claim_model(book, "paid", exposure="expo", drop="nclaims")
+
+
+def peer(book):
+    train, scored, _ = partition(len(book), 0.2, 0.2, 42)
+    table = book.drop(columns="nclaims")
+    return QuantileBoosting(table.iloc[train], 42).calibrate(table.iloc[scored])
+
+
+def larger(book, times):
+    """Claims are shuffled among like policies, so that a copy does not give its twin away."""
+    rng = np.random.default_rng(1)
+    table = pd.concat([book] * times, ignore_index=True)
+    alike = table.groupby(["bm", table.expo.round(1)]).indices.values()
+    order = np.arange(len(table))
+    for rows in alike:
+        order[rows] = rng.permutation(rows)
+    return table.assign(paid=table.paid.to_numpy()[order], nclaims=table.nclaims.to_numpy()[order])
+
+
+def compare(title, first, second, unit="s"):
+    """The median of interleaved rounds."""
+    pairs = [(first(), second()) for _ in range(ROUNDS)]
+    a, b = np.median(pairs, axis=0)
+    print_row(title, f"{a:.1f} {unit}", f"{b:.1f} {unit}", f"{b / a:.1f}×")
+
+
+def main(folder):
+    book = read("mtpl").drop(columns=["id", "claim", "average"]).rename(columns={"amount": "paid"})
+    model, split = ours(book), cb.TwoStageSplit(random_state=42)
+    cb.fit_and_test(split, book, amount="paid", counts="nclaims", exposure="expo")
+
+    def size(fit):
+        fit.save(folder / "model")
+        return (folder / "model").stat().st_size / 1e6
+
+    def seconds(work, *arguments):
+        return lambda: timed(work, *arguments)[0]
+
+    print_row("Job", "Claim model", "Beside it", "Ratio")
+    compare("fit, beside tuned CQR", seconds(ours, book), seconds(peer, book))
+    compare("file, beside split", lambda: size(model), lambda: size(split), "MB")
+    compare("scoring, beside split", *(seconds(m.predict_interval, book) for m in (model, split)))
+    compare("fit, beside ten times the rows", *(seconds(ours, larger(book, k)) for k in (1, 10)))
+    book.to_csv(folder / "book.csv", index=False)
+    (folder / "fit.R").write_text(IN_R)
+    command = ["Rscript", folder / "fit.R", folder / "book.csv"]
+    a, b = map(float, subprocess.run(command, capture_output=True, check=True).stdout.split())
+    print_row("fit in R, beside split", f"{a:.1f} s", f"{b:.1f} s", f"{b / a:.1f}×")
+
+
+if __name__ == "__main__":
+    logging.disable(logging.INFO)
+    warnings.simplefilter("ignore")
+    with tempfile.TemporaryDirectory() as scratch:
+        main(Path(scratch))

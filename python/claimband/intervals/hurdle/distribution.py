@@ -1,0 +1,180 @@
+"""Each policy's distribution: the model's own, at the level that the calibration rows set."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
+from scipy.special import expit
+
+from claimband.arrays import Floats
+from claimband.errors import InputError, warn
+from claimband.intervals.core.state import Forecaster
+from claimband.intervals.hurdle.outlook import LEAST_PROBABILITY, LOGITS, Outlook
+from claimband.intervals.policies import Policies
+from claimband.schema import Vector, as_vector
+
+CAVEAT = (
+    "The distribution is the model's own, and is not guaranteed. Its level is set so that the "
+    "expected number of claimants and the expected amount match the calibration rows. Its "
+    "quantiles need not equal the interval's bounds."
+)
+
+_FURTHEST_POWER = 5.0
+
+
+@dataclass(frozen=True)
+class ClaimDistribution:
+    """A mass at zero, and claims whose log is `location` + `scale` × a bounded shape.
+
+    The shape has the distribution function `levels` at its `knots`, and is even between them. Each
+    method takes one number or one a row, and returns an array of shape (rows,).
+    """
+
+    probability: Floats
+    location: Floats
+    scale: Floats
+    knots: Floats
+    levels: Floats
+    largest: float = math.inf
+    """The largest outcome among the calibration rows."""
+
+    def __len__(self) -> int:
+        return len(self.probability)
+
+    def __repr__(self) -> str:
+        return (
+            f"ClaimDistribution of {len(self):,} policies, expecting "
+            f"{self.probability.sum():,.1f} claimants and an amount of {self.mean().sum():,.0f}"
+        )
+
+    def mean(self) -> Floats:
+        """The expected outcome."""
+        return self._stop_loss(np.zeros(len(self)))
+
+    def cdf(self, x: Vector) -> Floats:
+        """The probability of an outcome of at most `x`."""
+        return 1 - self.exceedance(x)
+
+    def exceedance(self, x: Vector) -> Floats:
+        """The probability of an outcome above `x`."""
+        amounts = self._amounts(x, "x")
+        standard = self._standard(amounts)
+        above = np.interp(standard, self.knots, 1 - self.levels, left=1) * (
+            standard < self.knots[-1]
+        )
+        return np.asarray(self.probability * above)
+
+    def quantile(self, q: Vector) -> Floats:
+        """The least outcome whose `cdf` reaches `q`."""
+        level = self._read(q, "q")
+        if (level > 1).any():
+            raise InputError(f"q must be from 0 to 1, such as 0.995, not {level.max():g}.")
+        claims = 1 - level < self.probability
+        share = 1 - (1 - level) / np.where(claims, self.probability, 1)
+        standard = np.interp(share, self.levels, self.knots)
+        return self._amounts(claims * np.exp(self.location + self.scale * standard), "The quantile")
+
+    def layer_cost(self, attachment: Vector, limit: Vector = math.inf) -> Floats:
+        """The expected part of the outcome above `attachment`, up to a width of `limit`."""
+        start = self._amounts(attachment, "attachment")
+        if np.isscalar(limit) and limit == math.inf:
+            return self._stop_loss(start)
+        end = start + self._read(limit, "limit")
+        return np.maximum(self._stop_loss(start) - self._stop_loss(end), 0)
+
+    def _read(self, values: Vector, name: str) -> Floats:
+        if np.ndim(values) == 0:
+            if isinstance(values, str) or not 0 <= values < math.inf:
+                raise InputError(f"{name} must be a finite number from 0, not {values!r}.")
+            values = np.full(len(self), values)
+        return as_vector(np.asarray(values), pd.DataFrame(index=range(len(self))), name)
+
+    def _amounts(self, values: Vector, name: str) -> Floats:
+        amounts = self._read(values, name)
+        if (amounts > self.largest).any():
+            warn(
+                f"{name} is above the largest calibration outcome, {self.largest:,.0f}. The "
+                "model's tail is bounded, and the data says little so far out."
+            )
+        return amounts
+
+    def _standard(self, amounts: Floats) -> Floats:
+        with np.errstate(divide="ignore"):
+            return (np.log(amounts) - self.location) / self.scale
+
+    def _stop_loss(self, amounts: Floats) -> Floats:
+        """The expected excess over `amounts`: from the masses at both ends, then each piece."""
+        standard, total = self._standard(amounts), np.zeros(len(self))
+        for knot, mass in ((self.knots[0], self.levels[0]), (self.knots[-1], 1 - self.levels[-1])):
+            total += mass * np.maximum(np.exp(self.location + self.scale * knot) - amounts, 0)
+        for low, high, mass in zip(self.knots, self.knots[1:], np.diff(self.levels), strict=False):
+            start = np.clip(standard, low, high)
+            width = np.maximum(self.scale * (high - start), 1e-300)
+            mean = np.exp(self.location + self.scale * start) * (np.expm1(width) / width)
+            total += mass * (high - start) / (high - low) * (mean - amounts)
+        return np.asarray(self.probability * np.maximum(total, 0))
+
+
+@dataclass(frozen=True)
+class Hurdle(Forecaster):
+    """Forecasts an `Outlook`. Calibration sets the level of the distribution that follows."""
+
+    shape: Floats
+    power: float = field(default=1.0, kw_only=True)
+    """The probability of no claim is raised to this, which multiplies a claim rate."""
+    factor: float = field(default=1.0, kw_only=True)
+    """It multiplies every claim."""
+    largest: float = field(default=math.inf, kw_only=True)
+
+    @abstractmethod
+    def forecast(self, policies: Policies) -> Outlook: ...
+
+    def distribution(self, outlook: Outlook) -> ClaimDistribution:
+        """Claims stop at the size that one of the training claims reached."""
+        assert self.training is not None
+        kept = np.abs(LOGITS) <= max(3.05, math.log(self.training.claimants))
+        return ClaimDistribution(
+            _raised(outlook.probability, self.power),
+            outlook.location + math.log(self.factor),
+            outlook.scale,
+            self.shape[kept],
+            expit(LOGITS[kept]),
+            self.largest,
+        )
+
+    def prediction(self, forecast: Any) -> Floats:
+        return self.distribution(forecast).mean()
+
+    def stages(self, outlook: Outlook) -> tuple[Floats, Floats]:
+        """The probability of a claim, and its mean size."""
+        given = replace(outlook, probability=np.ones(len(outlook.scale)))
+        return _raised(outlook.probability, self.power), self.prediction(given)
+
+    def level_facts(self) -> list[str]:
+        if self.largest == math.inf:
+            return []
+        return [
+            f"level set by calibration: claim rate x {self.power:.2f}, size x {self.factor:.2f}"
+        ]
+
+    def review(self, forecast: Any, y: Floats) -> Self:
+        def surplus(log_power: float) -> float:
+            return float(_raised(forecast.probability, math.exp(log_power)).sum() - np.sum(y > 0))
+
+        ends = -_FURTHEST_POWER, _FURTHEST_POWER
+        solvable = surplus(ends[0]) < -1e-6 and surplus(ends[1]) > 1e-6
+        power = math.exp(brentq(surplus, *ends, xtol=1e-14)) if solvable else 1.0
+        levelled = replace(self, power=power, factor=1.0, largest=float(y.max()))
+        expected = float(levelled.distribution(forecast).mean().sum())
+        return replace(levelled, factor=float(y.sum()) / expected if expected * y.sum() else 1.0)
+
+
+def _raised(probability: Floats, power: float) -> Floats:
+    with np.errstate(divide="ignore"):
+        return -np.expm1(power * np.log1p(-probability)) * (probability > LEAST_PROBABILITY)

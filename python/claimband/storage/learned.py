@@ -1,0 +1,73 @@
+"""The portable form of a claim model's parts and lines."""
+
+from __future__ import annotations
+
+from sklearn.base import clone
+
+from claimband.arrays import Floats
+from claimband.intervals.hurdle.distribution import Hurdle
+from claimband.intervals.hurdle.estimator import HurdleConformal
+from claimband.intervals.hurdle.learned import LINES, ROLES, Learned
+from claimband.intervals.hurdle.part import Part
+from claimband.intervals.policies import Layout, Training
+from claimband.learners.fitted.reads import Reads
+from claimband.learners.takes import takes_of
+from claimband.schema import Category
+from claimband.storage.archive import Record
+from claimband.storage.fields import doubles, finite, require
+from claimband.storage.learners import decode_learner, encode_learner
+
+
+def encode_learned(model: HurdleConformal, fitted: Learned) -> Record:
+    options = model.get_params(deep=False)
+    parts = {
+        role: {
+            "default": isinstance(options.get(role), str | None),
+            "learners": [encode_learner(each, role) for each in part.models],
+            "factors": [{"name": name, "values": values} for name, values in part.values.items()],
+            "most": part.most,
+        }
+        for role, part in fitted.parts.items()
+    }
+    exposure = fitted.usual_exposure
+    return {
+        "parts": parts,
+        "lines": fitted.lines,
+        "usual_exposure": exposure,
+        "scales": fitted.scales,
+    }
+
+
+def decode_learned(
+    model: HurdleConformal, record: Record, layout: Layout, training: Training | None, shape: Floats
+) -> Hurdle:
+    always = "frequency" not in record["parts"]
+    parts = {role: _decode_part(role, record["parts"][role], layout) for role in ROLES[always:]}
+    for role, part in parts.items():
+        if not record["parts"][role]["default"]:
+            model.set_params(**{role: clone(part.models[0])})
+    names = list(LINES)[2 * always :]
+    lines = {
+        name: doubles(record["lines"][name], f"the line '{name}'", LINES[name]) for name in names
+    }
+    usual = finite(record["usual_exposure"], "the usual exposure")
+    scales = doubles(record["scales"], "the scales", 2)
+    require(usual > 0 and 0 < scales[0] <= scales[1], "a scale is not positive")
+    return Learned(layout, training, shape, parts, lines, usual, scales)
+
+
+def _decode_part(role: str, record: Record, layout: Layout) -> Part:
+    levels = {c.name: len(c.levels) for c in layout.schema.columns if isinstance(c, Category)}
+    values = {
+        each["name"]: doubles(each["values"], "a factor's values", levels[each["name"]])
+        for each in record["factors"]
+    }
+    models = tuple(map(decode_learner, record["learners"]))
+    names = tuple(name for name in layout.schema.encoded_names if name != layout.exposure)
+    require(models, f"the {role} part has no learner")
+    for each in models:
+        unnamed = takes_of(each).plain_names
+        fits = each.n_features_in_ == len(names) if unnamed else Reads.of(each).names == names
+        require(fits, f"the {role} learner reads other columns than the model has")
+    require(finite(record["most"], "a part's limit") > 0, "a part's limit is not positive")
+    return Part(role, models, values, float(record["most"]))
