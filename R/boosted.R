@@ -29,7 +29,9 @@ predict_learner.claimband_fitted_booster <- function(fitted, x, exposure = NULL)
   scores <- ensemble_scores(fitted$ensemble, schema_clean(fitted$schema, x))
   rates <- exp(numbers$base + scores + shift)
   if (length(fitted$knots) == 1) rates[] <- fitted$values
-  if (length(fitted$knots) > 1) rates <- stats::approx(fitted$knots, fitted$values, rates, rule = 2)$y
+  if (length(fitted$knots) > 1) {
+    rates <- stats::approx(fitted$knots, fitted$values, rates, rule = 2)$y
+  }
   if (is_string(fitted$exposure)) exposure <- fitted$exposure
   numbers$factor * rates * if (is.null(fitted$exposure)) 1 else as_vector(exposure, x, "exposure")
 }
@@ -83,7 +85,7 @@ encode_forecaster.claimband_boosted <- function(fit) c(encode_hurdle(fit), fit$r
 #' @export
 forecast_of.claimband_boosted <- function(object, policies) {
   average <- function(each) Reduce(`+`, each) / length(each)
-  location <- average(lapply(object$sizes, function(size) log(predict_learner(size, policies$clean))))
+  location <- average(lapply(lapply(object$sizes, predict_learner, policies$clean), log))
   probability <- ones <- rep(1, length(location))
   if (!is.null(object$counter)) {
     counts <- predict_stage(object$counter, object$layout, policies)

@@ -32,7 +32,8 @@ claim_model <- function(formula, data, exposure = NULL, learner = "forest", grou
   learn_schema(problem$frame[problem$predictors])
   check_choice("learner", learner, c("forest", "glm", "lightgbm"))
   fit_and_test(
-    problem$frame, problem$outcome, exposure, list(groups = groups, protected = protected, confidence = confidence),
+    problem$frame, problem$outcome, exposure,
+    list(groups = groups, protected = protected, confidence = confidence),
     list(holdout = holdout, calibration = calibration, seed = seed, alpha = alpha),
     function(train) {
       problem$frame <- train
@@ -48,8 +49,8 @@ partition <- function(n, holdout, calibration, seed) {
     abort("The held-out and calibration shares must leave rows to train on.")
   }
   sizes <- round(shares * n)
-  part <- rep(c("test", "calibration", "train"), c(sizes, n - sum(sizes)))
-  lapply(split(with_seed(seed, sample.int(n)), factor(part, c("test", "calibration", "train"))), sort)
+  part <- factor(rep(1:3, c(sizes, n - sum(sizes))), 1:3, c("test", "calibration", "train"))
+  lapply(split(with_seed(seed, sample.int(n)), part), sort)
 }
 
 # `train(rows)` fits a hurdle model of the total amount, `outcome`.
@@ -57,7 +58,7 @@ fit_and_test <- function(frame, outcome, exposure, scope, parts, train) {
   # The input rules apply to all rows before any long work starts.
   y <- as_vector(outcome, frame, "y")
   if (!is.null(exposure)) as_vector(exposure, frame, "exposure")
-  if (!is.character(c(scope$groups, scope$protected, ""))  || length(scope$groups) > ncol(frame)) {
+  if (!is.character(c(scope$groups, scope$protected, "")) || length(scope$groups) > ncol(frame)) {
     abort("With one table, groups and protected must name its columns.")
   }
   do.call(read_scope, c(list(frame), scope))

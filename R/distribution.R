@@ -102,7 +102,7 @@ exceedance.claim_distribution <- function(distribution, amount) {
 quantile.claim_distribution <- function(x, probs, ...) {
   refuse_dots(...)
   level <- one_a_policy(x, probs, "probs")
-  if (any(level > 1)) abort(sprintf("probs must be from 0 to 1, such as 0.995, not %g.", max(level)))
+  if (any(level > 1)) abort("probs must be from 0 to 1, such as 0.995, not ", max(level), ".")
   claims <- 1 - level < x$probability
   share <- 1 - (1 - level) / ifelse(claims, x$probability, 1)
   standard <- stats::approx(x$levels, x$knots, share, rule = 2)$y

@@ -47,7 +47,9 @@ fit_hurdle <- function(problem, counts, exposure, shape = "central", learner = N
     seed = seed, threads = threads
   )
   given <- list(frequency = frequency, severity = severity, spread = NULL)
-  is_booster <- function(part) is.null(part) || (is.list(part) && identical(part$template$type, "Booster"))
+  is_booster <- function(part) {
+    is.null(part) || (is.list(part) && identical(part$template$type, "Booster"))
+  }
   fit <- if (is.null(learner) && all(vapply(given, is_booster, NA))) {
     boost_in_python(problem, counts, exposure, given, options)
   } else {

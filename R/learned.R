@@ -13,7 +13,8 @@
 line_lengths <- c(curve = 2, rate = 3, location = 4, scale = 3)
 
 new_learned <- function(layout, training, ...) {
-  new_conformal(c("hurdle_conformal", "claimband_learned", "claimband_hurdle"), layout, training, ...)
+  class <- c("hurdle_conformal", "claimband_learned", "claimband_hurdle")
+  new_conformal(class, layout, training, ...)
 }
 
 # `fit_one(role, table, target, claims)` fits a part. The policies all have exposure.
@@ -69,8 +70,8 @@ learn_sizes <- function(table, u, n, sizes, fit_one) {
   line <- fit_line(scale_likelihood(distances), 0, terms)
   scale <- exp(linear(line, n, s$unseen))
   list(
-    parts = list(severity = m$part, spread = s$part), lines = list(location = location, scale = line),
-    knots = learn_shape(residuals / scale), scales = range(scale)
+    parts = list(severity = m$part, spread = s$part), knots = learn_shape(residuals / scale),
+    lines = list(location = location, scale = line), scales = range(scale)
   )
 }
 

@@ -45,10 +45,11 @@ fit_part <- function(learner, table, target, n_folds, claims = NULL) {
   }
   if (is.null(claims) || !learner$takes_exposure) claims <- list(y = target)
   # The rows were checked as a whole. What a fold lacks is no fault of theirs.
-  fitted <- suppressWarnings(
-    if (is_forest(learner)) grow_part(learner, table, target) else by_folds(learner, table, claims, folds),
-    "claimband_warning"
-  )
+  fitted <- suppressWarnings(classes = "claimband_warning", if (is_forest(learner)) {
+    grow_part(learner, table, target)
+  } else {
+    by_folds(learner, table, claims, folds)
+  })
   part <- list(
     role = learner$role, default = learner$default, models = fitted$models, values = values,
     offset = !is.null(claims$expected), most = max(fitted$unseen, least_relativity)
@@ -70,7 +71,8 @@ by_folds <- function(learner, table, claims, folds) {
   models <- list()
   for (fold in sort(unique(folds))) {
     out <- folds == fold
-    model <- fit_learner(learner, table[!out, , drop = FALSE], claims$y[!out], claims$expected[!out])
+    rows <- table[!out, , drop = FALSE]
+    model <- fit_learner(learner, rows, claims$y[!out], claims$expected[!out])
     offset <- !is.null(claims$expected)
     unseen[out] <- predict_relativity(model, table[out, , drop = FALSE], learner$role, offset)
     models <- c(models, list(model))

@@ -39,7 +39,9 @@ forecast_of.claimband_python_model <- function(object, policies) {
 forecaster_facts.claimband_python_model <- function(object) object$facts
 
 #' @export
-encode_forecaster.claimband_python_model <- function(fit) python_record("claimband.save", fit$python)
+encode_forecaster.claimband_python_model <- function(fit) {
+  python_record("claimband.save", fit$python)
+}
 
 # The record that a Python function writes, given `...` and then a path.
 python_record <- function(writer, ...) {

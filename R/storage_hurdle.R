@@ -18,7 +18,8 @@ encode_hurdle <- function(fit) {
 
 decode_hurdle <- function(record, layout, training) {
   insist(isTRUE(training$claimants > 0), "the training record is missing")
-  fit <- (if ("parts" %in% names(record)) decode_learned else decode_boosted)(record, layout, training)
+  decode <- if ("parts" %in% names(record)) decode_learned else decode_boosted
+  fit <- decode(record, layout, training)
   known <- c("shape", "learner", "frequency", "severity", "n_folds", "random_state")
   fit$options <- decode_options(field(record, "options"), known)
   fit$shape <- fit$options[["shape"]] %||% "central"
@@ -62,7 +63,8 @@ decode_learned <- function(record, layout, training) {
   usual <- finite_field(field(record, "usual_exposure"), "the usual exposure")
   scales <- double_fields(field(record, "scales"), "the scales", 2)
   insist(usual > 0 && scales[[1]] > 0 && scales[[1]] <= scales[[2]], "a scale is not positive")
-  new_learned(layout, training, parts = parts, lines = lines, usual_exposure = usual, scales = scales)
+  new_learned(layout, training, parts = parts, lines = lines, usual_exposure = usual,
+              scales = scales)
 }
 
 decode_part <- function(role, record, layout) {

@@ -32,9 +32,11 @@ def ours(book):
 
 
 def peer(book):
-    train, scored, _ = partition(len(book), 0.2, 0.2, 42)
+    """Like `claim_model`, it parts the rows, fits, calibrates, and predicts those held out."""
+    train, scored, test = partition(len(book), 0.2, 0.2, 42)
     table = book.drop(columns="nclaims")
-    return QuantileBoosting(table.iloc[train], 42).calibrate(table.iloc[scored])
+    method = QuantileBoosting(table.iloc[train], 42).calibrate(table.iloc[scored])
+    return method.predict_interval(table.iloc[test])
 
 
 def larger(book, times):

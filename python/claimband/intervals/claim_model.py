@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
-from claimband.errors import InputError, check_whole, collected_warnings
-from claimband.intervals.holdout import fit_and_test, partition
+from claimband.errors import InputError, check_whole
+from claimband.intervals.holdout import fit_and_test
 from claimband.intervals.hurdle import HurdleConformal
-from claimband.schema import Table, as_frame, as_vector
+from claimband.schema import Table
 
 
 def claim_model(
@@ -56,20 +56,24 @@ def claim_model(
     >>> model.predict_interval(book[:2]).shape
     (2, 3)
     """
+    model = HurdleConformal(learner=learner, random_state=random_state, **options)
+    scope = {"groups": groups, "protected": protected, "confidence": confidence}
+    shares = {"holdout": holdout, "calibration": calibration, "alpha": alpha}
+    return of_totals(model, X, y, exposure, random_state, drop=drop, **scope, **shares)
+
+
+def of_totals(
+    model: HurdleConformal, X: Table, y: str, exposure: str | None, seed: int, **options: Any
+) -> HurdleConformal:
+    """`fit_and_test`, after which the model knows that `y` is a total, and keeps its figures."""
     if not isinstance(y, str) or not isinstance(exposure, str | None):
         raise InputError("y and exposure must be names of columns; add them to the table.")
-    seed = check_whole("random_state", random_state, 1 - 2**31, 2**31 - 1)
-    model, frame = HurdleConformal(learner=learner, random_state=seed, **options), as_frame(X)
-    figures = fit_and_test(
-        model, frame, y, exposure=exposure, drop=drop, holdout=holdout, calibration=calibration,
-        seed=seed, alpha=alpha, baseline="central" if model.shape == "central" else "upper",
-        groups=groups, protected=protected, confidence=confidence,
-    )  # fmt: skip
+    seed = check_whole("random_state", seed, 1 - 2**31, 2**31 - 1)
+    baseline = "central" if model.shape == "central" else "upper"
+    figures = fit_and_test(model, X, y, exposure=exposure, seed=seed, baseline=baseline, **options)
     if figures is not None:
-        new = frame.iloc[partition(len(frame), holdout, 0, seed)[2]]
-        with collected_warnings():  # Their intervals have given them.
-            expected, actual = model.predict(new).sum(), as_vector(y, new, "y").sum()
-        figures = figures.assign(alpha=alpha, actual=actual, expected=expected)
+        totals, figures.attrs = {str(k): v for k, v in figures.attrs.items()}, {}
+        figures = figures.assign(alpha=options["alpha"], **totals)
     state = model.state
     assert state is not None
     model.state = replace(state, outcome=replace(state.outcome, total=True), held_out=figures)

@@ -79,9 +79,11 @@ def fit_and_test(
         return None
     new = frame.iloc[test]
     intervals, claims = model.predict_interval(new, alpha), None if counts is None else new[counts]
-    return evaluate(
+    figures = evaluate(
         sizes[test], intervals, counts=claims, reference=sizes[train], baseline=baseline
     )
+    figures.attrs = {"actual": sizes[test].sum(), "expected": intervals["prediction"].sum()}
+    return figures
 
 
 def table_fingerprint(model: ConformalModel[Any], frame: pd.DataFrame) -> str:
