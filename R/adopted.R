@@ -3,12 +3,13 @@
 #' @rdname learner_custom
 #' @export
 learner_fitted <- function(model, predict = NULL) {
+  if (is.function(model) && is.null(predict)) predict <- function(model, x) model(x)
   own_predict <- !is.null(predict)
   predict <- predict %||% default_predictor(model)
   if (!is.function(predict)) {
     abort("A ", class(model)[[1]], " needs a predict function: use learner_fitted(model, predict).")
   }
-  if (!own_predict) refuse_transformed_outcome(model)
+  if (!own_predict) check_fitted_model(model)
   label <- paste(class(model)[[1]], "(already fitted)")
   new_learner("adopted", label, list(model = model, predict = predict, own_predict = own_predict))
 }
@@ -16,7 +17,9 @@ learner_fitted <- function(model, predict = NULL) {
 is_adopted <- function(learner) inherits(learner, "claimband_adopted")
 
 default_predictor <- function(model) {
-  if (inherits(model, "lm")) {
+  if (inherits(model, "gam")) {
+    predict_adopted_gam
+  } else if (inherits(model, "lm")) {
     function(model, x) predict(model, with_unused_columns(model, x), type = "response")
   } else if (inherits(model, "ranger")) {
     function(model, x) predict_ranger(model, x, threads = NULL)
@@ -32,33 +35,76 @@ model_terms <- function(model) {
   if (inherits(model, "gbm")) model[["Terms"]]
 }
 
-refuse_transformed_outcome <- function(model) {
-  outcome <- model_terms(model)[[2]]
-  scales <- c("log", "log1p", "log2", "log10", "sqrt")
-  if (is.call(outcome) && deparse(outcome[[1]])[[1]] %in% scales) {
+check_fitted_model <- function(model) {
+  formula <- model_terms(model) %||% if (inherits(model, "ranger")) as.list(model$call)[2][[1]]
+  outcome <- if (is.call(formula) && identical(formula[[1]], quote(`~`))) formula[[2]]
+  if (any(c("log", "log1p", "log2", "log10", "sqrt") %in% setdiff(all.names(outcome),
+                                                                  all.vars(outcome)))) {
     abort(
       "The fitted model predicts ", deparse(outcome)[[1]], ": use learner_fitted(model, predict) ",
       "to return to the scale of the outcome."
     )
   }
+  if (isTRUE(c(model[["treetype"]], model[["type"]]) %in% c("Classification", "classification"))) {
+    abort("The fitted model is a classifier, which predicts labels; give a function of the table.")
+  }
+  for (code in term_code(model)) {
+    tables <- Filter(is.data.frame, outside_values(model, names_in(code)))
+    if (any(c("$", "[[") %in% all.names(code)) && length(tables) > 0) {
+      abort(
+        "The ", if (list(code) %in% offset_code(model)) "offset " else "term ", code_name(code),
+        " is tied to the training table. Fit the model with data = and plain column names."
+      )
+    }
+  }
 }
 
-# The columns behind a formula's terms and offsets. `d ~ . - y` mentions y, but does not use it.
-term_names <- function(terms) {
-  variables <- as.list(attr(terms, "variables"))[-1]
-  factors <- attr(terms, "factors")
-  used <- c(if (length(factors) > 0) which(rowSums(factors) > 0), attr(terms, "offset"))
-  as_utf8(unique(unlist(lapply(variables[used], all.vars))))
+rows_fitted <- function(model) if (inherits(model, "lm")) length(model$residuals)
+
+offset_code <- function(model) {
+  terms <- model_terms(model)
+  if (is.null(terms)) return(list())
+  c(as.list(attr(terms, "variables"))[-1][attr(terms, "offset")], model[["call"]][["offset"]])
+}
+
+# A formula's terms and offsets. `d ~ . - y` mentions y, but does not use it.
+term_code <- function(model) {
+  factors <- attr(model_terms(model), "factors")
+  used <- if (length(factors) > 0) which(rowSums(factors) > 0)
+  c(as.list(attr(model_terms(model), "variables"))[-1][used], offset_code(model))
+}
+
+outside_values <- function(model, names) {
+  env <- environment(model_terms(model)) %||% emptyenv()
+  Filter(Negate(is.null), mget(names, env, ifnotfound = list(NULL), inherits = TRUE))
+}
+
+# Values such as knots, that a formula takes from its environment and not from the `table`.
+formula_constants <- function(model, table) {
+  code <- term_code(model)
+  bare <- unlist(lapply(Filter(is.name, code), names_in))
+  data <- if (is.data.frame(model[["data"]])) names(model[["data"]]) else table
+  found <- outside_values(model,
+                          as.character(setdiff(unlist(lapply(code, names_in)), c(bare, data))))
+  Filter(function(value) !is.function(value) && !NROW(value) %in% rows_fitted(model), found)
 }
 
 # predict() asks even for the columns that the formula takes out, so they are given a constant.
 with_unused_columns <- function(model, x) {
   if (is.null(model_terms(model))) return(x)
-  mentioned <- all.vars(attr(stats::delete.response(model_terms(model)), "variables"))
-  for (name in setdiff(mentioned, fitted_names(model))) {
+  mentioned <- names_in(attr(stats::delete.response(model_terms(model)), "variables"))
+  for (name in setdiff(mentioned, unlist(lapply(term_code(model), names_in)))) {
     x[[name]] <- rep(model[["model"]][[name]][1] %||% 0, nrow(x))
   }
   x
+}
+
+# predict.gam() leaves out an offset that was given as an argument, and bam() would bin the rows.
+predict_adopted_gam <- function(model, x) {
+  require_package("mgcv", "This model")
+  offset <- eval(model$call$offset %||% 0, x, environment(model$terms))
+  link <- if (inherits(model, "bam")) predict(model, x, discrete = FALSE) else predict(model, x)
+  model$family$linkinv(as.double(link) + offset)
 }
 
 # randomForest takes a factor's codes as numbers, unless it was unordered in training.
@@ -80,24 +126,28 @@ predict_adopted_gbm <- function(model, x) {
 }
 
 # The columns a fitted model reads, or NULL if it does not say.
-fitted_names <- function(model) {
-  terms <- model_terms(model)
-  if (!is.null(terms)) return(union(term_names(terms), all.vars(model[["call"]][["offset"]])))
+fitted_names <- function(model, table = NULL) {
+  if (is.function(model)) return(NULL)
+  if (!is.null(model_terms(model))) {
+    mentioned <- as.character(unlist(lapply(term_code(model), names_in)))
+    return(setdiff(mentioned, names(formula_constants(model, table))))
+  }
   if (inherits(model, "ranger")) return(model$forest$independent.variable.names)
   if (inherits(model, "gbm")) return(model$var.names)
   if (inherits(model, "randomForest")) rownames(model$importance)
 }
 
-adopted_names <- function(learners) {
+adopted_names <- function(learners, table) {
   models <- lapply(Filter(is_adopted, learners), function(learner) learner$options$model)
-  unique(unlist(lapply(models, fitted_names)))
+  unique(unlist(lapply(models, fitted_names, table)))
 }
 
 # A fitted stage reads its own columns, whatever the formula says. Only the column named as
 # `counts` is refilled with the predicted count, so a copy would carry the observed one through.
 check_adopted_columns <- function(learners, training) {
   raw <- training$policies$raw
-  read <- setdiff(intersect(adopted_names(learners), names(raw)), training$layout$counts)
+  read <- setdiff(intersect(adopted_names(learners, names(raw)), names(raw)),
+                  training$layout$counts)
   for (name in read) {
     if (is.numeric(raw[[name]]) && isTRUE(all(raw[[name]] == training$claims))) {
       abort("A fitted stage reads the observed count, '", name, "'. Give that name as counts.")
@@ -107,30 +157,26 @@ check_adopted_columns <- function(learners, training) {
   screen_predictors(raw[unscreened], training$sizes, training$claims)
 }
 
-# Tree libraries read a factor by its codes, and number text afresh in each batch. Pinning the
-# levels, the model's own or else those of the table at hand, makes a row predict the same in any.
-pinned_levels <- function(model, frame) {
-  if (!inherits(model, c("ranger", "randomForest", "gbm"))) return(NULL)
-  known <- model[["forest"]][["xlevels"]] %||% model[["forest"]][["covariate.levels"]]
-  if (inherits(model, "gbm")) known <- stats::setNames(model$var.levels, model$var.names)
-  read <- frame[intersect(fitted_names(model), names(frame))]
-  labelled <- Filter(function(x) is.factor(x) || is.character(x), read)
-  Map(function(name, values) {
-    own <- if (name %in% names(known)) known[[name]]
-    if (is.character(own)) own else levels(as.factor(values))
-  }, names(labelled), labelled)
-}
-
-#' @export
-predict_learner.claimband_fitted_adopted <- function(fitted, x, exposure = NULL) {
-  for (name in names(fitted[["levels"]])) {
-    values <- x[[name]]
-    pinned <- factor(as.character(values), fitted$levels[[name]], ordered = is.ordered(values))
-    problem <- paste(column_title(name), "has a level that the fitted model lacks")
-    # gbm has a branch for missing values.
-    lacking <- is.na(pinned) & !(inherits(fitted$model, "gbm") & is.na(values))
-    refuse_rows(lacking, row_labels(x), problem)
-    x[[name]] <- pinned
+adopt_stage <- function(role, learner, layout, frame) {
+  model <- learner$options$model
+  columns <- fitted_names(model, c(names(frame), layout$counts))
+  if (role == "frequency" && any(layout$counts %in% columns)) {
+    abort("The frequency model has the count, '", layout$counts, "', as a predictor.")
   }
-  keeping_stream(fitted$learner$options$predict(fitted$model, x))
+  if (inherits(model, "lm")) {
+    # Changing a constant later must not void a calibration.
+    constants <- formula_constants(model, names(frame))
+    environment(model$terms) <- list2env(constants, parent = environment(model$terms))
+  }
+  frame[layout$counts] <- 1
+  own_predict <- learner$options$own_predict
+  if (!own_predict) require_columns(frame, columns)
+  table <- frame[intersect(columns, names(frame))]
+  whole <- which(stats::complete.cases(cbind(table, 0 * seq_len(nrow(frame)))))
+  sample <- table[whole[seq_along(whole) %% ceiling(length(whole) / 500) == 0], , drop = FALSE]
+  fitted <- new_fitted("adopted", learner, model = model, sample = sample,
+                       forms = column_forms(model, table))
+  if (inherits(model, "lm") && !own_predict && nrow(sample) > 1) refuse_batch_effects(fitted, role)
+  # The user's own predict function may read more than the model does, such as the exposure.
+  new_stage(role, fitted, "raw", columns = if (!own_predict) columns)
 }

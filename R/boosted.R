@@ -59,6 +59,8 @@ encode_learner.claimband_fitted_booster <- function(fitted, role) fitted$record
 #' @export
 encode_learner.claimband_fitted_regressor <- function(fitted, role) fitted$record
 
+boosted_class <- c("hurdle_conformal", "claimband_boosted", "claimband_hurdle")
+
 boosted_fields <- c("frequency", "paid_share", "sizes", "default_severity")
 
 decode_boosted <- function(record, layout, training) {
@@ -73,7 +75,7 @@ decode_boosted <- function(record, layout, training) {
     check_stage(decode_stage("frequency", field(frequency, "stage")), layout)
   }
   new_conformal(
-    c("hurdle_conformal", "claimband_boosted", "claimband_hurdle"), layout, training,
+    boosted_class, layout, training,
     sizes = sizes, paid_share = paid_share, counter = counter, record = record[boosted_fields],
     logits = lapply(frequency$logits, decode_ensemble, layout$schema)
   )

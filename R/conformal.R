@@ -8,12 +8,20 @@ new_conformal <- function(class, layout, training, ...) {
   structure(fields, class = c(class, "conformal_model", "claimband_model"))
 }
 
-forecast_of <- function(object, policies) UseMethod("forecast_of")
-
-prediction_of <- function(object, forecast) UseMethod("prediction_of")
+# The model's own outcome columns, and any `hidden`, are put out of its reach.
+policies_of <- function(object, ...) UseMethod("policies_of")
 
 #' @export
-prediction_of.default <- function(object, forecast) forecast$centre
+policies_of.default <- function(object, table, exposure = NULL, hidden = NULL, ...) {
+  read_policies(object$layout, table, exposure, c(outcome_names(object), hidden))
+}
+
+forecast_of <- function(object, policies) UseMethod("forecast_of")
+
+prediction_of <- function(object, forecast, question) UseMethod("prediction_of")
+
+#' @export
+prediction_of.default <- function(object, forecast, question) answering(forecast, question)$centre
 
 # The scores that give such an interval.
 question_of <- function(object, given_claim, side, target) UseMethod("question_of")
@@ -61,11 +69,12 @@ refuse_target <- function(object, target) {
 }
 
 look_at <- function(object, new_data, exposure, groups, question) {
-  policies <- read_policies(object$layout, new_data, exposure, outcome_names(object))
+  policies <- policies_of(object, new_data, exposure)
   labelled <- label_rows(object$calibration$scope, policies$raw, groups)
+  forecast <- forecast_of(object, policies)
   list(
     rows = policies$raw, peers = peers_of(object$calibration, nrow(policies$raw), labelled),
-    forecast = answering(forecast_of(object, policies), question)
+    forecast = answering(forecast, question), unconditional = forecast
   )
 }
 
@@ -107,11 +116,13 @@ calibrate.conformal_model <- function(object, data, y = NULL, exposure = NULL, g
   if (nrow(frame) == 0) abort("The calibration table has no rows.")
   read <- read_outcome(object, frame, y, amount, counts)
   if (is.null(outcome_names(object))) object[c("outcome", "amount")] <- read[c("outcome", "amount")]
-  hidden <- c(outcome_names(object), outcome_names(read))
-  policies <- read_policies(object$layout, data, exposure, hidden)
+  policies <- policies_of(object, data, exposure, outcome_names(read))
   object <- ready_for(object, policies, read$y)
-  if (identical(object$training$fingerprint, fingerprint(policies, read$y))) {
-    warn("The calibration rows are the training rows, so the intervals have no guarantee.")
+  if (overlaps(object$training, policies, read$y)) {
+    warn(
+      "The calibration rows are the training rows, at least in part, so the intervals have no ",
+      "guarantee."
+    )
   }
   totals <- totals_of(read$y, frame, counts, object$layout$counts)
   scope <- read_scope(policies$raw, groups, protected, confidence)
@@ -185,7 +196,7 @@ predict.conformal_model <- function(object, new_data, alpha = 0.1, exposure = NU
   refuse_dots(...)
   question <- ask(object, given, side, target)
   seen <- look_at(object, new_data, exposure, groups, question)
-  tabulate_bounds(prediction_of(object, seen$forecast), function(level) {
+  tabulate_bounds(prediction_of(object, seen$unconditional, question), function(level) {
     thresholds <- row_thresholds(object$calibration, question, seen$peers, level)
     each <- Map(score_bounds, question$scores, list(seen$forecast), thresholds)
     upper <- Reduce(pmin, lapply(each, `[[`, 2))

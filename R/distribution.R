@@ -9,7 +9,11 @@ distribution_caveat <- paste(
 # A mass at zero, and claims whose log is `location` + `scale` times a bounded shape. The shape has
 # the distribution function `levels` at its `knots`, and is even between them. Claims stop at the
 # size that one of the training claims reached.
-hurdle_distribution <- function(object, outlook, level = object$level) {
+hurdle_distribution <- function(object, outlook) UseMethod("hurdle_distribution")
+
+#' @export
+hurdle_distribution.default <- function(object, outlook) {
+  level <- object$level
   kept <- abs(shape_logits) <= max(3.05, log(object$training$claimants))
   structure(
     list(
@@ -32,7 +36,8 @@ review.claimband_hurdle <- function(object, forecast, y) {
   surplus <- function(log_power) sum(raised(forecast$probability, exp(log_power))) - sum(y > 0)
   solvable <- surplus(-5) < -1e-6 && surplus(5) > 1e-6
   power <- if (solvable) exp(stats::uniroot(surplus, c(-5, 5), tol = 1e-14)$root) else 1
-  expected <- sum(mean(hurdle_distribution(object, forecast, list(power = power))))
+  object$level <- list(power = power)
+  expected <- sum(mean(hurdle_distribution(object, forecast)))
   factor <- if (expected * sum(y) > 0) sum(y) / expected else 1
   object$level <- list(power = power, factor = factor, largest = max(y))
   object
@@ -46,7 +51,7 @@ review.claimband_hurdle <- function(object, forecast, y) {
 #' rows. Its tail is bounded, and a question beyond the largest calibration outcome draws a warning.
 #'
 #' @inheritParams predict.conformal_model
-#' @param object A model from [claim_model()] or [hurdle_conformal()].
+#' @param object A model from [claim_model()], [tariff_model()] or [hurdle_conformal()].
 #' @param x,distribution The result of `predict_distribution()`.
 #' @param amount,attachment,limit,probs One number, or one a row. `layer_cost()` is the expected
 #'   part of the outcome above `attachment`, up to a width of `limit`.
@@ -69,8 +74,10 @@ predict_distribution <- function(object, new_data, exposure = NULL, given = NULL
     )
   }
   question <- ask(object, given)
-  policies <- read_policies(object$layout, new_data, exposure, outcome_names(object))
-  hurdle_distribution(object, answering(forecast_of(object, policies), question))
+  claims <- hurdle_distribution(object,
+                                forecast_of(object, policies_of(object, new_data, exposure)))
+  if (question$given_claim) claims$probability[] <- 1
+  claims
 }
 
 #' @rdname predict_distribution

@@ -66,7 +66,7 @@ boost_in_python <- function(problem, counts, exposure, given, options) {
     severity = python_regressor(given$severity, "severity"), n_folds = options$n_folds,
     random_state = options$seed %||% ranger_seeds(1), n_jobs = options$threads
   )
-  fit_python_model(estimator, problem, counts, exposure, c("hurdle_conformal", "claimband_hurdle"))
+  fit_python_model(estimator, problem, counts, exposure, boosted_class)
 }
 
 learn_in_r <- function(problem, counts, exposure, given, options, progress) {
@@ -92,13 +92,21 @@ learn_in_r <- function(problem, counts, exposure, given, options, progress) {
 hurdle_stages <- function(object, outlook) UseMethod("hurdle_stages")
 
 #' @export
-hurdle_stages.default <- function(object, outlook) {
+hurdle_stages.claimband_hurdle <- function(object, outlook) {
+  claims <- hurdle_distribution(object, outlook)
+  list(probability = claims$probability, severity = mean(replace(claims, "probability", 1)))
+}
+
+# Boosters give the mean claim themselves.
+#' @export
+hurdle_stages.claimband_boosted <- function(object, outlook) {
   list(probability = outlook$probability, severity = exp(outlook$location))
 }
 
 #' @export
-prediction_of.claimband_hurdle <- function(object, forecast) {
-  Reduce(`*`, hurdle_stages(object, forecast))
+prediction_of.claimband_hurdle <- function(object, forecast, question) {
+  stages <- hurdle_stages(object, forecast)
+  if (question$given_claim) stages$severity else stages$probability * stages$severity
 }
 
 #' @export
@@ -116,7 +124,7 @@ model_facts.claimband_hurdle <- function(object) c(paste("shape:", object$shape)
 
 #' @export
 predict_stages.claimband_hurdle <- function(object, new_data, exposure = NULL) {
-  policies <- read_policies(object$layout, new_data, exposure, outcome_names(object))
+  policies <- policies_of(object, new_data, exposure)
   new_frame(hurdle_stages(object, forecast_of(object, policies)), policies$raw)
 }
 

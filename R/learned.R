@@ -109,12 +109,6 @@ forecast_of.claimband_learned <- function(object, policies) {
 }
 
 #' @export
-hurdle_stages.claimband_learned <- function(object, outlook) {
-  claims <- hurdle_distribution(object, outlook)
-  list(probability = claims$probability, severity = mean(replace(claims, "probability", 1)))
-}
-
-#' @export
 forecaster_facts.claimband_learned <- function(object) {
   c(
     paste0(roles, ": ", vapply(roles, function(role) part_label(object$parts[[role]]), "")),

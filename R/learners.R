@@ -27,8 +27,9 @@ print.claimband_learner <- function(x, ...) {
 #' Use your own model as a stage
 #'
 #' `learner_custom()` makes a stage of any pair of fit and predict functions. `learner_fitted()`
-#' uses a model as it stands; models from `glm()`, `lm()`, ranger, randomForest and gbm need no
-#' wrapping. Neither goes into a model file: keep such models with [saveRDS()].
+#' uses a model as it stands; models from `glm()`, `lm()`, mgcv, ranger, randomForest and gbm need
+#' no wrapping, nor does a function of the table. Of all these, only an `lm`, `glm` or `gam` goes
+#' into a model file: keep the others with [saveRDS()].
 #'
 #' @param fit A function of `x`, a data frame of doubles and factors without gaps, and `y`, that
 #'   returns a model. If it has an argument `exposure`, a frequency stage passes exposure there

@@ -75,3 +75,32 @@ fingerprint <- function(policies, y) {
   values <- c(unlist(lapply(policies$clean, as.double), use.names = FALSE), y)
   digest::digest(writeBin(values, raw(), endian = "little"), "sha256", serialize = FALSE)
 }
+
+# One number for each claimant, which its predictors and its outcome decide.
+marks_of <- function(policies, y) {
+  total <- round_bits(y[y > 0])
+  for (j in seq_along(policies$clean)) {
+    total <- total + sqrt(j + 0.5) * round_bits(as.double(policies$clean[[j]])[y > 0])
+  }
+  total
+}
+
+# `marks` are those of some claimants who had no twin, and `twins` is how many twins each of those
+# may expect among as many other policies (Good, 1953).
+training_record <- function(policies, y, claimants) {
+  runs <- rle(sort(marks_of(policies, y)))
+  single <- runs$values[runs$lengths == 1]
+  list(
+    rows = length(y), claimants = claimants, fingerprint = fingerprint(policies, y),
+    marks = as.list(single[(seq_along(single) - 1) %% ceiling(length(single) / 200) == 0]),
+    twins = 2 * sum(runs$lengths == 2) / max(1, length(single))
+  )
+}
+
+# Whether these are plainly training rows: all or some, in any order.
+overlaps <- function(training, policies, y) {
+  if (is.null(training)) return(FALSE)
+  chance <- length(training$marks) * training$twins * length(y) / max(1, training$rows)
+  found <- sum(unlist(training$marks) %in% marks_of(policies, y))
+  found > 4 + 3 * chance || identical(training$fingerprint, fingerprint(policies, y))
+}

@@ -83,7 +83,8 @@ fit_split_stages <- function(training, learners, floor) {
 
 #' Intervals around models that are already fitted
 #'
-#' Makes a two-stage model, ready to [calibrate()], out of models that you have fitted.
+#' Makes a two-stage model, ready to [calibrate()], out of models that you have fitted. For an
+#' ordinary tariff, whose severity does not depend on the claim count, use [tariff_model()].
 #'
 #' @param frequency,severity,spread Fitted models; see [learner_fitted()]. Without `spread`, width
 #'   is proportional to severity.
@@ -110,13 +111,19 @@ two_stage_fitted <- function(frequency, severity, spread = NULL, counts, exposur
   if (!is.null(counts)) counts <- as_utf8(counts)
   if (!is.null(exposure)) exposure <- as_utf8(exposure)
   lacks_count <- function(learner) {
-    names <- fitted_names(learner$options$model)
+    names <- fitted_names(learner$options$model, counts)
     !is.null(names) && !counts %in% names
   }
   if (!is.null(counts) && all(vapply(learners[-1], lacks_count, NA))) {
     abort(
       "Neither the severity nor the spread model has a predictor '", counts, "'. ",
       "Name their claim count, or pass counts = NULL if they do not use it."
+    )
+  }
+  if (is.null(counts)) {
+    warn(
+      "No stage reads a claim count, so the frequency has no effect, and most intervals will run ",
+      "from 0 to twice the severity. For an ordinary tariff, use tariff_model."
     )
   }
   layout <- new_layout(new_schema(), counts, 0, exposure)
@@ -131,7 +138,14 @@ ready_for.two_stage_split <- function(object, policies, y) {
   if (is.null(object$adopted)) return(object)
   adopt <- function(role, learner) adopt_stage(role, learner, object$layout, policies$raw)
   object$stages <- Map(adopt, names(object$adopted), object$adopted)
-  used <- setdiff(adopted_names(object$adopted), object$layout$counts)
+  used <- setdiff(adopted_names(object$adopted, names(policies$raw)), object$layout$counts)
+  opaque <- any(vapply(object$stages, function(stage) is.null(stage$columns), NA))
+  if (!opaque && !all(object$layout$exposure %in% used)) {
+    warn(
+      "No stage reads the exposure, '", object$layout$exposure, "', so it changes nothing. If the ",
+      "frequency is a rate, give a function that multiplies by it, or use tariff_model."
+    )
+  }
   screen_predictors(policies$raw[intersect(names(policies$raw), used)], y)
   object
 }

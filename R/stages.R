@@ -12,7 +12,7 @@ new_stage <- function(role, model, feed = "table", offset = FALSE, columns = cha
 
 as_learner <- function(role, given) {
   if (inherits(given, "claimband_learner")) return(given)
-  if (is.null(default_predictor(given))) {
+  if (is.null(default_predictor(given)) && !is.function(given)) {
     abort(
       role, " must be a learner, such as learner_glm(), or a fitted model, not ",
       class(given)[[1]], ". See ?learner_custom for your own."
@@ -38,15 +38,13 @@ stage_inputs <- function(stage, layout, policies, counts) {
 }
 
 # Finite predictions, none below zero.
-predict_stage <- function(stage, layout, policies, counts = NULL) {
+predict_stage <- function(...) pmax(predict_unclipped(...), 0)
+
+predict_unclipped <- function(stage, layout, policies, counts = NULL) {
   if (nrow(policies$raw) == 0) return(numeric())
   inputs <- stage_inputs(stage, layout, policies, counts)
   predicted <- predict_learner(stage$model, inputs, if (stage$offset) policies$exposure)
-  checked_predictions(predicted, stage$role, row_labels(policies$raw))
-}
-
-checked_predictions <- function(predicted, role, rows) {
-  pmax(one_number_a_row(predicted, role, rows), 0)
+  one_number_a_row(predicted, stage$role, row_labels(policies$raw))
 }
 
 one_number_a_row <- function(predicted, role, rows) {
@@ -85,16 +83,5 @@ out_of_bag <- function(stage, policies) {
   rows <- row_labels(policies$raw)
   problem <- paste("No tree of the", stage$role, "forest leaves out the policy")
   refuse_rows(is.na(predicted), rows, problem, "Grow more trees.")
-  checked_predictions(predicted, stage$role, rows)
-}
-
-adopt_stage <- function(role, learner, layout, frame) {
-  model <- learner$options$model
-  columns <- fitted_names(model)
-  if (role == "frequency" && any(layout$counts %in% columns)) {
-    abort("The frequency model has the count, '", layout$counts, "', as a predictor.")
-  }
-  fitted <- new_fitted("adopted", learner, model = model, levels = pinned_levels(model, frame))
-  # The user's own predict function may read more than the model does, such as the exposure.
-  new_stage(role, fitted, "raw", columns = if (!learner$options$own_predict) columns)
+  pmax(one_number_a_row(predicted, stage$role, rows), 0)
 }

@@ -19,8 +19,9 @@ encode_hurdle <- function(fit) {
 decode_hurdle <- function(record, layout, training) {
   insist(isTRUE(training$claimants > 0), "the training record is missing")
   decode <- if ("parts" %in% names(record)) decode_learned else decode_boosted
-  fit <- decode(record, layout, training)
-  known <- c("shape", "learner", "frequency", "severity", "n_folds", "random_state")
+  fit <- (if (record$kind == "tariff") decode_tariff else decode)(record, layout, training)
+  known <- c("shape", "learner", "frequency", "severity", "premium", "per", "n_folds",
+             "random_state")
   fit$options <- decode_options(field(record, "options"), known)
   fit$shape <- fit$options[["shape"]] %||% "central"
   shape_scores(fit$shape)
@@ -45,10 +46,7 @@ encode_forecaster.claimband_learned <- function(fit) {
     list(default = part$default, learners = lapply(part$models, encode_learner, part$role),
          factors = unname(factors), most = part$most)
   })
-  c(encode_hurdle(fit), list(
-    parts = parts, lines = lapply(fit$lines, new_array), usual_exposure = fit$usual_exposure,
-    scales = new_array(fit$scales)
-  ))
+  c(encode_hurdle(fit), encode_lines(fit), list(parts = parts, usual_exposure = fit$usual_exposure))
 }
 
 decode_learned <- function(record, layout, training) {
@@ -56,15 +54,42 @@ decode_learned <- function(record, layout, training) {
   parts <- sapply(if (always) roles[-1] else roles, function(role) {
     decode_part(role, field(record$parts, role), layout)
   }, simplify = FALSE)
-  lengths <- if (always) line_lengths[-(1:2)] else line_lengths
-  lines <- Map(function(name, length) {
+  usual <- finite_field(field(record, "usual_exposure"), "the usual exposure")
+  insist(usual > 0, "a scale is not positive")
+  fit <- new_learned(layout, training, parts = parts, usual_exposure = usual)
+  with_lines(fit, record, if (always) line_lengths[-(1:2)] else line_lengths)
+}
+
+encode_lines <- function(fit) list(lines = lapply(fit$lines, new_array),
+                                   scales = new_array(fit$scales))
+
+with_lines <- function(fit, record, lengths) {
+  fit$lines <- Map(function(name, length) {
     double_fields(field(field(record, "lines"), name), paste0("the line '", name, "'"), length)
   }, names(lengths), lengths)
-  usual <- finite_field(field(record, "usual_exposure"), "the usual exposure")
-  scales <- double_fields(field(record, "scales"), "the scales", 2)
-  insist(usual > 0 && scales[[1]] > 0 && scales[[1]] <= scales[[2]], "a scale is not positive")
-  new_learned(layout, training, parts = parts, lines = lines, usual_exposure = usual,
-              scales = scales)
+  fit$scales <- double_fields(field(record, "scales"), "the scales", 2)
+  insist(fit$scales[[1]] > 0 && !is.unsorted(fit$scales), "a scale is not positive")
+  fit
+}
+
+#' @export
+encode_forecaster.tariff_model <- function(fit) {
+  own <- list(sources = lapply(fit$sources, encode_stage), per_exposure = fit$per_exposure)
+  c(replace(encode_hurdle(fit), "kind", "tariff"), encode_lines(fit), own)
+}
+
+decode_tariff <- function(record, layout, training) {
+  listed <- field(record, "sources")
+  own <- if ("premium" %in% names(listed)) "premium" else c("frequency", "severity")
+  sources <- sapply(own, simplify = FALSE, function(role) {
+    stage <- decode_stage(role, field(listed, role))
+    insist(stage$feed == "raw", "a tariff's model does not read the table")
+    check_stage(stage, layout)
+  })
+  per_exposure <- flag_field(field(record, "per_exposure"), "per_exposure")
+  insist(!is.null(layout$exposure) || !per_exposure, "the exposure is missing")
+  fit <- new_tariff(layout, training, sources = sources, per_exposure = per_exposure)
+  with_lines(fit, record, tariff_lines)
 }
 
 decode_part <- function(role, record, layout) {

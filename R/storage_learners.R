@@ -5,11 +5,11 @@ encode_learner <- function(fitted, role) UseMethod("encode_learner")
 #' @export
 encode_learner.default <- function(fitted, role) refuse_learner(fitted$learner, role)
 
-refuse_learner <- function(learner, role) {
+refuse_learner <- function(learner, role, reason = "", advice = "Save") {
   refuse_file(
-    "The ", role, " model, ", learner$label, ", has no portable form, so it cannot go in a model ",
-    "file. Save the whole model with saveRDS(fit, path) instead; that file is for R only, and ",
-    "can run code when loaded."
+    "The ", role, " model, ", learner$label, ", has no portable form", reason, ", so it cannot go ",
+    "in a model file. ", advice, " the whole model with saveRDS(fit, path) instead; that file is ",
+    "for R only, and can run code when loaded."
   )
 }
 
@@ -55,8 +55,9 @@ decode_learner <- function(record) {
   kind <- field(record, "kind")
   if (any(kind %in% c("lightgbm", "xgboost"))) needs_python_to_load("a LightGBM or XGBoost stage")
   problem <- paste("the learner", show_value(kind), "is unknown")
-  switch(one_of(kind, c("forest", "glm", "booster"), problem),
-    forest = decode_forest(record), glm = decode_glm(record), booster = decode_booster(record)
+  switch(one_of(kind, c("forest", "glm", "booster", "terms"), problem),
+    forest = decode_forest(record), glm = decode_glm(record), booster = decode_booster(record),
+    terms = decode_terms(record)
   )
 }
 

@@ -24,11 +24,11 @@ encode_basics <- function(fit) {
 
 decode_model <- function(record) {
   kind <- field(record, "kind")
-  kinds <- c("two_stage_split", "two_stage_oob", "hurdle")
+  kinds <- c("two_stage_split", "two_stage_oob", "hurdle", "tariff")
   one_of(kind, kinds, paste("the method", show_value(kind), "is unknown"))
   layout <- decode_layout(field(record, "layout"))
   training <- decode_training(field(record, "training"))
-  fit <- (if (kind == "hurdle") decode_hurdle else decode_two_stage)(record, layout, training)
+  fit <- (if (kind %in% kinds[1:2]) decode_two_stage else decode_hurdle)(record, layout, training)
   named <- list(record[["outcome"]], record[["amount"]] %||% record[["origin"]][["amount"]])
   insist(all(vapply(named, function(n) is_string(n %||% ""), NA)), "the outcome's name is not text")
   fit$origin <- record[["origin"]]
@@ -107,7 +107,8 @@ decode_training <- function(record) {
   list(
     rows = whole_field(field(record, "rows"), "the number of rows"),
     claimants = whole_field(field(record, "claimants"), "the number of claimants"),
-    fingerprint = fingerprint
+    fingerprint = fingerprint, marks = lapply(record[["marks"]], finite_field, "a training mark"),
+    twins = finite_field(record[["twins"]] %||% 0, "the share of twins")
   )
 }
 

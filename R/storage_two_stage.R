@@ -2,7 +2,9 @@
 
 #' @export
 encode_forecaster.two_stage <- function(fit) {
-  for (role in names(fit$adopted)) refuse_learner(fit$adopted[[role]], role)
+  if (length(fit$stages) == 0) {
+    refuse_file("The model is not calibrated, so there is nothing to save but with saveRDS().")
+  }
   options <- fit$options
   options$recipe <- options$recipe %||% fit$recipe
   list(

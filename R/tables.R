@@ -9,11 +9,22 @@ as_frame <- function(table) {
   }
   frame <- as.data.frame(table)
   names(frame) <- as_utf8(names(frame))
+  for (j in which(vapply(frame, inherits, NA,
+                         "haven_labelled"))) frame[[j]] <- unlabelled(frame[[j]])
   if (anyDuplicated(names(frame))) {
     repeated <- unique(names(frame)[duplicated(names(frame))])
     abort("Column names must be unique; repeated: ", listing(repeated, quote = TRUE), ".")
   }
   frame
+}
+
+# SPSS declares some codes to be missing values.
+unlabelled <- function(values) {
+  if (!inherits(values, "haven_labelled")) return(values)
+  plain <- as.vector(unclass(values))
+  ends <- attr(values, "na_range", exact = TRUE)
+  in_range <- if (is.null(ends)) FALSE else plain >= ends[[1]] & plain <= ends[[2]]
+  replace(plain, which(plain %in% attr(values, "na_values", exact = TRUE) | in_range), NA)
 }
 
 # A data frame of `columns`, with the rows of `like`. data.frame() would alter names.
@@ -64,7 +75,7 @@ as_series <- function(values, frame, role) {
   if (length(values) != nrow(frame)) {
     abort(role, " has ", length(values), " values but the table has ", nrow(frame), " rows.")
   }
-  values
+  unlabelled(values)
 }
 
 check_plain <- function(values, what) {

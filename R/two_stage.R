@@ -19,10 +19,7 @@ read_training <- function(problem, counts, exposure, recipe = "paper") {
   policies <- read_policies(layout, frame, exposure, problem$outcome)
   screen_predictors(policies$raw[schema_names(layout$schema)], outcomes$sizes, outcomes$claims)
   warn_zero_exposure(policies$exposure, row_labels(frame))
-  record <- list(
-    rows = nrow(frame), claimants = sum(outcomes$claims > 0),
-    fingerprint = fingerprint(policies, outcomes$sizes)
-  )
+  record <- training_record(policies, outcomes$sizes, sum(outcomes$claims > 0))
   c(outcomes, list(layout = layout, policies = policies, record = record))
 }
 
@@ -74,6 +71,8 @@ question_of.two_stage <- function(object, given_claim, side, target) {
 
 #' @export
 review.two_stage <- function(object, forecast, y) {
+  feeds <- c(object$stages$frequency$feed, object$stages$severity$feed)
+  if (sum(y > 0) >= 10 && any(feeds != "table")) check_stage_levels(object, forecast, y)
   on_floor <- sum(forecast$spread <= object$floor & abs(y - forecast$centre) > object$floor)
   if (on_floor > 0.01 * length(y)) {
     warn(
@@ -82,6 +81,20 @@ review.two_stage <- function(object, forecast, y) {
     )
   }
   object
+}
+
+check_stage_levels <- function(object, forecast, y) {
+  paid <- y > 0
+  size <- mean(forecast$centre)
+  ratio <- mean(-expm1(-forecast$claims)) / mean(paid)
+  wrong_size <- size <= mean(y) / 5 || size >= 5 * mean(y[paid])
+  if (wrong_size || (object$recipe == "paper" && abs(log(ratio)) >= log(5))) {
+    warn(
+      sprintf("The stages predict %.3g claims of %.3g on average, ", mean(forecast$claims), size),
+      sprintf("but %.1f%% of these policies claim %.3g. ", 100 * mean(paid), mean(y[paid])),
+      "Check their order, and that neither predicts on the log scale."
+    )
+  }
 }
 
 #' @export
@@ -120,7 +133,7 @@ predict_stages <- function(object, new_data, exposure = NULL) UseMethod("predict
 
 #' @export
 predict_stages.two_stage <- function(object, new_data, exposure = NULL) {
-  policies <- read_policies(object$layout, new_data, exposure, outcome_names(object))
+  policies <- policies_of(object, new_data, exposure)
   band <- forecast_of(object, policies)
   new_frame(stats::setNames(unclass(band)[c("claims", "centre", "spread")], roles), policies$raw)
 }

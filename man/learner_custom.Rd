@@ -30,8 +30,9 @@ A learner, for the \code{frequency}, \code{severity} or \code{spread} argument o
 }
 \description{
 \code{learner_custom()} makes a stage of any pair of fit and predict functions. \code{learner_fitted()}
-uses a model as it stands; models from \code{glm()}, \code{lm()}, ranger, randomForest and gbm need no
-wrapping. Neither goes into a model file: keep such models with \code{\link[=saveRDS]{saveRDS()}}.
+uses a model as it stands; models from \code{glm()}, \code{lm()}, mgcv, ranger, randomForest and gbm need
+no wrapping, nor does a function of the table. Of all these, only an \code{lm}, \code{glm} or \code{gam} goes
+into a model file: keep the others with \code{\link[=saveRDS]{saveRDS()}}.
 }
 \examples{
 book <- synthetic_portfolio(600)

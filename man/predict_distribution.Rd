@@ -22,7 +22,7 @@ exceedance(distribution, amount)
 layer_cost(distribution, attachment, limit = Inf)
 }
 \arguments{
-\item{object}{A model from \code{\link[=claim_model]{claim_model()}} or \code{\link[=hurdle_conformal]{hurdle_conformal()}}.}
+\item{object}{A model from \code{\link[=claim_model]{claim_model()}}, \code{\link[=tariff_model]{tariff_model()}} or \code{\link[=hurdle_conformal]{hurdle_conformal()}}.}
 
 \item{new_data}{A data frame of policies. Columns are matched by name.}
 

@@ -19,7 +19,8 @@ is proportional to severity.}
 The model.
 }
 \description{
-Makes a two-stage model, ready to \code{\link[=calibrate]{calibrate()}}, out of models that you have fitted.
+Makes a two-stage model, ready to \code{\link[=calibrate]{calibrate()}}, out of models that you have fitted. For an
+ordinary tariff, whose severity does not depend on the claim count, use \code{\link[=tariff_model]{tariff_model()}}.
 }
 \examples{
 book <- synthetic_portfolio(2000)

@@ -33,9 +33,15 @@ fit <- two_stage_split(
   frequency = learner_glm("poisson"), severity = learner_random_forest(3, log_target = TRUE),
   n_trees = 3, seed = 1
 )
-save_model(fit, "v/r.claimband")
-bounds <- lapply(predict(fit, read("v/rows.csv"), alpha = 0.1), sprintf, fmt = "%.17g")
-write.csv(bounds, "v/r.csv", row.names = FALSE, quote = FALSE)
+counts <- glm(d ~ cover * fleet + offset(log(years)), poisson, book[1:60, ])
+sizes <- glm(y ~ splines::ns(years, 2), Gamma("log"), subset(book[1:60, ], y > 0))
+tariff <- tariff_model(book, "y", counts, sizes, exposure = "years", holdout = 0)
+for (name in c("r", "tariff")) {
+  model <- list(r = fit, tariff = tariff)[[name]]
+  save_model(model, paste0("v/", name, ".claimband"))
+  bounds <- lapply(predict(model, read("v/rows.csv"), alpha = 0.1), sprintf, fmt = "%.17g")
+  write.csv(bounds, paste0("v/", name, ".csv"), row.names = FALSE, quote = FALSE)
+}
 """
 
 

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from claimband.intervals.model_free import ModelFreeBound
     from claimband.intervals.oob import TwoStageOOB
     from claimband.intervals.split import TwoStageSplit
+    from claimband.intervals.tariff_model import tariff_model
     from claimband.learners.boosting import Booster, tune_booster
     from claimband.learners.forest import Forest
     from claimband.learners.glm import GLM
@@ -63,6 +64,7 @@ __all__ = [
     "r",
     "save",
     "synthetic_portfolio",
+    "tariff_model",
     "tune_booster",
     "validation_report",
 ]
@@ -91,6 +93,7 @@ _HOMES = {
     "on_cluster": "cluster",
     "save": "storage",
     "synthetic_portfolio": "reproduce.synthetic",
+    "tariff_model": "intervals.tariff_model",
     "tune_booster": "learners.boosting",
 }
 

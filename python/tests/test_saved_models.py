@@ -10,7 +10,7 @@ from support import ROOT, assert_same_intervals
 KEPT = [
     (version, writer)
     for version in range(1, FORMAT_VERSION + 1)
-    for writer in ["python", "r", "grouped", "hurdle", *["claims"] * (version > 1)]
+    for writer in ["python", "r", "grouped", "hurdle", *["claims", "tariff"] * (version > 1)]
 ]
 
 

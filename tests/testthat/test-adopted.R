@@ -15,7 +15,7 @@ test_that("observed counts never reach calibration, and a row predicts the same 
   needs_package("randomForest", "gbm")
   worded <- transform(paid, zone = as.character(zone))
   models <- with_seed(1, list(
-    severity, lm(y ~ ., paid), learner_fitted(NULL, function(model, x) 100 + 50 * x$d),
+    severity, lm(y ~ ., paid), learner_fitted(NULL, function(model, x) 1500 + 500 * x$d),
     ranger::ranger(y ~ ., paid, num.trees = 10), ranger::ranger(y ~ ., worded, num.trees = 10),
     randomForest::randomForest(y ~ ., paid, ntree = 10),
     randomForest::randomForest(worded[1:4], worded$y, ntree = 10),
@@ -42,8 +42,8 @@ test_that("a fitted stage cannot read the count under another name, or a giveawa
                 severity = lm(y ~ amount, train)),
     "'amount' gives the outcome away"
   )
-  expect_warning(calibrate(two_stage_fitted(frequency, severity, counts = NULL), motor$cal, "y"),
-                 "'d' gives the outcome away")
+  expect_warning(bare <- two_stage_fitted(frequency, severity, counts = NULL), "tariff_model")
+  expect_warning(calibrate(bare, motor$cal, "y"), "'d' gives the outcome away")
   expect_refused(quick_split(frequency = severity), "has the count, 'd', as a predictor")
   expect_refused(two_stage_fitted(frequency, severity, counts = "n"), "has a predictor 'n'")
 })

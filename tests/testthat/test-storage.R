@@ -53,7 +53,7 @@ test_that("models kept from each language give the bounds they gave when saved",
     kept <- function(name) fixture_path("models", paste0("v", version), name)
     rows <- read.csv(kept("rows.csv"), encoding = "UTF-8", na.strings = "")
     rows$start <- as.Date(rows$start)
-    for (writer in c("python", "r", "grouped", "hurdle", if (version > 1) "claims")) {
+    for (writer in c("python", "r", "grouped", "hurdle", if (version > 1) c("claims", "tariff"))) {
       found <- predict(load_model(kept(paste0(writer, ".claimband"))), rows, alpha = 0.1)
       expected <- read.csv(kept(paste0(writer, ".csv")))
       expect_lt(max(abs(as.matrix(found - expected)) / expected$upper), 1e-12)
@@ -153,12 +153,13 @@ test_that("stages with no portable form point to saveRDS, and the old file stays
   path <- saved(fit)
   before <- file_bytes(path)
   constant <- learner_custom(function(x, y) mean(y), function(model, x) rep(model, nrow(x)))
-  made <- glm(d ~ years, poisson, book)
+  made <- ranger::ranger(d ~ years, book, num.trees = 5, seed = 1)
   expect_refused(save_model(split_fit(severity = constant), path), "severity.*custom.*saveRDS")
   expect_refused(save_model(split_fit(frequency = learner_gbm()), path), "gbm.*saveRDS")
   expect_refused(save_model(split_fit(frequency = made), path), "already fitted.*saveRDS")
-  expect_refused(save_model(two_stage_fitted(made, made, counts = NULL), path), "saveRDS")
-  expect_refused(save_model(made, path), "A glm has no model file")
+  expect_warning(bare <- two_stage_fitted(made, made, counts = NULL), "tariff_model")
+  expect_refused(save_model(bare, path), "saveRDS")
+  expect_refused(save_model(made, path), "A ranger has no model file")
   expect_identical(file_bytes(path), before)
 })
 

@@ -12,6 +12,7 @@ import click
 
 from claimband._version import __version__
 from claimband.cli.bound import bound
+from claimband.cli.calibrate import calibrate
 from claimband.cli.compare import compare
 from claimband.cli.crosscheck import crosscheck
 from claimband.cli.fit import fit
@@ -30,7 +31,7 @@ def claimband() -> None:
     """Prediction intervals for insurance claims, identical in R and Python."""
 
 
-for _command in (fit, predict, report, triage, bound, compare, crosscheck, reproduce):
+for _command in (fit, calibrate, predict, report, triage, bound, compare, crosscheck, reproduce):
     claimband.add_command(_command)
 
 

@@ -104,10 +104,10 @@ def held_out_part(model: ConformalModel[Any], frame: pd.DataFrame) -> Ints | Non
 
 
 def is_training_table(model: ConformalModel[Any], frame: pd.DataFrame) -> bool:
-    """Whether these are the very rows, with their outcomes, that `model` was trained on."""
+    """Whether these are, at least in part, the rows that `model` was trained on."""
     training = model.fitted_.training
     try:
-        y = model.outcomes(frame) if training and training.rows == len(frame) else None
+        y = model.outcomes(frame) if training else None
     except InputError:
         return False
-    return y is not None and training.fingerprint == model.fitted_.read(frame).fingerprint(y)
+    return y is not None and training.overlaps(model.fitted_.read(frame), y)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from claimband.arrays import Floats, Mask
+from claimband.arrays import Floats, Mask, round_bits
 from claimband.errors import InputError
 from claimband.intervals.recipes import Recipe, get_recipe
 from claimband.schema import Schema, Table, Vector, as_frame, as_vector
@@ -16,6 +16,8 @@ from claimband.schema.encoder import unused_name
 from claimband.schema.outcomes import read_claims, warn_zero_exposure
 from claimband.schema.screening import screen_predictors
 from claimband.schema.tables import has_names
+
+_MARKS = 200
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,14 @@ class Policies:
         """The same rows, with the outcomes that are columns out of any model's reach."""
         raw = self.raw.drop(columns=[name for name in outcomes if isinstance(name, str)])
         return Policies(raw, self.clean, self.exposure)
+
+    def marks(self, y: Floats) -> Floats:
+        """One number for each claimant, which its predictors and its outcome decide."""
+        paid, total = y > 0, round_bits(y[y > 0])
+        for j, (_, column) in enumerate(self.clean.items()):
+            values = column.cat.codes.astype(np.int64) + 1 if column.dtype == "category" else column
+            total = total + np.sqrt(j + 1.5) * round_bits(values.to_numpy(np.float64)[paid])
+        return total
 
     def fingerprint(self, y: Floats) -> str:
         """SHA-256 of the encoded columns and then `y`, as little-endian doubles."""
@@ -114,6 +124,24 @@ class Training:
     rows: int
     claimants: int
     fingerprint: str
+    marks: tuple[float, ...] = ()
+    """Those of some claimants who had no twin."""
+    twins: float = 0.0
+    """How many twins each of those may expect among as many other policies (Good, 1953)."""
+
+    @classmethod
+    def of(cls, policies: Policies, y: Floats, claimants: int) -> Training:
+        marks, times = np.unique(policies.marks(y), return_counts=True)
+        single = marks[times == 1]
+        kept = single[:: max(1, -(-len(single) // _MARKS))].tolist()
+        twins = 2 * int(np.sum(times == 2)) / max(1, len(single))
+        return cls(len(policies), claimants, policies.fingerprint(y), tuple(kept), twins)
+
+    def overlaps(self, policies: Policies, y: Floats) -> bool:
+        """Whether these are plainly training rows: all or some, in any order."""
+        chance = len(self.marks) * self.twins * len(y) / max(1, self.rows)
+        found = int(np.isin(self.marks, policies.marks(y)).sum())
+        return found > 4 + 3 * chance or self.fingerprint == policies.fingerprint(y)
 
     def __str__(self) -> str:
         return f"training: {self.rows:,} policies, {self.claimants:,} with claims"
@@ -129,7 +157,7 @@ def read_training(
     screen_predictors(policies.raw[layout.schema.names], severity, claims)
     if policies.exposure is not None:
         warn_zero_exposure(policies.exposure, policies.index)
-    record = Training(len(policies), int(np.sum(claims > 0)), policies.fingerprint(severity))
+    record = Training.of(policies, severity, int(np.sum(claims > 0)))
     return layout, policies, severity, claims, record
 
 

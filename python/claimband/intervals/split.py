@@ -9,7 +9,7 @@ import numpy as np
 from sklearn.exceptions import NotFittedError
 from sklearn.frozen import FrozenEstimator
 
-from claimband.errors import InputError
+from claimband.errors import InputError, warn
 from claimband.intervals.core.outcome import Outcome
 from claimband.intervals.core.split import SplitConformal
 from claimband.intervals.core.state import State
@@ -17,7 +17,7 @@ from claimband.intervals.policies import Layout, read_training
 from claimband.intervals.recipes import get_recipe
 from claimband.intervals.stages import Regressor, Stage, adopt_stage, fit_stage
 from claimband.intervals.two_stage import Fitted, Stages, TwoStage, spread_floor
-from claimband.learners.fitted.reads import Reads
+from claimband.learners.fitted.adopted import Adopted
 from claimband.schema import Schema, Table, Vector, as_frame
 from claimband.schema.screening import screen_predictors
 from claimband.schema.tables import has_names
@@ -100,19 +100,30 @@ class TwoStageSplit(TwoStage, SplitConformal[Stages]):
     ) -> Self:
         """A model ready to `calibrate`, from regressors that are already fitted.
 
-        Each is given the columns it was fitted on, untouched. `counts` names the predictor of the
+        Each is copied, and given the columns it was fitted on; a function is given the table.
+        `counts` names the predictor of the
         severity and spread models that holds the claim count (None if they have none); it is
         always filled with the predicted count. Without `spread`, width is proportional to severity.
         """
         models = {"frequency": frequency, "severity": severity, "spread": spread}
         if spread is None:
             del models["spread"]
-        model = cls(**{role: _frozen(role, m) for role, m in models.items()})
-        reads = [Reads.of(m) for m in (severity, spread) if m is not None]
+        model = cls(**{role: _frozen(m) for role, m in models.items()})
+        reads = [Adopted.take(role, getattr(model, role).estimator).reads for role in models][1:]
         if counts is not None and all(r.names and counts not in r.among([counts]) for r in reads):
             raise _count_is_unused(counts)
+        if counts is None:
+            warn(
+                "No stage reads a claim count, so the frequency has no effect, and most intervals "
+                "will run from 0 to twice the severity. For an ordinary tariff, use tariff_model."
+            )
         model._adopted = Layout(Schema(()), counts, 0, exposure)
         return model
+
+    def __sklearn_clone__(self) -> Self:
+        twin = super().__sklearn_clone__()
+        twin._adopted = self._adopted
+        return twin
 
     def guarantee(self) -> str:
         """What the intervals guarantee and what they do not, in plain words."""
@@ -150,7 +161,7 @@ class TwoStageSplit(TwoStage, SplitConformal[Stages]):
         table = layout.read(X, exposure).without(*source.names).raw
 
         def adopt(role: str) -> Stage:
-            return adopt_stage(role, getattr(self, role).estimator, layout, table.columns)
+            return adopt_stage(role, getattr(self, role).estimator, layout, table)
 
         stages = (
             adopt("frequency"),
@@ -158,16 +169,21 @@ class TwoStageSplit(TwoStage, SplitConformal[Stages]):
             None if self.spread is None else adopt("spread"),
         )
         used = {name for stage in stages if stage for name in stage.columns}
-        if layout.counts is not None and layout.counts not in used:
+        opaque = any(stage and not stage.columns for stage in stages)
+        unread = not opaque and not any(stage and stage.offset for stage in stages)
+        if layout.exposure not in (None, *used) and unread:
+            warn(
+                f"No stage reads the exposure, '{layout.exposure}', so it changes nothing. If the "
+                "frequency is a rate, give a function that multiplies by it, or use tariff_model."
+            )
+        if layout.counts is not None and layout.counts not in used and not opaque:
             raise _count_is_unused(layout.counts)
         screen_predictors(table[[name for name in table if name in used - {layout.counts}]], sizes)
         fitted = Fitted(layout, None, self.recipe, _ADOPTED_FLOOR, None, *stages)
         return State(fitted, known if known.names else source)
 
 
-def _frozen(role: str, model: Regressor) -> FrozenEstimator:
-    if isinstance(model, type) or not callable(getattr(model, "predict", None)):
-        raise InputError(f"{role} must be a fitted regressor, not {model!r}.")
+def _frozen(model: Regressor) -> FrozenEstimator:
     return model if isinstance(model, FrozenEstimator) else FrozenEstimator(model)
 
 

@@ -9,15 +9,18 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
+from sklearn.compose import ColumnTransformer
 from sklearn.ensemble import BaseEnsemble
 from sklearn.frozen import FrozenEstimator
+from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
 from claimband.arrays import Floats, Mask
-from claimband.errors import InputError
+from claimband.errors import InputError, warn
 from claimband.intervals.policies import Layout, Policies
 from claimband.learners.boosting.samples import anonymous
-from claimband.learners.fitted.reads import Reads, one_number_a_row
+from claimband.learners.fitted.adopted import Adopted
+from claimband.learners.fitted.reads import column_steps, encoded_levels, one_number_a_row
 from claimband.learners.takes import takes_of
 from claimband.parallel import labelled
 from claimband.schema import refuse_rows
@@ -41,25 +44,30 @@ class Stage:
     feed: Feed
     offset: bool = False
     columns: tuple[str, ...] = ()
-    """The user's columns that a raw feed passes on."""
+    """The user's columns that a raw feed passes on; all of them, for a function."""
+    adopted: Adopted | None = None
 
     def predict(self, layout: Layout, policies: Policies, counts: Floats | None = None) -> Floats:
         """Finite predictions, none below zero; shape (rows,)."""
+        return np.maximum(self.unclipped(layout, policies, counts), 0.0)
+
+    def unclipped(self, layout: Layout, policies: Policies, counts: Floats | None = None) -> Floats:
         if len(policies) == 0:
             return np.empty(0)
+        inputs = self.inputs(layout, policies, counts)
+        if self.adopted:
+            return self.adopted.predict(inputs, policies.exposure)
         extra = {"exposure": policies.exposure} if self.offset else {}
-        predicted = self.model.predict(self.inputs(layout, policies, counts), **extra)
-        return np.maximum(one_number_a_row(predicted, self.role, policies.index), 0.0)
+        return one_number_a_row(self.model.predict(inputs, **extra), self.role, policies.index)
 
     def inputs(self, layout: Layout, policies: Policies, counts: Floats | None) -> Any:
         """The table that the regressor sees."""
-        if self.feed in ("raw", "raw_array"):
-            frame = policies.raw.copy(deep=False)
+        if self.adopted:
+            frame = policies.raw.drop(columns=layout.counts or [], errors="ignore")
             if counts is not None and layout.counts is not None:
                 frame[layout.counts] = counts
             require_columns(frame, list(self.columns))
-            frame = frame[list(self.columns)]
-            return frame if self.feed == "raw" else frame.to_numpy()
+            return frame if self.adopted.reads.library == "function" else frame[list(self.columns)]
         frame = policies.clean.copy(deep=False)
         if counts is not None:
             frame.insert(layout.counts_position, layout.counts, counts)
@@ -87,7 +95,7 @@ def fit_stage(
 ) -> Stage:  # fmt: skip
     """Fit `model` in place, unless it is frozen. Only the frequency stage has no `counts`."""
     if isinstance(model, FrozenEstimator):
-        stage = adopt_stage(role, model.estimator, layout, policies.raw.columns)
+        stage = adopt_stage(role, model.estimator, layout, policies.raw)
         _refuse_observed_counts(stage, layout, policies, target if counts is None else counts)
         return stage
     offset = (
@@ -102,7 +110,34 @@ def fit_stage(
         extra = {"exposure": policies.exposure}
     with labelled(role):
         model.fit(stage.inputs(layout, policies, counts), target, **extra)
+    _check_factors_arrived(stage, policies.clean)
     return stage
+
+
+def _check_factors_arrived(stage: Stage, clean: pd.DataFrame) -> None:
+    """A pipeline sees each factor as a categorical of text, which its steps may not expect."""
+    first = stage.model
+    while isinstance(first, Pipeline):
+        first = first.steps[0][1]
+    if not isinstance(first, ColumnTransformer):
+        return
+    used, known = (
+        {name for _, names in column_steps(first) for name in names},
+        encoded_levels(first),
+    )
+    by_type = any(callable(columns) for *_, columns in first.transformers)
+    for name, column in clean.select_dtypes("category").items():
+        if name in known and not set(known[str(name)]) & set(column.cat.categories):
+            raise InputError(
+                f"The {stage.role} pipeline's encoder knows no level of '{name}'. Levels reach it "
+                f"as text, such as '{column.cat.categories[0]}'; list them so, or leave categories "
+                "out."
+            )
+        if by_type and name not in used:
+            warn(
+                f"The {stage.role} pipeline drops '{name}'. Factors reach it as categoricals; to "
+                "use them, select dtype_include='category'."
+            )
 
 
 def _refuse_observed_counts(
@@ -161,19 +196,24 @@ def with_level_numbers(clean: pd.DataFrame) -> pd.DataFrame:
     return clean.apply(lambda c: c.cat.codes + 1.0 if c.dtype == "category" else c)
 
 
-def adopt_stage(role: str, model: Regressor, layout: Layout, given: pd.Index) -> Stage:
-    """Wrap a model fitted elsewhere, working out which of the `given` columns it reads."""
-    reads = Reads.of(model)
+def adopt_stage(role: str, model: Regressor, layout: Layout, table: pd.DataFrame) -> Stage:
+    """Wrap a model fitted elsewhere, working out which of the table's columns it reads."""
+    adopted, given = Adopted.take(role, model), table.columns
+    reads, model = adopted.reads, adopted.model
     if reads.exposure and layout.exposure is None:
         raise InputError(f"The {role} model was fitted with exposure; name that column too.")
+    if reads.library == "function":
+        return Stage(role, model, "raw", adopted=adopted)
     if reads.names is None:
         offered = given[given != layout.exposure] if reads.exposure else given
         columns = _columns_by_position(role, model, layout, offered)
-        return Stage(role, model, "raw_array", reads.exposure, columns)
+        return Stage(role, model, "raw_array", reads.exposure, columns, adopted)
     columns = reads.among([layout.counts or "", *given])
     if role == "frequency" and layout.counts in columns:
         raise InputError(f"The frequency model has the count, '{layout.counts}', as a predictor.")
-    return Stage(role, model, "raw", reads.exposure, columns)
+    table = table.assign(**{layout.counts: 1.0}) if layout.counts else table
+    require_columns(table, list(columns))
+    return Stage(role, model, "raw", reads.exposure, columns, adopted.meeting(table[list(columns)]))
 
 
 def _columns_by_position(

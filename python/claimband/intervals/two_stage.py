@@ -76,6 +76,20 @@ class Fitted(Stages):
     def in_python(self) -> Fitted:
         return self
 
+    def review(self, forecast: Any, y: Floats) -> Self:
+        paid = y > 0
+        if paid.sum() >= 10 and (self.frequency.adopted or self.severity.adopted):
+            claims, size = float(np.mean(forecast.claims)), float(np.mean(forecast.centre))
+            share = float(np.mean(-np.expm1(-forecast.claims)))
+            wrong_size = not y.mean() / 5 < size < 5 * y[paid].mean()
+            if wrong_size or (self.recipe == "paper" and not 0.2 < share / paid.mean() < 5):
+                warn(
+                    f"The stages predict {claims:.3g} claims of {size:.3g} on average, but "
+                    f"{paid.mean():.1%} of these policies claim {y[paid].mean():.3g}. Check their "
+                    "order, and that neither predicts on the log scale."
+                )
+        return super().review(forecast, y)
+
     def schemas(self) -> list[Schema]:
         raw = [
             s.model for s in (self.frequency, self.severity, self.spread) if s and s.feed == "raw"

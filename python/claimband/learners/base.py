@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator, RegressorMixin, clone
 from sklearn.frozen import FrozenEstimator
 
 from claimband.errors import InputError
-from claimband.learners.takes import Takes
+from claimband.learners.takes import Takes, classes_of
 from claimband.schema import Schema
 
 
@@ -43,6 +43,13 @@ def seeded_copy(role: str, template: Any, seed: int) -> Any:
         raise InputError(f"{role} must be a scikit-learn regressor, not {template!r}.")
     if isinstance(template, FrozenEstimator):
         return template
+    if isinstance(template, classes_of("catboost", "CatBoost")) and template.get_param(
+        "cat_features"
+    ):
+        raise InputError(
+            f"Factors reach a CatBoost {role} model as level numbers, so leave cat_features out; "
+            "or use Booster('catboost'), or fit it yourself."
+        )
     model = clone(template)
     options = model.get_params().items()
     unset = [k for k, value in options if k.split("__")[-1] == "random_state" and value is None]

@@ -6,11 +6,14 @@ from typing import Any
 
 from claimband.learners.boosting import Booster
 from claimband.learners.takes import takes_of
+from claimband.learners.terms.model import Terms
 
 
 def name_of(model: Any) -> str:
     if isinstance(model, Booster):
         return f"{model.algorithm} ({model.distribution}) of {model.n_trees_:,} rounds"
+    if isinstance(model, Terms):
+        return model.label
     name, kind = type(model).__name__, takes_of(model).options
     if kind == "forest":
         return f"{name} of {model.n_trees:,} trees{', on the log scale' * bool(model.log_target)}"

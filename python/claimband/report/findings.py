@@ -68,8 +68,8 @@ def examine(
         summary = evaluate(outcomes, intervals)
         policies = model.fitted_.read(frame, exposure)
         fingerprint, training = policies.fingerprint(outcomes), model.fitted_.training
-        if training and training.fingerprint == fingerprint:
-            warn("These are the model's training rows, so the coverage shown flatters it.")
+        if training and training.overlaps(policies, outcomes):
+            warn("These are the model's training rows, at least in part, which flatters it.")
         cells = _claim_cells(model, frame, outcomes, intervals, asked)
         cells |= _segment_cells(model, policies.raw, outcomes, intervals, asked)
     for caution in cautions:

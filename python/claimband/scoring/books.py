@@ -15,17 +15,17 @@ from claimband.schema.encoder import unused_name
 
 
 def read_book(
-    model: Any, path: PathLike, options: ReadOptions, **more: Expected
+    model: Any, path: PathLike, options: ReadOptions, calibrated: bool = True, /, **more: Expected
 ) -> Iterator[pd.DataFrame]:
     """The file in chunks. The model decides its own columns' types; others pass through."""
-    if model.state.calibration is None:
+    if (scored := model.state.calibration) is None and calibrated:
         raise InputError("The model was saved before it was calibrated.")
     expect, levels = expectations(model.fitted_.schemas())
     layout = model.fitted_.layout
     expect.pop(layout.counts, None)
     if layout.exposure is not None:
         expect[layout.exposure] = "number"
-    for groups in model.calibration_.scope.groups:
+    for groups in scored.scope.groups if scored else ():
         if groups.column is not None and groups.column not in expect:
             expect[groups.column] = "category"
             levels[groups.column] = [label for label in groups.labels if label is not None]

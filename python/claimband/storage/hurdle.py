@@ -12,14 +12,15 @@ from claimband.intervals.hurdle.distribution import Hurdle
 from claimband.intervals.hurdle.estimator import HurdleConformal
 from claimband.intervals.hurdle.learned import Learned
 from claimband.intervals.hurdle.outlook import LOGITS, Outlook
+from claimband.intervals.hurdle.tariffed import LINES, Tariffed
 from claimband.intervals.policies import Layout, Training
 from claimband.intervals.stages import Stage
 from claimband.learners.boosting import Booster
 from claimband.learners.boosting.probability import ClaimProbability
 from claimband.storage.archive import Record
 from claimband.storage.boosters import decode_ensemble, encode_ensemble
-from claimband.storage.fields import doubles, finite, require
-from claimband.storage.learned import decode_learned, encode_learned
+from claimband.storage.fields import doubles, finite, flag, require
+from claimband.storage.learned import decode_learned, decode_lines, encode_learned
 from claimband.storage.learners import decode_learner, encode_learner
 from claimband.storage.parts import (
     check_stage,
@@ -40,6 +41,8 @@ def encode_hurdle(model: HurdleConformal) -> Record:
         record["calibration"] = {**rows, "y": scored.y, **encode_scope(scored.scope)}
     if isinstance(fitted, Learned):
         return record | encode_learned(model, fitted)
+    if isinstance(fitted, Tariffed):
+        return record | _encode_tariffed(fitted)
     assert isinstance(fitted, Boosted)
     return record | _encode_boosted(model, fitted)
 
@@ -51,6 +54,7 @@ def decode_hurdle(
     shape = doubles(record["shape"], "the shape", len(LOGITS))
     require((np.diff(shape) > 0).all(), "the shape does not rise")
     decode = decode_learned if "parts" in record else _decode_boosted
+    decode = _decode_tariffed if record["kind"] == "tariff" else decode
     fitted = decode(model, record, layout, training, shape)
     if (scored := record["calibration"]) is None:
         return fitted, None
@@ -61,6 +65,31 @@ def decode_hurdle(
     outlook = Outlook(probability, location, scale, shape)
     calibration = Calibration(outlook, y, y > 0, None, decode_scope(scored, len(y)))
     return fitted.review(outlook, y), calibration
+
+
+def _encode_tariffed(fitted: Tariffed) -> Record:
+    sources = {role: encode_stage(stage, stage.model) for role, stage in fitted.sources.items()}
+    return {
+        "sources": sources,
+        "per_exposure": fitted.per_exposure,
+        "lines": fitted.lines,
+        "scales": fitted.scales,
+    }
+
+
+def _decode_tariffed(
+    model: HurdleConformal, record: Record, layout: Layout, training: Training | None, shape: Floats
+) -> Hurdle:
+    roles = ["premium"] if "premium" in record["sources"] else ["frequency", "severity"]
+    sources = {role: decode_stage(role, record["sources"][role]) for role in roles}
+    for role, stage in sources.items():
+        require(stage.feed == "raw", "a tariff's model does not read the table")
+        check_stage(stage, layout)
+        if role not in record["options"]:
+            model.set_params(**{role: stage.model})
+    per_exposure = flag(record["per_exposure"], "per_exposure")
+    require(layout.exposure is not None or not per_exposure, "the exposure is missing")
+    return Tariffed(layout, training, shape, sources, per_exposure, *decode_lines(record, LINES))
 
 
 def _encode_boosted(model: HurdleConformal, fitted: Boosted) -> Record:

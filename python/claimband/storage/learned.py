@@ -46,14 +46,17 @@ def decode_learned(
     for role, part in parts.items():
         if not record["parts"][role]["default"]:
             model.set_params(**{role: clone(part.models[0])})
-    names = list(LINES)[2 * always :]
-    lines = {
-        name: doubles(record["lines"][name], f"the line '{name}'", LINES[name]) for name in names
-    }
-    usual = finite(record["usual_exposure"], "the usual exposure")
+    lines, scales = decode_lines(record, dict(list(LINES.items())[2 * always :]))
+    require(finite(record["usual_exposure"], "the usual exposure") > 0, "a scale is not positive")
+    return Learned(layout, training, shape, parts, lines, float(record["usual_exposure"]), scales)
+
+
+def decode_lines(record: Record, lengths: dict[str, int]) -> tuple[dict[str, Floats], Floats]:
+    """A hurdle's lines, and the range of its scale."""
+    lines = {k: doubles(record["lines"][k], f"the line '{k}'", n) for k, n in lengths.items()}
     scales = doubles(record["scales"], "the scales", 2)
-    require(usual > 0 and 0 < scales[0] <= scales[1], "a scale is not positive")
-    return Learned(layout, training, shape, parts, lines, usual, scales)
+    require(0 < scales[0] <= scales[1], "a scale is not positive")
+    return lines, scales
 
 
 def _decode_part(role: str, record: Record, layout: Layout) -> Part:

@@ -14,6 +14,7 @@ from claimband.learners.boosting import Booster
 from claimband.learners.forest import Forest
 from claimband.learners.forest.trees import Trees, feature_type
 from claimband.learners.glm import GLM
+from claimband.learners.terms.model import Terms
 from claimband.schema import Category, Number
 from claimband.storage.archive import Record
 from claimband.storage.boosters import (
@@ -32,6 +33,7 @@ from claimband.storage.fields import (
     require,
     source,
 )
+from claimband.storage.terms import decode_terms, encode_terms
 
 
 class WritesItsRecord(ABC):
@@ -51,12 +53,14 @@ def encode_learner(model: Any, role: str) -> Record:
     return record
 
 
-def no_portable_form(model: Any, role: str, reason: str = "") -> ModelFileError:
+def no_portable_form(
+    model: Any, role: str, reason: str = "", advice: str = "Save"
+) -> ModelFileError:
     """The error for a stage that the file cannot hold."""
     name = model.algorithm if isinstance(model, Booster) else type(model).__name__
     return ModelFileError(
         f"The {role} model, {name}, has no portable form{reason}, so it cannot go in a model "
-        "file. Save the whole model with joblib.dump(model, path) instead; that file is for "
+        f"file. {advice} the whole model with joblib.dump(model, path) instead; that file is for "
         "Python only, and runs code when loaded."
     )
 
@@ -145,10 +149,15 @@ def _decode_glm(record: Record) -> GLM:
     return glm
 
 
-_ENCODERS: dict[type, Callable[[Any], Record | None]] = {Forest: _encode_forest, GLM: _encode_glm}
+_ENCODERS: dict[type, Callable[[Any], Record | None]] = {
+    Forest: _encode_forest,
+    GLM: _encode_glm,
+    Terms: encode_terms,
+}
 _DECODERS: dict[str, Callable[[Record], Any]] = {
     "forest": _decode_forest,
     "glm": _decode_glm,
+    "terms": decode_terms,
     "booster": decode_booster,
     "lightgbm": decode_lightgbm,
     "xgboost": decode_xgboost,

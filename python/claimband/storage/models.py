@@ -14,6 +14,7 @@ from claimband.intervals.core.state import Origin, State
 from claimband.intervals.hurdle import HurdleConformal
 from claimband.intervals.oob import TwoStageOOB
 from claimband.intervals.split import TwoStageSplit
+from claimband.intervals.tariff_model import TariffConformal
 from claimband.storage.archive import Record
 from claimband.storage.fields import finite, flag, plain_options, require, texts
 from claimband.storage.hurdle import decode_hurdle, encode_hurdle
@@ -24,6 +25,7 @@ _KINDS: dict[str, Any] = {
     "two_stage_split": (TwoStageSplit, encode_two_stage, decode_two_stage),
     "two_stage_oob": (TwoStageOOB, encode_two_stage, decode_two_stage),
     "hurdle": (HurdleConformal, encode_hurdle, decode_hurdle),
+    "tariff": (TariffConformal, encode_hurdle, decode_hurdle),
 }
 
 

@@ -12,8 +12,10 @@ from claimband.intervals.core.scope import Scope
 from claimband.intervals.core.state import Forecaster
 from claimband.intervals.policies import Layout, Training
 from claimband.intervals.stages import Stage
+from claimband.learners.fitted.adopted import Adopted
 from claimband.learners.fitted.reads import Reads
 from claimband.learners.takes import takes_of
+from claimband.learners.terms.linear import UnportableError, as_terms
 from claimband.storage.archive import Record
 from claimband.storage.fields import (
     decode_schema,
@@ -24,7 +26,14 @@ from claimband.storage.fields import (
     texts,
     whole,
 )
-from claimband.storage.learners import decode_learner, encode_learner, no_portable_form
+from claimband.storage.learners import (
+    WritesItsRecord,
+    decode_learner,
+    encode_learner,
+    no_portable_form,
+)
+
+_COLUMN_ROUTE = "Put its predictions in a column, and give tariff_model that. Or save"
 
 
 def encode_basics(fitted: Forecaster) -> Record:
@@ -47,15 +56,27 @@ def decode_training(record: Record | None) -> Training | None:
     if record is None:
         return None
     rows, claimants = (whole(record[key], f"the number of {key}") for key in ("rows", "claimants"))
-    return Training(rows, claimants, str(record["fingerprint"]))
+    marks = tuple(finite(mark, "a training mark") for mark in record.get("marks", ()))
+    twins = finite(record.get("twins", 0), "the share of twins")
+    return Training(rows, claimants, str(record["fingerprint"]), marks, twins)
 
 
 def encode_stage(stage: Stage | None, template: Any) -> Record | None:
     if stage is None:
         return None
-    learner = encode_learner(stage.model, stage.role)
-    if stage.feed.startswith("raw") and "schema" not in learner:
-        raise no_portable_form(stage.model, stage.role, " once fitted elsewhere")
+    model = stage.model
+    if stage.adopted and stage.adopted.reads.library in ("statsmodels", "glum"):
+        try:
+            model = as_terms(stage.adopted)
+        except UnportableError as error:
+            raise no_portable_form(model, stage.role, f" ({error})", _COLUMN_ROUTE) from None
+    elif (
+        stage.adopted
+        and stage.adopted.reads.library != "claimband"
+        and not isinstance(model, WritesItsRecord)
+    ):
+        raise no_portable_form(model, stage.role, " once fitted elsewhere", _COLUMN_ROUTE)
+    learner = encode_learner(model, stage.role)
     return {
         "default": template is None,
         "feed": stage.feed,
@@ -70,7 +91,8 @@ def decode_stage(role: str, record: Record) -> Stage:
     require(feed in ("table", "codes", "dummies", "raw", "raw_array"), "a stage's feed is unknown")
     learner = decode_learner(record["learner"])
     columns = texts(record["columns"], "a stage's columns")
-    return Stage(role, learner, feed, flag(record["offset"], "a stage's offset"), columns)
+    adopted = Adopted(role, learner, Reads.of(learner)) if feed.startswith("raw") else None
+    return Stage(role, learner, feed, flag(record["offset"], "a stage's offset"), columns, adopted)
 
 
 def check_stage(stage: Stage, layout: Layout) -> None:

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from sklearn.dummy import DummyRegressor
 
 import claimband as cb
 from claimband.calibration import confident_rank
@@ -17,16 +16,15 @@ from simulation import assert_mean_within, covered
 
 def flat():
     """Intervals 1 ± r for everyone, so all that matters is how r is found."""
-    one = DummyRegressor(strategy="constant", constant=1).fit(pd.DataFrame({"x": [0]}), [1])
-    return cb.TwoStageSplit.from_fitted(one, one, counts=None)
+    return cb.TwoStageSplit.from_fitted(*[lambda rows: np.ones(len(rows))] * 2, counts="d")
 
 
 def world(n, seed):
-    """y − 1 is exponential, with a mean that each of three overlapping factors triples."""
+    """y − 1 is exponential, with a small mean that each of three overlapping factors triples."""
     rng = np.random.default_rng(seed)
     table = pd.DataFrame(rng.random((n, 3)) < [0.2, 0.3, 0.25], columns=["a", "b", "sex"])
     table["mean"] = 3.0 ** table.sum(axis=1)
-    return table.assign(x=0, y=1 + rng.exponential(table["mean"]))
+    return table.assign(x=0, y=1 + rng.exponential(table["mean"]) / 10)
 
 
 NEW = world(4000, 0)
@@ -35,7 +33,7 @@ NEW = world(4000, 0)
 def true_coverage(model, *columns):
     """In each level of each column, from the known distribution of each new row."""
     upper = model.predict_interval(NEW.drop(columns="sex")).upper
-    chance = pd.Series(stats.expon.cdf(upper - 1, scale=NEW["mean"]))
+    chance = pd.Series(stats.expon.cdf(upper - 1, scale=NEW["mean"] / 10))
     return [share for c in columns for share in chance.groupby(NEW[c]).mean()] or [chance.mean()]
 
 

@@ -131,7 +131,7 @@ def test_fitted_models_are_scored_at_the_predicted_count(regressor, form):
             model.calibrate(CALIBRATION[[*XD, "y"]].assign(d=counts), "y")
             np.testing.assert_allclose(model.scores_, expected, rtol=1e-12)
         assert_same(model.predict_interval(NEW[X]), model.predict_interval(NEW))
-        assert model.severity_ is models[1]
+        assert type(model.severity_) is type(models[1])
     assert [m.predict(form(NEW[XD])).tolist() for m in models[1:]] == before
 
 
@@ -158,8 +158,10 @@ def test_observed_counts_cannot_slip_in():
         adopt(mu, psi, counts="nclaims")
     with pytest.raises(cb.InputError, match="frequency model has the count"):
         adopt(psi, psi, counts="d").calibrate(CALIBRATION, "y")
+    with pytest.warns(cb.ClaimbandWarning, match="use tariff_model"):
+        uncounted = adopt(mu, psi, counts=None)
     with pytest.warns(cb.ClaimbandWarning, match="'d' gives the outcome away"):
-        adopt(mu, psi, counts=None).calibrate(CALIBRATION, "y")
+        uncounted.calibrate(CALIBRATION, "y")
     mu, psi, _ = own_models(form=lambda t: t.rename(columns={"d": "n_claims"}))
     with pytest.raises(cb.InputError, match="has a predictor 'n claims'"):
         adopt(mu, psi, counts="n claims").calibrate(CALIBRATION.assign(n_claims=1), "y")

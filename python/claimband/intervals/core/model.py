@@ -60,8 +60,12 @@ class ConformalModel(IntervalModel, Generic[F]):
             Two-stage: ``"total"`` gives an interval for the policy's total, not its average claim.
         """
         question, alphas = self._ask(given, side, target), read_levels(alpha)
-        policies, peers, forecast = self._look_at(X, exposure, groups, question)
+        policies, peers, forecast = self._look_at(X, exposure, groups)
         thresholds = self.calibration_.thresholds(question, peers, alphas)
+        prediction, forecast = (
+            self.fitted_.prediction(forecast, question),
+            forecast.answering(question),
+        )
 
         def bounds(level: float) -> tuple[Floats, Floats]:
             pairs = zip(question.scores, thresholds[:, alphas.index(level)], strict=True)
@@ -69,7 +73,7 @@ class ConformalModel(IntervalModel, Generic[F]):
             upper = np.min(uppers, axis=0)
             return np.minimum(np.max(lowers, axis=0), upper), upper
 
-        table = tabulate(self.fitted_.prediction(forecast), bounds, alpha, policies.index)
+        table = tabulate(prediction, bounds, alpha, policies.index)
         return table.assign(**{k: v for each in peers for k, v in each.columns().items()})
 
     def p_values(
@@ -85,8 +89,8 @@ class ConformalModel(IntervalModel, Generic[F]):
             y = state.outcome.amount
         outcome = Outcome() if question.total else state.outcome
         outcomes, _ = outcome.read(as_frame(X), y, None, state.forecaster.layout.counts)
-        policies, peers, forecast = self._look_at(X, exposure, groups, question)
-        found = self.calibration_.p_values(question, peers, forecast, outcomes)
+        policies, peers, forecast = self._look_at(X, exposure, groups)
+        found = self.calibration_.p_values(question, peers, forecast.answering(question), outcomes)
         return pd.Series(found, policies.index, name="p_value")
 
     def predict_distribution(
@@ -181,11 +185,11 @@ class ConformalModel(IntervalModel, Generic[F]):
         return self.calibration_.peers(len(policies), self._scope().label(policies.raw, groups))
 
     def _look_at(
-        self, X: Table, exposure: Vector, groups: Vector, question: Question
+        self, X: Table, exposure: Vector, groups: Vector
     ) -> tuple[Policies, list[Peers], Forecast]:
         policies = self.fitted_.read(X, exposure)
         peers = self._peers(policies, groups)
-        return policies, peers, self.fitted_.forecast(policies).answering(question)
+        return policies, peers, self.fitted_.forecast(policies)
 
     def outcomes(self, X: Table, y: Vector = None) -> Floats | None:
         state, frame = self._fitted(), as_frame(X)

@@ -43,8 +43,11 @@ class SplitConformal(ConformalModel[F]):
         fitted, usual = state.forecaster, state.forecaster.layout.counts
         y, source = state.outcome.read(frame, y, amount, usual if counts is None else counts)
         policies = fitted.read(X, exposure).without(*source.names)
-        if fitted.training and fitted.training.fingerprint == policies.fingerprint(y):
-            warn("The calibration rows are the training rows, so the intervals have no guarantee.")
+        if fitted.training and fitted.training.overlaps(policies, y):
+            warn(
+                "The calibration rows are the training rows, at least in part, so the "
+                "intervals have no guarantee."
+            )
         totals = totals_of(y, frame, counts, usual)
         scope = Scope.read(policies.raw, groups, protected, confidence)
         if isinstance(protected, str) and protected in fitted.columns():

@@ -12,7 +12,7 @@ import pandas as pd
 from claimband.arrays import Floats
 from claimband.intervals.core.calibration import Calibration
 from claimband.intervals.core.outcome import Outcome
-from claimband.intervals.core.scores import Forecast
+from claimband.intervals.core.scores import Forecast, Question
 from claimband.intervals.policies import Layout, Policies, Training
 from claimband.schema import Schema, Table, Vector
 
@@ -31,9 +31,9 @@ class Forecaster(ABC):
     def facts(self) -> list[str]:
         """A line each on its parts, for `print`."""
 
-    def prediction(self, forecast: Any) -> Floats:
+    def prediction(self, forecast: Any, question: Question) -> Floats:
         """The ``prediction`` column; by default, a band's centre."""
-        return np.asarray(forecast.centre)
+        return np.asarray(forecast.answering(question).centre)
 
     def read(self, X: Table, exposure: Vector = None) -> Policies:
         return self.layout.read(X, exposure)

@@ -10,6 +10,7 @@ import pandas as pd
 from sklearn.base import clone
 
 from claimband.arrays import Floats, Mask
+from claimband.intervals.core.scores import Question
 from claimband.intervals.hurdle.distribution import Hurdle
 from claimband.intervals.hurdle.outlook import LEAST_PROBABILITY, Outlook, learn_shape
 from claimband.intervals.policies import Policies
@@ -35,8 +36,8 @@ class Boosted(Hurdle):
         probability = np.clip(self._probability(policies), LEAST_PROBABILITY, 1)
         return Outlook(probability, np.asarray(location), np.asarray(scale), self.shape)
 
-    def prediction(self, forecast: Any) -> Floats:
-        return np.asarray(forecast.probability * np.exp(forecast.location))
+    def prediction(self, forecast: Any, question: Question) -> Floats:
+        return np.asarray(forecast.answering(question).probability * np.exp(forecast.location))
 
     def stages(self, outlook: Outlook) -> tuple[Floats, Floats]:
         return outlook.probability, np.exp(outlook.location)

@@ -14,6 +14,7 @@ from scipy.special import expit
 
 from claimband.arrays import Floats
 from claimband.errors import InputError, warn
+from claimband.intervals.core.scores import Question
 from claimband.intervals.core.state import Forecaster
 from claimband.intervals.hurdle.outlook import LEAST_PROBABILITY, LOGITS, Outlook
 from claimband.intervals.policies import Policies
@@ -52,6 +53,9 @@ class ClaimDistribution:
             f"ClaimDistribution of {len(self):,} policies, expecting "
             f"{self.probability.sum():,.1f} claimants and an amount of {self.mean().sum():,.0f}"
         )
+
+    def answering(self, question: Question) -> ClaimDistribution:
+        return replace(self, probability=np.ones(len(self))) if question.given_claim else self
 
     def mean(self) -> Floats:
         """The expected outcome."""
@@ -148,13 +152,13 @@ class Hurdle(Forecaster):
             self.largest,
         )
 
-    def prediction(self, forecast: Any) -> Floats:
-        return self.distribution(forecast).mean()
+    def prediction(self, forecast: Any, question: Question) -> Floats:
+        return self.distribution(forecast).answering(question).mean()
 
     def stages(self, outlook: Outlook) -> tuple[Floats, Floats]:
         """The probability of a claim, and its mean size."""
-        given = replace(outlook, probability=np.ones(len(outlook.scale)))
-        return _raised(outlook.probability, self.power), self.prediction(given)
+        claims = self.distribution(outlook)
+        return claims.probability, claims.answering(Question((), given_claim=True)).mean()
 
     def level_facts(self) -> list[str]:
         if self.largest == math.inf:

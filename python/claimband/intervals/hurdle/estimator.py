@@ -167,14 +167,14 @@ class HurdleConformal(SplitConformal[Hurdle]):
         ``given="claim"`` it is the distribution should there be a claim.
         """
         question = self._ask(given, "both", None)
-        return self.fitted_.distribution(self._outlook(X, exposure).answering(question))
+        return self.fitted_.distribution(self._outlook(X, exposure)).answering(question)
 
     def _outlook(self, X: Table, exposure: Vector) -> Outlook:
         return self.fitted_.forecast(self.fitted_.read(X, exposure))
 
     def predict(self, X: Table, *, exposure: Vector = None) -> Floats:
         """Each policy's expected outcome; shape (rows,)."""
-        return self.predict_stages(X, exposure=exposure).prod(axis="columns").to_numpy(copy=True)
+        return self.fitted_.prediction(self._outlook(X, exposure), Question(()))
 
     def guarantee(self) -> str:
         """What the intervals guarantee and what they do not, in plain words."""

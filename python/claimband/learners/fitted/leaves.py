@@ -15,10 +15,9 @@ from claimband.arrays import Floats
 from claimband.errors import InputError
 from claimband.learners.boosting import Booster
 from claimband.learners.boosting.engines.lightgbm import as_codes
-from claimband.learners.fitted.reads import Reads, one_number_a_row
+from claimband.learners.fitted.adopted import Adopted
 from claimband.learners.takes import classes_of
 from claimband.parallel import spans
-from claimband.schema.encoder import require_columns
 
 _LEAVES_A_CHUNK = 4_000_000
 _KINDS = {
@@ -38,8 +37,8 @@ class BoostedTrees:
 
     def __init__(self, model: Any) -> None:
         self._kind = _kind_of(model)
-        self.model = copy.deepcopy(model)  # Refitting the original must not void the scores.
-        self.reads = Reads.of(model)
+        self._adopted = Adopted.take("boosted", model)
+        self.model, self.reads = self._adopted.model, self._adopted.reads
         self._numbered = _with_numbered_leaves(model) if self._kind == "histogram" else None
 
     def predict(self, frame: pd.DataFrame, exposure: Floats | None) -> Floats:
@@ -47,7 +46,7 @@ class BoostedTrees:
             return self.model.predict(frame, exposure=exposure)
         if exposure is not None:
             raise InputError("Only a Booster takes exposure; give other models it as a column.")
-        return one_number_a_row(self.model.predict(self._inputs(frame)), "boosted", frame.index)
+        return self._adopted.predict(frame)
 
     def chunks(self, frame: pd.DataFrame, trees: int) -> Iterator[tuple[slice, NDArray[np.int32]]]:
         """The `leaves` of a few rows at a time, which bounds the memory."""
@@ -78,16 +77,7 @@ class BoostedTrees:
         return np.asarray(found).reshape(len(frame), -1).astype(np.int32)
 
     def _inputs(self, frame: pd.DataFrame) -> Any:
-        """The model's own columns by name, since some libraries would take them in any order."""
-        if self.reads.names is None:
-            inputs: Any = frame if (frame.dtypes == "category").any() else frame.to_numpy()
-        else:
-            names = list(self.reads.among(frame.columns))
-            require_columns(frame, names)
-            inputs = frame[names]
-        if self._kind == "native xgboost":
-            return import_module("xgboost").DMatrix(inputs, enable_categorical=True)
-        return inputs
+        return self._adopted.inputs(frame)
 
 
 def _kind_of(model: Any) -> str:

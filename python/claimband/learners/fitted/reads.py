@@ -1,15 +1,20 @@
-"""Which columns a fitted model reads, and what it must answer."""
+"""What each library's fitted models read, and what any model must answer."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+import re
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.compose import ColumnTransformer
+from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import OneHotEncoder, OrdinalEncoder, TargetEncoder
 
-from claimband.arrays import Floats
+from claimband.arrays import Floats, Mask
 from claimband.errors import InputError
 from claimband.learners.takes import classes_of
 from claimband.schema import Schema, refuse_rows
@@ -19,21 +24,24 @@ from claimband.schema import Schema, refuse_rows
 class Reads:
     """What a fitted model reads."""
 
+    library: str
     names: tuple[str, ...] | None
-    """None if it was fitted on unnamed columns."""
-    exposure: bool
-    """Whether its ``predict`` needs exposure as an argument."""
+    """None if it was fitted on unnamed columns, or is a function."""
+    exposure: bool = False
+    """Whether it was fitted with an exposure that is not among its columns."""
+    levels: dict[str, Sequence[Any]] = field(default_factory=dict)
+    """Those of each factor, or of each formula's expression, where the model records them."""
+    claimed: Mask | None = None
+    """Which of its training rows had an outcome above zero, if it says."""
 
     @classmethod
     def of(cls, model: Any) -> Reads:
-        names = _recorded_names(model)
-        if names and isinstance(schema := getattr(model, "schema_", None), Schema):
-            names = schema.names  # The table it was fitted on may have held its outcome too.
-        elif names in ([f"{stem}{j}" for j in range(len(names))] for stem in ("Column_", "")):
-            return cls(None, getattr(model, "exposure_", None) is True)
-        sources = [getattr(model, attribute, None) for attribute in ("exposure_", "offset_")]
-        names += [name for name in sources if isinstance(name, str) and name not in names]
-        return cls(tuple(names), sources[0] is True)
+        found = next((read(model) for kinds, read in _readers() if isinstance(model, kinds)), None)
+        found = found or _of_estimator(model)
+        unnamed = (
+            [f"{stem}{j}" for j in range(len(found.names or ()))] for stem in ("Column_", "")
+        )
+        return replace(found, names=None) if list(found.names or ()) in unnamed else found
 
     def among(self, given: Iterable[str]) -> tuple[str, ...]:
         """Its columns as the table spells them: LightGBM reports spaces as underscores."""
@@ -42,16 +50,126 @@ class Reads:
         return tuple(spelled.get(name, name) for name in self.names or ())
 
 
-def _recorded_names(model: Any) -> list[str]:
-    if isinstance(model, classes_of("lightgbm", "Booster")):
-        names = model.feature_name()
-    elif isinstance(model, classes_of("xgboost", "Booster")):
-        names = model.feature_names
-    elif isinstance(model, classes_of("catboost", "CatBoost")):
-        names = model.feature_names_
+def _readers() -> list[tuple[Any, Any]]:
+    return [
+        (classes_of("lightgbm", "Booster"), _of_lightgbm),
+        (classes_of("lightgbm", "LGBMModel"), lambda model: _of_lightgbm(model.booster_)),
+        (classes_of("xgboost", "Booster"), lambda model: _of_xgboost(model, "native xgboost")),
+        (classes_of("xgboost", "XGBModel"), lambda m: _of_xgboost(m.get_booster(), "xgboost")),
+        (
+            classes_of("catboost", "CatBoost"),
+            lambda m: Reads("catboost", (*(m.feature_names_ or ()),)),
+        ),
+        (classes_of("statsmodels.base.wrapper", "ResultsWrapper"), _of_statsmodels),
+        (
+            classes_of("glum", "GeneralizedLinearRegressor", "GeneralizedLinearRegressorCV"),
+            _of_glum,
+        ),
+    ]
+
+
+def _of_estimator(model: Any) -> Reads:
+    if not callable(getattr(model, "predict", None)):
+        return Reads("function", None)
+    names = [str(name) for name in getattr(model, "feature_names_in_", ())]
+    first = model
+    while isinstance(first, Pipeline):
+        first = first.steps[0][1]
+    own = isinstance(schema := getattr(model, "schema_", None), Schema)
+    if names and schema and own:
+        names = schema.names  # The table it was fitted on may have held its outcome too.
+    elif names and isinstance(first, ColumnTransformer):
+        used = {name for _, columns in column_steps(first) for name in columns}
+        names = [name for name in names if name in used]
+    sources = [getattr(model, attribute, None) for attribute in ("exposure_", "offset_")]
+    if names:
+        names += [name for name in sources if isinstance(name, str) and name not in names]
+    return Reads(
+        "claimband" if own else "other", tuple(names), sources[0] is True, encoded_levels(first)
+    )
+
+
+def column_steps(transformer: ColumnTransformer) -> list[tuple[Any, list[str]]]:
+    """Each fitted step that is not a drop, with the names of its columns."""
+    names = pd.Index(getattr(transformer, "feature_names_in_", [])).to_series()
+
+    def chosen(columns: Any) -> list[str]:
+        first = (
+            columns.start or columns.stop
+            if isinstance(columns, slice)
+            else [*np.ravel(columns), 0][0]
+        )
+        return list(np.ravel((names.loc if isinstance(first, str) else names.iloc)[columns]))
+
+    steps = transformer.transformers_ if len(names) else []
+    return [
+        (step, chosen(columns))
+        for _, step, columns in steps
+        if not isinstance(step, str) or step != "drop"
+    ]
+
+
+def encoded_levels(step: Any, names: Any = None) -> dict[str, Sequence[Any]]:
+    """The levels that scikit-learn's encoders know, where they see the table's own columns."""
+    if isinstance(step, Pipeline):
+        return encoded_levels(step.steps[0][1], names)
+    if isinstance(step, ColumnTransformer):
+        each = (encoded_levels(*pair) for pair in column_steps(step) if pair[1])
+        return {name: levels for found in each for name, levels in found.items()}
+    names = getattr(step, "feature_names_in_", ()) if names is None else names
+    if isinstance(step, OneHotEncoder | OrdinalEncoder | TargetEncoder) and len(names):
+        return dict(zip(names, step.categories_, strict=True))
+    return {}
+
+
+def _of_lightgbm(trees: Any) -> Reads:
+    names, known = trees.feature_name(), trees.pandas_categorical or []
+    places = trees.params.get("categorical_column") or trees.params.get("categorical_feature") or []
+    # It records no place for an ordered factor. Then the table's own types must serve.
+    matched = len(places) == len(known) and all(isinstance(place, int) for place in places)
+    pairs = zip(sorted(places), known, strict=True) if matched else ()
+    return Reads("lightgbm", tuple(names), levels={names[j]: levels for j, levels in pairs})
+
+
+def _of_xgboost(trees: Any, library: str) -> Reads:
+    levels = {}
+    with suppress(AttributeError, ValueError):  # Releases before 3.1 keep none.
+        known = trees.get_categories(export_to_arrow=True).to_arrow()
+        levels = {name: array.to_pylist() for name, array in known if array is not None}
+    return Reads(library, tuple(trees.feature_names or ()), levels=levels)
+
+
+def _of_statsmodels(results: Any) -> Reads:
+    model, levels = results.model, {}
+    spec = getattr(model.data, "model_spec", None) or getattr(model.data, "design_info", None)
+    if spec is None:
+        named = isinstance(model.data.orig_exog, pd.DataFrame)
+        names = [name for name in model.exog_names if named and name != "const"]
+    elif isinstance(spec, classes_of("patsy", "DesignInfo")):
+        levels = {k.name(): v.categories for k, v in spec.factor_infos.items() if v.categories}
+        code = " ".join(factor.name() for factor in spec.factor_infos)
+        words = {*re.findall(r"\w+", code), *re.findall(r"""Q\(["'](.*?)["']\)""", code)}
+        names = [name for name in model.data.frame if name in words]
     else:
-        names = getattr(model, "feature_names_in_", None)
-    return [] if names is None else [str(name) for name in names]
+        names, levels = _of_formulaic(spec)
+    exposure = getattr(model, "exposure", None) is not None
+    return Reads("statsmodels", tuple(names), exposure, levels, np.asarray(model.endog) > 0)
+
+
+def _of_glum(model: Any) -> Reads:
+    if (spec := getattr(model, "X_model_spec_", None)) is not None:
+        names, levels = _of_formulaic(spec)
+    else:
+        levels = dict(getattr(model, "categorical_levels_", {}))
+        names = list(dict.fromkeys(model.term_names_ or ()))
+        names = [] if all(name.startswith("_col_") for name in names) else names
+    return Reads("glum", tuple(names), levels=levels)
+
+
+def _of_formulaic(spec: Any) -> tuple[list[str], dict[str, Any]]:
+    states = {code: state for code, (_, state) in spec.encoder_state.items()}
+    levels = {code: state["categories"] for code, state in states.items() if "categories" in state}
+    return sorted(map(str, spec.variables_by_source.get("data", ()))), levels
 
 
 def one_number_a_row(predicted: Any, role: str, index: pd.Index) -> Floats:

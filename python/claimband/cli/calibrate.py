@@ -1,0 +1,90 @@
+"""``claimband calibrate``."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import claimband as cb
+from claimband import files
+from claimband.cli import options
+from claimband.cli.claims import find_column, find_groups
+from claimband.cli.display import print_json
+from claimband.errors import InputError
+
+_TARIFF = ("frequency", "severity", "premium", "exposure")
+
+
+@click.command()
+@click.argument("file", type=options.FILE)
+@click.option("--model", "saved", type=options.FILE, help="Recalibrate this saved model on FILE.")
+@click.option("--amount", metavar="COL", help="Column of total amounts.  [default: the model's]")
+@click.option("--frequency", metavar="COL", help="Column of the tariff's expected claim counts.")
+@click.option("--severity", metavar="COL", help="Column of the tariff's mean claims.")
+@click.option("--premium", metavar="COL", help="Column of its pure premiums, instead of those.")
+@click.option("--exposure", metavar="COL", help="Column of time at risk.")
+@click.option("--per", type=click.Choice(["policy", "exposure"]),
+              help="What the frequency or premium is for; needed with --exposure.")  # fmt: skip
+@click.option("--shape", type=click.Choice(["central", "upper", "shortest"]),
+              help="The tariff's intervals.  [default: central]")  # fmt: skip
+@options.scope_options
+@options.seed_option
+@click.option("--holdout", type=options.SHARE, default=0.2, help="Tariff: share kept for testing.")
+@click.option("--calibration", type=options.PROBABILITY, default=0.4,
+              help="Tariff: share of rows that calibrate.")  # fmt: skip
+@options.alpha_option
+@options.json_option
+@click.option("-o", "--output", required=True, type=options.FILE, help="The model file to write.")
+@options.reading_options
+def calibrate(
+    file: Path, saved: Path | None, as_json: bool, output: Path, reading: files.ReadOptions,
+    groups: tuple[str, ...], **flags: Any,
+) -> None:  # fmt: skip
+    """Make a model from a FILE's columns of tariff predictions, or recalibrate a saved --model.
+
+    A recalibrated model keeps its outcome, groups, protected column and confidence.
+    """
+    options.check_destination(output, file, *([saved] if saved else []))
+    headers = files.column_names(file, reading)
+    for name in (name for name in ("amount", "protected", *_TARIFF) if flags[name]):
+        flags[name] = find_column(f"--{name}", flags[name], headers)
+    flags["groups"] = find_groups(groups, headers)
+    model = (
+        _again(saved, file, reading, flags)
+        if saved
+        else _from_columns(file, reading, headers, flags)
+    )
+    model.save(output)
+    if as_json:
+        figures = model.held_out_
+        print_json([] if figures is None else figures.reset_index().to_dict("records"))
+        return
+    click.echo(model)
+    click.echo(f"Saved '{output}'.", err=True)
+
+
+def _from_columns(
+    file: Path, reading: files.ReadOptions, headers: list[str], flags: dict[str, Any]
+) -> Any:
+    if flags["amount"] is None:
+        raise InputError("Give --amount and the tariff's columns, or a saved --model.")
+    numbers = [flags[name] for name in ("amount", *_TARIFF) if flags[name]]
+    if len(set(numbers)) < len(numbers):
+        raise InputError("--amount, --exposure and the tariff must name different columns.")
+    kept = {*numbers, *(flags["groups"] or ()), flags["protected"]}
+    table = files.read_table(
+        file, reading, expect=dict.fromkeys(numbers, "number"), skip=set(headers) - kept
+    )
+    flags |= {"random_state": flags.pop("seed"), "shape": flags["shape"] or "central"}
+    return cb.tariff_model(table, flags.pop("amount"), **flags)
+
+
+def _again(saved: Path, file: Path, reading: files.ReadOptions, flags: dict[str, Any]) -> Any:
+    from claimband.scoring.recalibration import recalibrate
+
+    if unused := [name for name in (*_TARIFF, "per", "shape") if flags[name]]:
+        raise InputError(f"--{unused[0]} does not apply to a saved --model, which has its own.")
+    asked = {name: flags[name] for name in ("amount", "groups", "protected", "confidence")}
+    return recalibrate(cb.load(saved), file, reading, **asked)

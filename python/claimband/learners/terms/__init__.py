@@ -1,0 +1,1 @@
+"""A GLM or GAM as data: a sum of terms on the link scale."""

@@ -1,0 +1,58 @@
+"""Calibrate a saved model again, on a file."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from claimband.errors import InputError, warn
+from claimband.files import ReadOptions, column_names, match_name
+from claimband.files.options import PathLike
+from claimband.intervals.core.scope import Scope
+from claimband.intervals.core.split import SplitConformal
+from claimband.intervals.core.state import Origin
+from claimband.intervals.holdout import held_out_part, table_fingerprint
+from claimband.scoring.books import read_book
+
+
+def recalibrate(
+    model: Any, path: PathLike, options: ReadOptions, amount: str | None, **asked: Any
+) -> Any:
+    """Options of the scope that are not `asked` for stay as they were."""
+    if not isinstance(model, SplitConformal) or model.state is None:
+        raise InputError("An out-of-bag model scores its own training rows; fit it again instead.")
+    outcome, scored = model.state.outcome, model.state.calibration
+    scope = scored.scope if scored else Scope()
+    kept: dict[str, Any] = {
+        "groups": [each.column for each in scope.groups] or None,
+        "protected": scope.protected and scope.protected.column,
+        "confidence": scope.confidence,
+    }
+    unnamed = {
+        "groups": None in (kept["groups"] or ()),
+        "protected": scope.protected and not kept["protected"],
+    }
+    if lost := [name for name, is_unnamed in unnamed.items() if is_unnamed and not asked[name]]:
+        raise InputError(f"The model's {lost[0]} labels came from no column; give --{lost[0]}.")
+    kept |= {name: value for name, value in asked.items() if value is not None}
+
+    headers, counts = column_names(path, options), model.fitted_.layout.counts
+    numbers = [n for n in (amount, *outcome.names, counts) if n and match_name(n, headers)]
+    expect: Any = dict.fromkeys([kept["protected"]] if kept["protected"] else [], "category")
+    table = pd.concat(
+        read_book(model, path, options, False, **expect | dict.fromkeys(numbers, "number"))
+    )
+    if amount is None and not any(name in table for name in outcome.names):
+        raise InputError("The file lacks the model's outcome column; name it with --amount.")
+    fingerprint = table_fingerprint(model, table)
+    if (unseen := held_out_part(model, table)) is not None:
+        warn("The model was fitted on this data; only its held-out rows calibrate.")
+        table = table.iloc[unseen]
+    is_total = outcome.total or amount == outcome.column
+    kept["y" if is_total else "amount"] = amount
+    model.calibrate(table, **kept)
+    # Every row has now been used, so no report may take this file for new policies.
+    model.state = replace(model.state, origin=Origin(fingerprint, 0.0, 0))
+    return model
