@@ -28,8 +28,12 @@ calibration_scores <- function(calibration, question, score) {
   score_of(score, answering(calibration$forecast, question), outcomes)
 }
 
-eligible_rows <- function(calibration, question) {
-  if (question$given_claim) calibration$claimed else rep(TRUE, length(calibration$y))
+scored_rows <- function(calibration, question, score) {
+  list(
+    scores = calibration_scores(calibration, question, score),
+    eligible = if (question$given_claim) calibration$claimed else rep(TRUE, length(calibration$y)),
+    holders = calibration$scope$holders$codes
+  )
 }
 
 # The chance of falling short is shared among all the promises, so that they hold at once.
@@ -44,10 +48,9 @@ question_level <- function(calibration, question, peers, alpha) {
 # For each of the question's scores, each new row's threshold.
 row_thresholds <- function(calibration, question, peers, alpha) {
   level <- question_level(calibration, question, peers, alpha)
-  eligible <- eligible_rows(calibration, question)
   warning_once(lapply(question$scores, function(score) {
-    scores <- calibration_scores(calibration, question, score)
-    largest <- Reduce(pmax, lapply(peers, peer_thresholds, scores, eligible, level))
+    scored <- scored_rows(calibration, question, score)
+    largest <- Reduce(pmax, lapply(peers, peer_thresholds, scored, level))
     if (score$is_tail) pmax(largest, -level$alpha) else largest
   }))
 }
@@ -55,11 +58,10 @@ row_thresholds <- function(calibration, question, peers, alpha) {
 # The alpha up to which each new row's interval holds `y`.
 row_p_values <- function(calibration, question, peers, forecast, y) {
   level <- question_level(calibration, question, peers, 0.5)
-  eligible <- eligible_rows(calibration, question)
   each <- lapply(question$scores, function(score) {
     own <- score_of(score, forecast, y)
-    scores <- calibration_scores(calibration, question, score)
-    p <- Reduce(pmax, lapply(peers, peer_p_values, scores, eligible, own, level))
+    scored <- scored_rows(calibration, question, score)
+    p <- Reduce(pmax, lapply(peers, peer_p_values, scored, own, level))
     level$tails * if (score$is_tail) pmax(p, -own) else p
   })
   pmin(Reduce(pmin, each), 1)

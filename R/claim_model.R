@@ -10,6 +10,9 @@
 #' @param learner `"forest"` and `"glm"` run in R alone, and give the model that Python gives.
 #'   `"lightgbm"` needs Python to fit, but not once it is saved and loaded.
 #' @param groups,protected,confidence As for [calibrate()], by column name.
+#' @param holder The column of the policyholder or fleet, whose rows then stay together in one part.
+#' @param negative `"floor"` raises a negative total to zero, and says what that added.
+#' @param cap The most that one policy counts for. Every figure is then of capped amounts.
 #' @param holdout,calibration The shares of rows that test and that calibrate; the rest train.
 #' @param alpha The level of the held-out figures. The model serves any level.
 #' @param seed Python's `random_state`. Your random stream is left untouched.
@@ -23,18 +26,20 @@
 #' predict(fit, book[1:3, ])
 #' @export
 claim_model <- function(formula, data, exposure = NULL, learner = "forest", groups = NULL,
-                        protected = NULL, confidence = NULL, holdout = 0.2, calibration = 0.2,
-                        alpha = 0.1, seed = 42, ...) {
+                        protected = NULL, confidence = NULL, holder = NULL, negative = "refuse",
+                        cap = NULL, holdout = 0.2, calibration = 0.2, alpha = 0.1, seed = 42, ...) {
   if (!is_string(exposure %||% "")) {
     abort("exposure must be the name of a column; add it to the table.")
   }
   problem <- read_problem(formula, data, NULL, protected = protected)
+  problem$predictors <- setdiff(problem$predictors, name_of(holder))
   learn_schema(problem$frame[problem$predictors])
   check_choice("learner", learner, c("forest", "glm", "lightgbm"))
   fit_and_test(
     problem$frame, problem$outcome, exposure,
-    list(groups = groups, protected = protected, confidence = confidence),
-    list(holdout = holdout, calibration = calibration, seed = seed, alpha = alpha),
+    list(groups = groups, protected = protected, confidence = confidence, holder = holder),
+    list(holdout = holdout, calibration = calibration, seed = seed, alpha = alpha,
+         negative = negative, cap = cap),
     function(train) {
       problem$frame <- train
       fit_hurdle(problem, NULL, exposure, learner = learner, seed = seed, ...)
@@ -42,8 +47,13 @@ claim_model <- function(formula, data, exposure = NULL, learner = "forest", grou
   )
 }
 
-# Positions of the training, calibration and held-out rows, each part in table order.
-partition <- function(n, holdout, calibration, seed) {
+# Positions of the training, calibration and held-out rows, each part in table order. With
+# `holders`, it is they that are parted.
+partition <- function(n, holdout, calibration, seed, holders = NULL) {
+  if (!is.null(holders)) {
+    parts <- partition(max(holders$codes), holdout, calibration, seed)
+    return(lapply(parts, function(part) which(holders$codes %in% part)))
+  }
   shares <- c(holdout, calibration)
   if (!is_number(holdout) || !is_number(calibration) || any(shares < 0) || sum(shares) >= 1) {
     abort("The held-out and calibration shares must leave rows to train on.")
@@ -56,22 +66,29 @@ partition <- function(n, holdout, calibration, seed) {
 # `train(rows)` fits a hurdle model of the total amount, `outcome`.
 fit_and_test <- function(frame, outcome, exposure, scope, parts, train) {
   # The input rules apply to all rows before any long work starts.
-  y <- as_vector(outcome, frame, "y")
+  frame[[name_of(outcome)]] <- floored(outcome, frame, "y", parts$negative)
+  y <- pmin(frame[[name_of(outcome)]],
+            if (is.null(parts$cap)) Inf else check_positive("cap", parts$cap))
   if (!is.null(exposure)) as_vector(exposure, frame, "exposure")
-  if (!is.character(c(scope$groups, scope$protected, "")) || length(scope$groups) > ncol(frame)) {
-    abort("With one table, groups and protected must name its columns.")
+  named <- c(scope$groups, scope$protected, scope$holder, "")
+  if (!is.character(named) || length(named) > ncol(frame) + 1) {
+    abort("With one table, groups, protected and holder must name its columns.")
   }
-  do.call(read_scope, c(list(frame), scope))
+  holders <- do.call(read_scope, c(list(frame), scope))$holders
+  if (is.null(holders)) hint_at_holder(frame)
   check_alpha(parts$alpha)
   check_whole("seed", parts$seed, -.Machine$integer.max, .Machine$integer.max)
-  rows <- partition(nrow(frame), parts$holdout, parts$calibration, parts$seed)
+  rows <- partition(nrow(frame), parts$holdout, parts$calibration, parts$seed, holders)
   part <- function(name) frame[rows[[name]], , drop = FALSE]
-  fit <- do.call(calibrate, c(list(train(part("train")), part("calibration")), scope))
+  fit <- train(part("train"))
+  fit$cap <- parts$cap
+  fit$floor_at_zero <- parts$negative == "floor"
+  fit <- do.call(calibrate, c(list(fit, part("calibration")), scope))
   fit$total <- TRUE
   policies <- suppressWarnings(read_policies(fit$layout, frame), "claimband_warning")
   fit$origin <- list(
     amount = NULL, fingerprint = fingerprint(policies, numeric()), holdout = parts$holdout,
-    seed = parts$seed
+    seed = parts$seed, holder = holders$column
   )
   if (length(rows$test) == 0) return(fit)
   intervals <- predict(fit, part("test"), parts$alpha)

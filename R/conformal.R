@@ -97,6 +97,8 @@ look_at <- function(object, new_data, exposure, groups, question) {
 #'   is not a predictor.
 #' @param confidence The usual guarantee is an average over calibration samples. With 0.95, this
 #'   very calibration covers `1 - alpha` with that probability.
+#' @param holder Each row's policyholder or fleet, or a column name. Holders then weigh equally,
+#'   however many rows they have. None of them may be among the training rows.
 #' @param ... Must be empty.
 #' @return The model.
 #' @examples
@@ -110,7 +112,7 @@ calibrate <- function(object, data, ...) UseMethod("calibrate")
 #' @export
 calibrate.conformal_model <- function(object, data, y = NULL, exposure = NULL, groups = NULL,
                                       counts = NULL, amount = NULL, protected = NULL,
-                                      confidence = NULL, ...) {
+                                      confidence = NULL, holder = NULL, ...) {
   refuse_dots(...)
   frame <- as_frame(data)
   if (nrow(frame) == 0) abort("The calibration table has no rows.")
@@ -125,7 +127,8 @@ calibrate.conformal_model <- function(object, data, y = NULL, exposure = NULL, g
     )
   }
   totals <- totals_of(read$y, frame, counts, object$layout$counts)
-  scope <- read_scope(policies$raw, groups, protected, confidence)
+  scope <- read_scope(policies$raw, groups, protected, confidence, holder)
+  warn_of_slips(object, read$y, scope)
   warn_if_predictor(protected, c(
     schema_names(object$layout$schema), unlist(lapply(object$stages, `[[`, "columns"))
   ))
@@ -133,6 +136,22 @@ calibrate.conformal_model <- function(object, data, y = NULL, exposure = NULL, g
   object <- review(object, forecast, read$y)
   object$held_out <- NULL
   with_calibration(object, new_calibration(forecast, read$y, totals, scope))
+}
+
+warn_of_slips <- function(object, y, scope) {
+  # Among random rows, all would claim with the training rows' share to the power of their number.
+  share <- object$training$claimants / object$training$rows
+  if (all(y > 0) && isTRUE(share^length(y) < 1e-6)) {
+    warn(
+      "Every calibration row has a claim, unlike the training rows. Calibrate on all policies, ",
+      "and ask for given=\"claim\" if claims are your question."
+    )
+  }
+  earlier <- object$calibration$scope
+  for (option in setdiff(names(earlier)[lengths(earlier) > 0], names(scope)[lengths(scope) > 0])) {
+    warn("The earlier calibration had ", sub("holders", "holder", option),
+         ", and this one has not. Give it to keep it.")
+  }
 }
 
 warn_if_predictor <- function(protected, predictors) {
@@ -199,7 +218,7 @@ predict.conformal_model <- function(object, new_data, alpha = 0.1, exposure = NU
   tabulate_bounds(prediction_of(object, seen$unconditional, question), function(level) {
     thresholds <- row_thresholds(object$calibration, question, seen$peers, level)
     each <- Map(score_bounds, question$scores, list(seen$forecast), thresholds)
-    upper <- Reduce(pmin, lapply(each, `[[`, 2))
+    upper <- Reduce(pmin, lapply(each, `[[`, 2), object[["cap"]] %||% Inf)
     list(pmin(Reduce(pmax, lapply(each, `[[`, 1)), upper), upper)
   }, alpha, seen$rows)
 }

@@ -2,6 +2,8 @@
 
 with_commas <- function(n) formatC(n, format = "f", digits = 0, big.mark = ",")
 
+as_money <- function(amount) formatC(amount, format = "f", digits = 2, big.mark = ",")
+
 #' Describe a model
 #'
 #' `guarantee()` says what a model guarantees and what it does not, as `print()` does.
@@ -32,7 +34,10 @@ outcome_fact <- function(object, meaning) {
     return(sprintf("outcome: the average claim, '%s' / '%s'", object$amount, object$layout$counts))
   }
   if (isTRUE(object[["total"]])) meaning <- "the policy's total amount"
-  paste0("outcome: ", meaning, sprintf(", '%s'", object[["outcome"]]))
+  paste0("outcome: ", meaning, sprintf(", '%s'", object[["outcome"]]),
+         if (!is.null(object[["cap"]])) {
+           paste("; every figure is of amounts capped at", with_commas(object$cap))
+         })
 }
 
 #' @export

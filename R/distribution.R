@@ -20,7 +20,7 @@ hurdle_distribution.default <- function(object, outlook) {
       probability = raised(outlook$probability, level$power %||% 1),
       location = outlook$location + log(level$factor %||% 1), scale = outlook$scale,
       knots = outlook$shape[kept], levels = stats::plogis(shape_logits[kept]),
-      largest = level$largest %||% Inf
+      largest = level$largest %||% Inf, cap = object[["cap"]] %||% Inf
     ),
     class = "claim_distribution"
   )
@@ -33,14 +33,28 @@ raised <- function(probability, power) {
 
 #' @export
 review.claimband_hurdle <- function(object, forecast, y) {
-  surplus <- function(log_power) sum(raised(forecast$probability, exp(log_power))) - sum(y > 0)
-  solvable <- surplus(-5) < -1e-6 && surplus(5) > 1e-6
-  power <- if (solvable) exp(stats::uniroot(surplus, c(-5, 5), tol = 1e-14)$root) else 1
-  object$level <- list(power = power)
-  expected <- sum(mean(hurdle_distribution(object, forecast)))
-  factor <- if (expected * sum(y) > 0) sum(y) / expected else 1
+  power <- multiplier(function(by) sum(raised(forecast$probability, by)) - sum(y > 0))
+  expected <- function(factor) {
+    object$level <- list(power = power, factor = factor)
+    sum(mean(hurdle_distribution(object, forecast)))
+  }
+  factor <- if (is.null(object[["cap"]])) {
+    plain <- expected(1)
+    if (plain * sum(y) > 0) sum(y) / plain else 1
+  } else {
+    multiplier(function(by) expected(by) - sum(y), or_most = TRUE)
+  }
   object$level <- list(power = power, factor = factor, largest = max(y))
   object
+}
+
+# The root of a rising function; 1 if it has none within reason, or else the largest tried.
+multiplier <- function(surplus, or_most = FALSE) {
+  starts_below <- surplus(exp(-5)) < -1e-6
+  if (starts_below && surplus(exp(5)) > 1e-6) {
+    return(exp(stats::uniroot(function(x) surplus(exp(x)), c(-5, 5), tol = 1e-14)$root))
+  }
+  if (or_most && starts_below) exp(5) else 1
 }
 
 #' Each policy's distribution
@@ -98,9 +112,10 @@ exceedance <- function(distribution, amount) UseMethod("exceedance")
 #' @export
 exceedance.claim_distribution <- function(distribution, amount) {
   knots <- distribution$knots
-  standard <- standardised(distribution, within_data(distribution, amount, "amount"))
+  amounts <- within_data(distribution, amount, "amount")
+  standard <- standardised(distribution, amounts)
   above <- stats::approx(knots, 1 - distribution$levels, standard, yleft = 1, yright = 0)$y
-  distribution$probability * above * (standard < max(knots))
+  distribution$probability * above * (standard < max(knots) & amounts < distribution$cap)
 }
 
 #' @rdname predict_distribution
@@ -113,7 +128,7 @@ quantile.claim_distribution <- function(x, probs, ...) {
   claims <- 1 - level < x$probability
   share <- 1 - (1 - level) / ifelse(claims, x$probability, 1)
   standard <- stats::approx(x$levels, x$knots, share, rule = 2)$y
-  within_data(x, claims * exp(x$location + x$scale * standard), "The quantile")
+  within_data(x, claims * pmin(exp(x$location + x$scale * standard), x$cap), "The quantile")
 }
 
 #' @rdname predict_distribution
@@ -151,7 +166,7 @@ one_a_policy <- function(distribution, values, name) {
 
 within_data <- function(distribution, values, name) {
   amounts <- one_a_policy(distribution, values, name)
-  if (any(amounts > distribution$largest)) {
+  if (any(pmin(amounts, distribution$cap) > distribution$largest)) {
     warn(
       name, " is above the largest calibration outcome, ", with_commas(distribution$largest),
       ". The model's tail is bounded, and the data says little so far out."
@@ -162,8 +177,13 @@ within_data <- function(distribution, values, name) {
 
 standardised <- function(d, amounts) (log(amounts) - d$location) / d$scale
 
-# The expected excess over `amounts`: from the masses at both ends, then each piece.
 stop_loss <- function(d, amounts) {
+  excess <- uncapped_stop_loss(d, amounts)
+  if (is.finite(d$cap)) pmax(excess - uncapped_stop_loss(d, d$cap), 0) else excess
+}
+
+# The expected excess over `amounts`: from the masses at both ends, then each piece.
+uncapped_stop_loss <- function(d, amounts) {
   standard <- standardised(d, amounts)
   last <- length(d$knots)
   beyond <- function(knot) pmax(exp(d$location + d$scale * knot) - amounts, 0)

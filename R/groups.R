@@ -18,20 +18,23 @@ new_peers <- function(kind, scored, new) list(kind = kind, scored = scored, new 
 
 peer_labels <- function(peers) if (peers$kind == "any") peers$scored$labels else peers$new$labels
 
-# The eligible scores, ascending, of each group that a new row may be in.
-peer_scores <- function(peers, scores, eligible) {
+# The ranked scores of each group that a new row may be in. `scored` has the calibration rows'
+# `scores`, which of them are `eligible`, and any `holders`.
+peer_scores <- function(peers, scored) {
   codes <- factor(peers$scored$codes, seq_along(peers$scored$labels))
-  divided <- unname(split(scores[eligible], codes[eligible]))
-  lapply(divided[match(peer_labels(peers), peers$scored$labels)], function(own) sort(0 + own))
+  members <- unname(split(which(scored$eligible), codes[scored$eligible]))
+  lapply(members[match(peer_labels(peers), peers$scored$labels)], function(rows) {
+    new_ranked(scored$scores[rows], scored$holders[rows])
+  })
 }
 
-peer_thresholds <- function(peers, scores, eligible, level) {
-  own <- peer_scores(peers, scores, eligible)
-  few <- peer_labels(peers)[vapply(lengths(own), function(n) level_rank(level, n) > n, NA)]
+peer_thresholds <- function(peers, scored, level) {
+  own <- peer_scores(peers, scored)
+  few <- peer_labels(peers)[vapply(own, too_few, NA, level)]
   named <- listing(replace(few, is.na(few), missing_label), TRUE)
   if (length(few) > 0) {
     switch(peers$kind,
-      whole = warn_if_few(level, length(own[[1]])),
+      whole = warn_if_few(level, own[[1]]$size),
       own = warn(
         level_needs(level), " in a group. The upper bound is infinite in groups with fewer: ",
         named, "."
@@ -42,18 +45,15 @@ peer_thresholds <- function(peers, scores, eligible, level) {
       )
     )
   }
-  found <- vapply(own, level_pick, 0, level = level)
+  found <- vapply(own, ranked_threshold, 0, level)
   (if (peers$kind == "any") max(found) else found)[peers$new$codes]
 }
 
-peer_p_values <- function(peers, scores, eligible, new, level) {
-  among <- function(own, new) {
-    level_p_values(level, length(own) - findInterval(new, own, left.open = TRUE), length(own))
-  }
-  own <- peer_scores(peers, scores, eligible)
-  if (peers$kind == "any") return(Reduce(pmax, lapply(own, among, new)))
+peer_p_values <- function(peers, scored, new, level) {
+  own <- peer_scores(peers, scored)
+  if (peers$kind == "any") return(Reduce(pmax, lapply(own, ranked_p_values, new, level)))
   for (rows in split(seq_along(new), peers$new$codes)) {
-    new[rows] <- among(own[[peers$new$codes[[rows[[1]]]]]], new[rows])
+    new[rows] <- ranked_p_values(own[[peers$new$codes[[rows[[1]]]]]], new[rows], level)
   }
   new
 }

@@ -1,5 +1,27 @@
 # What a model's intervals are for, and the input rules for counts, amounts and exposure.
 
+# Amounts, which may be below zero only if they are to be floored.
+read_amounts <- function(amounts, frame, role, negative) {
+  check_choice("negative", negative, c("refuse", "floor"))
+  values <- as_vector(amounts, frame, role, allow_negative = TRUE)
+  refuse_rows(
+    values < 0 & negative == "refuse", row_labels(frame),
+    paste(describe(amounts, role), "is negative"),
+    "If these are recoveries, negative=\"floor\" raises a policy's total to zero."
+  )
+  values
+}
+
+# Amounts from zero, with a word on what that added.
+floored <- function(amounts, frame, role, negative) {
+  values <- read_amounts(amounts, frame, role, negative)
+  if (any(values < 0)) {
+    warn("Negative amounts in ", name_rows(row_labels(frame)[values < 0]),
+         " were raised to zero, which added ", as_money(-sum(values[values < 0])), ".")
+  }
+  pmax(values, 0)
+}
+
 read_counts <- function(counts, frame) {
   values <- as_vector(counts, frame, "counts")
   problem <- paste(describe(counts, "counts"), "is not a whole number")
@@ -87,12 +109,15 @@ read_outcome <- function(fit, frame, y = NULL, amount = NULL, counts = NULL) {
     amount <- y
     y <- NULL
   }
+  given <- name_of(amount %||% y)
+  floors <- isTRUE(fit[["floor_at_zero"]])
+  if (floors && !is.null(given)) frame[[given]] <- floored(given, frame, "y", "floor")
   values <- if (is.null(amount)) {
-    as_vector(y, frame, "y")
+    if (floors) floored(y, frame, "y", "floor") else as_vector(y, frame, "y")
   } else {
     derive_severity(frame, counts %||% fit$layout$counts, amount, y)
   }
-  list(y = values, outcome = name_of(y), amount = name_of(amount))
+  list(y = pmin(values, fit[["cap"]] %||% Inf), outcome = name_of(y), amount = name_of(amount))
 }
 
 # `y` times the counts given, or else those of the `usual` column if it has valid ones.

@@ -1,7 +1,10 @@
 # Where, and how surely, coverage is to hold: in every level of each of the `groups` and of
 # `protected`, and with `confidence` for this very calibration.
 
-read_scope <- function(frame, groups = NULL, protected = NULL, confidence = NULL) {
+read_scope <- function(frame, groups = NULL, protected = NULL, confidence = NULL, holder = NULL) {
+  if (!is.null(holder) && !is.null(confidence)) {
+    abort("confidence needs independent rows, so it cannot go with holder.")
+  }
   factors <- if (is.data.frame(groups) && ncol(groups) > 1) {
     table <- as_frame(groups)
     lapply(names(table), function(name) replace(read_groups(table[name], frame), "column", name))
@@ -18,7 +21,16 @@ read_scope <- function(frame, groups = NULL, protected = NULL, confidence = NULL
     abort(sprintf("confidence must be at least 0.5, such as 0.95, not %g.", confidence))
   }
   hidden <- if (!is.null(protected)) read_groups(protected, frame, "protected")
-  list(groups = factors, protected = hidden, confidence = confidence)
+  list(groups = factors, protected = hidden, confidence = confidence,
+       holders = read_holders(holder, frame))
+}
+
+# Each row's policyholder or fleet, counted in order of appearance.
+read_holders <- function(holder, frame) {
+  if (is.null(holder)) return(NULL)
+  values <- as_series(holder, frame, "holder")
+  refuse_rows(is.na(values), row_labels(frame), paste(describe(holder, "holder"), "is missing"))
+  list(column = name_of(holder), codes = match(values, unique(values)))
 }
 
 # Text names columns, unless it has a label for each row.
@@ -60,6 +72,13 @@ reach <- function(scope, holds = "The same holds", surely = "Also guaranteed") {
   paste0(
     " ", holds, " ", paste(sprintf("%s, and ", places), collapse = ""),
     "among policies with a claim above zero if you ask for given=\"claim\".\n",
+    if (!is.null(scope$holders)) {
+      paste(
+        "By holder: it is whole holders that must be exchangeable, and the new policy is one",
+        "picked at random from a new holder. A known holder's renewal is not covered, and a large",
+        "fleet weighs no more than a single policy.\n"
+      )
+    },
     if (!is.null(scope$confidence)) {
       paste0(
         surely, ": if rows are independent, then with probability at least ",

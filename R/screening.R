@@ -28,6 +28,23 @@ screen_predictors <- function(predictors, y, counts = NULL) {
   }
 }
 
+# Warn of the first column that is named like an identifier, has many values, and repeats.
+hint_at_holder <- function(frame) {
+  pattern <- "(?i:(^|[^a-z])id([^a-z]|$)|holder|client|customer|fleet|account|policy)|[a-z]ID$"
+  for (name in grep(pattern, names(frame), perl = TRUE, value = TRUE)) {
+    values <- frame[[name]]
+    if (holds_dates(values) || (is.double(values) && any(values %% 1 > 0, na.rm = TRUE))) next
+    distinct <- sum(!is.na(unique(values)))
+    if (distinct >= max(fewest_for_identifier,
+                        nrow(frame) / 20) && distinct <= 0.95 * nrow(frame)) {
+      return(warn(
+        column_title(name), " looks like an identifier with repeated values. If it marks a ",
+        "policyholder or fleet, give it as holder, to keep their rows together."
+      ))
+    }
+  }
+}
+
 # The first group of levels in use that a reader would take for one, if there is any.
 spellings_of_one_level <- function(found) {
   labels <- found$labels[sort(unique(found$codes))]

@@ -35,6 +35,8 @@ decode_hurdle <- function(record, layout, training) {
   valid <- outlook$probability > 0 & outlook$probability <= 1 & outlook$scale > 0 & y >= 0
   insist(all(valid), "a calibration row is impossible")
   calibration <- new_calibration(outlook, y, NULL, decode_scope(scored, length(y)))
+  fit$cap <- record[["cap"]]
+  insist(finite_field(fit[["cap"]] %||% 1, "the cap") > 0, "the cap is not positive")
   with_calibration(review(fit, outlook, y), calibration)
 }
 

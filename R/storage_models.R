@@ -9,6 +9,7 @@ encode_model <- function(fit) {
   record <- encode_forecaster(fit)
   shared <- list(
     outcome = fit[["outcome"]], amount = fit[["amount"]], total = isTRUE(fit[["total"]]),
+    cap = fit[["cap"]], floor_at_zero = isTRUE(fit[["floor_at_zero"]]),
     origin = fit$origin, held_out = if (!is.null(fit$held_out)) lapply(fit$held_out[-1], new_array)
   )
   shared <- c(shared, encode_basics(fit), encode_calibration(fit))
@@ -33,6 +34,7 @@ decode_model <- function(record) {
   insist(all(vapply(named, function(n) is_string(n %||% ""), NA)), "the outcome's name is not text")
   fit$origin <- record[["origin"]]
   fit$total <- flag_field(record[["total"]] %||% FALSE, "total")
+  fit$floor_at_zero <- flag_field(record[["floor_at_zero"]] %||% FALSE, "floor_at_zero")
   if (!is.null(record[["held_out"]])) {
     figures <- lapply(record$held_out, double_fields, "a held-out figure", 2, finite = FALSE)
     fit$held_out <- data.frame(interval = c("model", "no model"), figures)
@@ -52,7 +54,10 @@ encode_scope <- function(scope) {
   list(
     groups = lapply(unname(scope$groups), encode_groups),
     protected = if (!is.null(scope$protected)) encode_groups(scope$protected),
-    confidence = scope$confidence
+    confidence = scope$confidence,
+    holders = if (!is.null(scope$holders)) {
+      list(column = scope$holders$column, codes = new_array(scope$holders$codes, "int32"))
+    }
   )
 }
 
@@ -67,8 +72,17 @@ decode_scope <- function(record, rows) {
   insist(level >= 0.5 && level < 1, "confidence is amiss")
   list(
     groups = lapply(listed, decode_groups, rows),
-    protected = decode_groups(field(record, "protected"), rows), confidence = confidence
+    protected = decode_groups(field(record, "protected"), rows), confidence = confidence,
+    holders = decode_holders(field(record, "holders"), rows)
   )
+}
+
+decode_holders <- function(record, rows) {
+  if (is.null(record)) return(NULL)
+  text_fields(list(field(record, "column")), "the holders' column", allow_null = TRUE)
+  codes <- as.integer(field(record, "codes")$values)
+  insist(length(codes) == rows && all(codes %in% seq_len(rows)), "a scored row has no holder")
+  list(column = record$column, codes = codes)
 }
 
 encode_groups <- function(groups) {

@@ -26,8 +26,8 @@
 #' @export
 tariff_model <- function(data, y, frequency = NULL, severity = NULL, premium = NULL,
                          exposure = NULL, per = NULL, shape = "central", groups = NULL,
-                         protected = NULL, confidence = NULL, holdout = 0.2, calibration = 0.4,
-                         alpha = 0.1, seed = 42) {
+                         protected = NULL, confidence = NULL, holder = NULL, negative = "refuse",
+                         cap = NULL, holdout = 0.2, calibration = 0.4, alpha = 0.1, seed = 42) {
   if (!is_string(y) || !is_string(exposure %||% "")) {
     abort("y and exposure must be names of columns; add them to the table.")
   }
@@ -44,8 +44,10 @@ tariff_model <- function(data, y, frequency = NULL, severity = NULL, premium = N
   options <- c(list(shape = shape, per = per, seed = seed), Filter(is_string, given))
   per_exposure <- is_per_exposure(sources[[1]], name_of(exposure), per)
   fit_and_test(
-    frame, y, exposure, list(groups = groups, protected = protected, confidence = confidence),
-    list(holdout = holdout, calibration = calibration, seed = seed, alpha = alpha),
+    frame, y, exposure,
+    list(groups = groups, protected = protected, confidence = confidence, holder = holder),
+    list(holdout = holdout, calibration = calibration, seed = seed, alpha = alpha,
+         negative = negative, cap = cap),
     function(train) {
       problem <- list(frame = train, outcome = name_of(y), predictors = as.character(read))
       training <- read_training(problem, as.double(as_vector(y, train, "y") > 0), exposure)
@@ -79,7 +81,8 @@ check_tariff_columns <- function(sources, frame, read, y, protected) {
   }
   model <- sources[[1]]$model[["model"]]
   own <- if (inherits(model, "glm")) model$y > 0
-  if (length(own) == nrow(frame) && !all(own) && all(own[as_vector(y, frame, "y") > 0])) {
+  paid <- as_vector(y, frame, "y", allow_negative = TRUE) > 0
+  if (length(own) == nrow(frame) && !all(own) && all(own[paid])) {
     warn(
       "The tariff was fitted on these very rows, so coverage is only approximate. For the ",
       "guarantee, give policies that it has not seen."

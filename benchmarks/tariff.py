@@ -75,7 +75,7 @@ def main():
     warnings.simplefilter("ignore")
     print_row("Book", "Tariff", "against no model", "against the forest")
     for name, counts_of in COUNTS.items():
-        book, counts = BOOKS[name](), counts_of(read(name)).to_numpy(float)
+        book, counts = BOOKS[name](), counts_of(read(name.replace("MTPL", "mtpl"))).to_numpy(float)
         scores = pd.concat(one_split(book, counts, seed) for seed in SEEDS)
         for tariff in ("Poisson and gamma", "Tweedie"):
             gaps = (difference(scores, tariff, other) for other in ("no model", "forest"))

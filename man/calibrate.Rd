@@ -17,6 +17,7 @@ calibrate(object, data, ...)
   amount = NULL,
   protected = NULL,
   confidence = NULL,
+  holder = NULL,
   ...
 )
 }
@@ -42,6 +43,9 @@ is not a predictor.}
 
 \item{confidence}{The usual guarantee is an average over calibration samples. With 0.95, this
 very calibration covers \code{1 - alpha} with that probability.}
+
+\item{holder}{Each row's policyholder or fleet, or a column name. Holders then weigh equally,
+however many rows they have. None of them may be among the training rows.}
 }
 \value{
 The model.

@@ -12,6 +12,9 @@ claim_model(
   groups = NULL,
   protected = NULL,
   confidence = NULL,
+  holder = NULL,
+  negative = "refuse",
+  cap = NULL,
   holdout = 0.2,
   calibration = 0.2,
   alpha = 0.1,
@@ -30,6 +33,12 @@ claim_model(
 \code{"lightgbm"} needs Python to fit, but not once it is saved and loaded.}
 
 \item{groups, protected, confidence}{As for \code{\link[=calibrate]{calibrate()}}, by column name.}
+
+\item{holder}{The column of the policyholder or fleet, whose rows then stay together in one part.}
+
+\item{negative}{\code{"floor"} raises a negative total to zero, and says what that added.}
+
+\item{cap}{The most that one policy counts for. Every figure is then of capped amounts.}
 
 \item{holdout, calibration}{The shares of rows that test and that calibrate; the rest train.}
 

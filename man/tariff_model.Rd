@@ -16,6 +16,9 @@ tariff_model(
   groups = NULL,
   protected = NULL,
   confidence = NULL,
+  holder = NULL,
+  negative = "refuse",
+  cap = NULL,
   holdout = 0.2,
   calibration = 0.4,
   alpha = 0.1,
@@ -40,6 +43,12 @@ model that reads the exposure itself needs none.}
 \code{"shortest"} has the least mean width, which it reaches by giving many policies \verb{[0, 0]}.}
 
 \item{groups, protected, confidence}{As for \code{\link[=calibrate]{calibrate()}}, by column name.}
+
+\item{holder}{The column of the policyholder or fleet, whose rows then stay together in one part.}
+
+\item{negative}{\code{"floor"} raises a negative total to zero, and says what that added.}
+
+\item{cap}{The most that one policy counts for. Every figure is then of capped amounts.}
 
 \item{holdout, calibration}{The shares of rows that test and that calibrate; the rest train.}
 

@@ -14,6 +14,8 @@ from claimband.errors import (
 
 if TYPE_CHECKING:
     from claimband import r
+    from claimband.book.example import example_book
+    from claimband.book.join import join_claims
     from claimband.cluster import on_cluster
     from claimband.evaluation.comparison import compare
     from claimband.evaluation.intervals import evaluate
@@ -58,7 +60,9 @@ __all__ = [
     "compare",
     "confidence_scores",
     "evaluate",
+    "example_book",
     "fit_and_test",
+    "join_claims",
     "load",
     "on_cluster",
     "r",
@@ -88,6 +92,8 @@ _HOMES = {
     "compare": "evaluation.comparison",
     "confidence_scores": "triage",
     "evaluate": "evaluation.intervals",
+    "example_book": "book.example",
+    "join_claims": "book.join",
     "fit_and_test": "intervals.holdout",
     "load": "storage",
     "on_cluster": "cluster",

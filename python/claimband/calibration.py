@@ -76,7 +76,11 @@ class Level:
         rank = self.rank(len(ascending))
         return math.inf if rank > len(ascending) else float(ascending[rank - 1])
 
-    def p_values(self, above: Ints, n: Ints | int) -> Floats:
+    def spare_weight(self, total: float) -> float:
+        """How much of the scores' `total` weight may lie above the threshold."""
+        return self.alpha * (total + 1) + _SLACK - 1
+
+    def p_values(self, above: Ints | Floats, n: Ints | int) -> Floats:
         """The α at which a score passes the threshold, if `above` of n are at least as high."""
         plain = (above + 1) / (n + 1)
         if self.delta is None:

@@ -48,3 +48,27 @@ def fitted(method, train, calibration, *, exposure=None, **options):
 def assert_same(left, right):
     """Two tables agree to the last bit."""
     pd.testing.assert_frame_equal(left, right, check_exact=True)
+
+
+def random_tables(seed):
+    """Policies in periods, and claims with recoveries, keys as text, and some with no policy."""
+    rng = np.random.default_rng(seed)
+    starts = pd.to_datetime(["2020-01-01", "2020-04-01", "2020-09-01"])
+    every = pd.MultiIndex.from_product(
+        [range(99_998, 100_003), ["a", "b"], starts], names=["id", "line", "start"]
+    ).to_frame(index=False)
+    policies = every.sample(20, random_state=rng)
+    policies["end"] = policies.start + pd.Timedelta(days=80)
+    claims = every.sample(60, replace=True, random_state=rng, ignore_index=True).astype({"id": str})
+    claims["day"] = claims.start + pd.to_timedelta(rng.integers(-5, 90, 60), "D")
+    return policies, claims.assign(paid=np.round(rng.normal(300, 500, 60), 2))
+
+
+def example(vehicles=2000):
+    """The example book as one table, and the options that fit it."""
+    tables = cb.example_book(vehicles)
+    book = cb.join_claims(*tables, "policy", "paid", negative="floor", quiet=True)
+    return book.drop(columns=["policy", "claim_count"]), {
+        "exposure": "exposure",
+        "holder": "holder",
+    }

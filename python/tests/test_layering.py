@@ -12,7 +12,7 @@ LAYERS = [
     {"__init__", "__main__"},
     {"cli", "report", "reproduce", "r", "from_r", "scoring", "storage", "files"},
     {"intervals", "triage", "evaluation"},
-    {"learners", "distributions"},
+    {"learners", "distributions", "book"},
     {"schema", "calibration", "rstream"},
     {"errors", "arrays", "cluster", "compiled", "guaranteed", "parallel", "_version"},
 ]

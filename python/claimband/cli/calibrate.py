@@ -30,6 +30,8 @@ _TARIFF = ("frequency", "severity", "premium", "exposure")
 @click.option("--shape", type=click.Choice(["central", "upper", "shortest"]),
               help="The tariff's intervals.  [default: central]")  # fmt: skip
 @options.scope_options
+@options.negative_option
+@options.cap_option
 @options.seed_option
 @click.option("--holdout", type=options.SHARE, default=0.2, help="Tariff: share kept for testing.")
 @click.option("--calibration", type=options.PROBABILITY, default=0.4,
@@ -44,11 +46,11 @@ def calibrate(
 ) -> None:  # fmt: skip
     """Make a model from a FILE's columns of tariff predictions, or recalibrate a saved --model.
 
-    A recalibrated model keeps its outcome, groups, protected column and confidence.
+    A recalibrated model keeps its outcome, cap, groups, protected column, holder and confidence.
     """
     options.check_destination(output, file, *([saved] if saved else []))
     headers = files.column_names(file, reading)
-    for name in (name for name in ("amount", "protected", *_TARIFF) if flags[name]):
+    for name in (name for name in ("amount", "protected", "holder", *_TARIFF) if flags[name]):
         flags[name] = find_column(f"--{name}", flags[name], headers)
     flags["groups"] = find_groups(groups, headers)
     model = (
@@ -73,7 +75,7 @@ def _from_columns(
     numbers = [flags[name] for name in ("amount", *_TARIFF) if flags[name]]
     if len(set(numbers)) < len(numbers):
         raise InputError("--amount, --exposure and the tariff must name different columns.")
-    kept = {*numbers, *(flags["groups"] or ()), flags["protected"]}
+    kept = {*numbers, *(flags["groups"] or ()), flags["protected"], flags["holder"]}
     table = files.read_table(
         file, reading, expect=dict.fromkeys(numbers, "number"), skip=set(headers) - kept
     )
@@ -84,7 +86,9 @@ def _from_columns(
 def _again(saved: Path, file: Path, reading: files.ReadOptions, flags: dict[str, Any]) -> Any:
     from claimband.scoring.recalibration import recalibrate
 
-    if unused := [name for name in (*_TARIFF, "per", "shape") if flags[name]]:
+    if unused := [name for name in (*_TARIFF, "per", "shape", "cap") if flags[name]]:
         raise InputError(f"--{unused[0]} does not apply to a saved --model, which has its own.")
-    asked = {name: flags[name] for name in ("amount", "groups", "protected", "confidence")}
-    return recalibrate(cb.load(saved), file, reading, **asked)
+    asked = {
+        name: flags[name] for name in ("amount", "groups", "protected", "confidence", "holder")
+    }
+    return recalibrate(cb.load(saved), file, reading, flags["negative"] == "floor", **asked)

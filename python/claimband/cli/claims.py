@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from claimband import files
-from claimband.cli.options import Command, list_option
+from claimband.cli.options import Command, list_option, with_flags
 from claimband.errors import InputError
 
 if TYPE_CHECKING:
@@ -27,9 +27,7 @@ _FLAGS = (
 
 def claim_options(command: Command) -> Command:
     """Add the flags that `read_claims` takes."""
-    for option in reversed(_FLAGS):
-        command = option(command)
-    return command
+    return with_flags(command, _FLAGS)
 
 
 def find_column(flag: str, name: str, headers: list[str]) -> str:

@@ -12,6 +12,7 @@ from claimband import files
 from claimband.cli import options
 from claimband.cli.claims import claim_options, find_column, find_groups, read_claims, read_totals
 from claimband.cli.display import print_evaluation, print_json
+from claimband.cli.joining import Joining, joining_options, read_joined
 from claimband.cli.stages import stage_learners, stage_options
 from claimband.errors import InputError
 from claimband.files import ReadOptions
@@ -24,6 +25,9 @@ _TREES = {"split": 1000, "oob": 1500}
 @click.command()
 @click.argument("file", type=options.FILE)
 @claim_options
+@joining_options
+@options.negative_option
+@options.cap_option
 @click.option("--method", type=click.Choice(["split", "oob", "hurdle"]),
               help="split and hurdle have a coverage guarantee; oob is approximate.  "
                    "[default: split; hurdle with --learner]")  # fmt: skip
@@ -53,6 +57,10 @@ def fit(
     groups: tuple[str, ...],
     protected: str | None,
     confidence: float | None,
+    holder: str | None,
+    negative: Any,
+    cap: float | None,
+    joining: Joining | None,
     frequency: str,
     severity_model: str,
     spread: str,
@@ -72,7 +80,7 @@ def fit(
 
     The saved model is the one tested: it has not seen the held-out rows.
     """
-    options.check_destination(output, file)
+    options.check_destination(output, file, *([joining.claims] if joining else []))
     method = method or ("hurdle" if learner else "split")
     stages = stage_learners(frequency, severity_model, spread, threads=threads)
     if method == "hurdle":
@@ -81,19 +89,24 @@ def fit(
         )
     elif shape or learner:
         raise InputError(f"--{'shape' if shape else 'learner'} applies to the hurdle method only.")
-    if protected is not None:
-        headers = files.column_names(file, reading)
-        protected = find_column("--protected", protected, headers)
-        columns["drop"] = [n for n in columns["drop"] if files.match_name(n, headers) != protected]
-    table, roles = (read_totals if learner else read_claims)(file, reading, **columns)
-    if protected in roles.values():
-        raise InputError("--protected must not name the count, the outcome or the exposure.")
-    known = list(table.columns.drop([name for role, name in roles.items() if role != "exposure"]))
-    roles |= {
-        "groups": find_groups(groups, known),
-        "protected": protected,
-        "confidence": confidence,
-    }
+    headers = files.column_names(file, reading)
+    named = {"protected": protected, "holder": holder}
+    apart = {role: find_column(f"--{role}", n, headers) for role, n in named.items() if n}
+    columns["drop"] = [
+        name for name in columns["drop"] if files.match_name(name, headers) not in apart.values()
+    ]
+    if joining:
+        table, roles = read_joined(file, reading, joining, negative, bool(learner), **columns)
+        click.echo(roles.pop("reconciliation"), err=as_json)
+    else:
+        table, roles = (read_totals if learner else read_claims)(file, reading, **columns)
+    for role in (role for role, name in apart.items() if name in roles.values()):
+        raise InputError(f"--{role} must not name the count, the outcome or the exposure.")
+    known = [
+        name for name in table.columns if name not in map(roles.get, ("y", "amount", "counts"))
+    ]
+    roles |= {"groups": find_groups(groups, known), "confidence": confidence, **apart}
+    roles |= {"negative": negative, "cap": cap}
     roles |= {"holdout": holdout, "calibration": calibration, "alpha": alpha}
     common: dict[str, Any] = {"random_state": seed, "n_jobs": threads, **stages}
     with cb.on_cluster(scheduler):

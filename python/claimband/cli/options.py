@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -19,6 +19,7 @@ Command: TypeAlias = Callable[..., Any]
 
 FILE = click.Path(path_type=Path)
 PROBABILITY = click.FloatRange(0, 1, min_open=True, max_open=True)
+POSITIVE = click.FloatRange(0, min_open=True)
 SEED = click.IntRange(1 - 2**31, 2**31 - 1)
 SHARE = click.FloatRange(0, 1, max_open=True)
 
@@ -33,6 +34,12 @@ scheduler_option = click.option(
 threads_option = click.option(
     "--threads", type=click.IntRange(1), metavar="N", help="Threads to use.  [default: all cores]"
 )
+
+
+def with_flags(command: Command, flags: Sequence[Callable[[Command], Command]]) -> Command:
+    for flag in reversed(flags):
+        command = flag(command)
+    return command
 
 
 def list_option(flag: str, help: str) -> Callable[[Command], Command]:
@@ -51,15 +58,23 @@ _SCOPE = (
                  help="Cover each level of this column, and predict without it."),
     click.option("--confidence", type=PROBABILITY,
                  help="The probability that this very calibration covers 1 - alpha."),
+    click.option("--holder", metavar="COL",
+                 help="The policyholder or fleet, whose rows stay together."),
 )  # fmt: skip
 
 
 def scope_options(command: Command) -> Command:
     """Add the flags that say where, and how surely, coverage is to hold."""
-    for option in reversed(_SCOPE):
-        command = option(command)
-    return command
+    return with_flags(command, _SCOPE)
 
+
+negative_option = click.option(
+    "--negative", type=click.Choice(["refuse", "floor"]), default="refuse",
+    help="floor raises a policy's negative total to zero.",
+)  # fmt: skip
+cap_option = click.option(
+    "--cap", type=POSITIVE, metavar="X", help="Claim model: count a policy's total as at most X."
+)
 
 _READING = (
     click.option("--encoding", metavar="NAME", help="File: text encoding, such as cp1252."),
@@ -86,10 +101,7 @@ def reading_options(command: Command) -> Command:
         }
         return command(reading=ReadOptions(**fields), **arguments)
 
-    wrapped: Command = collect
-    for option in reversed(_READING):
-        wrapped = option(wrapped)
-    return wrapped
+    return with_flags(collect, _READING)
 
 
 def check_destination(output: Path | None, *inputs: Path) -> None:

@@ -79,7 +79,10 @@ class Column:
         if self.survey is not None and self.kind != "category":
             return self._parser(self.survey, marks)
         if pa.types.is_nested(self.type) and self.type != cells.MIXED:
-            raise InputError(f"Column '{self.name}' holds lists or tables; drop it.")
+            raise InputError(
+                f"Column '{self.name}' holds lists or tables; drop it. If it is an R POSIXlt, "
+                "convert it with as.POSIXct()."
+            )
         if self.is_factor and self.levels is None:
             return self._factor()
         if self.role != "category" and not self._too_long:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
+from datetime import datetime
 
 import numpy as np
 import pandas as pd
@@ -72,3 +74,12 @@ def _fill(found: np.ndarray, text: pa.Array, form: str) -> None:
         # pandas reads these two words as the present moment, whatever the format.
         parsed = parsed.where(~np.isin(words, ["now", "today"]))
         found[gaps] = parsed.tz_localize(None).as_unit("us").to_numpy()
+        # pandas 2 stops at the year 2262, and 9999-12-31 is a common way to write "no end".
+        for position, word in zip(
+            np.flatnonzero(gaps)[parsed.isna()], words[parsed.isna()], strict=True
+        ):
+            if "9999" in word:
+                with suppress(ValueError):
+                    iso = form == "ISO8601"
+                    far = datetime.fromisoformat(word) if iso else datetime.strptime(word, form)
+                    found[position] = far.replace(tzinfo=None)

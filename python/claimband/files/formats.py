@@ -7,7 +7,7 @@ import re
 from pathlib import Path
 
 from claimband.errors import InputError
-from claimband.files import limits
+from claimband.files import limits, sas
 from claimband.files.delimited import open_delimited
 from claimband.files.options import PathLike, ReadOptions
 from claimband.files.parquet import open_parquet
@@ -16,6 +16,7 @@ from claimband.files.source import Source, damaged, unpacked
 
 _R_MARK = rb"(RD[XAB][23]\r?\n)?([XB]\n(\0\0\0[\2\3]|[\2\3]\0\0\0)|A\r?\n[23]\r?\n\d{6}\r?\n)"
 _BINARY = {".parquet": "Parquet", ".xlsx": "xlsx", ".rds": "R", ".rda": "R", ".rdata": "R"}
+_BINARY |= {".sas7bdat": "SAS", ".xpt": "SAS"}
 _OTHER = {
     rb"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
     rb"%PDF-": "a PDF document",
@@ -42,6 +43,8 @@ def open_source(where: PathLike, options: ReadOptions, allowed: limits.Limits) -
         from claimband.files.rfiles import open_r
 
         return open_r(path, options, allowed)
+    if start.startswith((sas.DATA_SET, sas.TRANSPORT)):
+        return sas.open_sas(path, options, allowed, start.startswith(sas.TRANSPORT))
     for mark, what in _OTHER.items():
         if re.match(mark, start):
             raise InputError(f"'{path}' is {what}; save the table as CSV or plain xlsx.")

@@ -52,7 +52,11 @@ def open_parquet(path: Path, allowed: limits.Limits) -> Source:
 def _opened(path: Path) -> Iterator[pq.ParquetFile]:
     try:
         with pq.ParquetFile(
-            path, buffer_size=2**20, pre_buffer=False, page_checksum_verification=True
+            path,
+            buffer_size=2**20,
+            pre_buffer=False,
+            page_checksum_verification=True,
+            coerce_int96_timestamp_unit="us",  # Spark's 9999-12-31 would overflow nanoseconds.
         ) as file:
             yield file
     except (pa.ArrowException, OSError, ValueError):

@@ -13,17 +13,19 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from rdata.parser import DEFAULT_ALTREP_MAP, CharFlags, RObjectType, parse_data
+from rdata.parser import CharFlags, RObjectType
 
 from claimband.errors import InputError, listing
 from claimband.files import limits
 from claimband.files.cells import TIMESTAMP
-from claimband.files.labels import as_labels
 from claimband.files.names import match_name, refuse_repeats, tidy
 from claimband.files.options import ReadOptions
+from claimband.files.rparser import Undecoded, parse, resolved
 from claimband.files.source import Source, damaged, in_memory, unpacked
 
 _MICROSECONDS = {"Date": 86_400e6, "POSIXct": 1e6}
+_SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
+_UTF8 = int(CharFlags.UTF8 | CharFlags.ASCII)
 
 
 def open_r(path: Path, options: ReadOptions, allowed: limits.Limits) -> Source:
@@ -33,13 +35,17 @@ def open_r(path: Path, options: ReadOptions, allowed: limits.Limits) -> Source:
         with warnings.catch_warnings():
             # It warns of extensions that do not match the contents, which do not matter here.
             warnings.simplefilter("ignore")
-            constructors = {**DEFAULT_ALTREP_MAP, b"deferred_string": _deferred_strings}
-            parsed = parse_data(data, altrep_constructor_dict=constructors)
+            parsed = parse(data)
         strings = _Strings(options.encoding or parsed.extra.encoding, path)
         frame = _choose(parsed.object, strings, options.object, path)
         table = _table(frame, strings, path)
     except InputError:
         raise
+    except (NotImplementedError, RecursionError):
+        raise InputError(
+            f"'{path}' is damaged, or holds an object that only R can read. Save the table alone, "
+            "with saveRDS()."
+        ) from None
     except Exception:  # The parser has no error type of its own.
         raise damaged(path, "R") from None
     allowed.check_rows(table.num_rows, str(path))
@@ -55,42 +61,23 @@ def _read(path: Path) -> bytes:
     return bytes(data)
 
 
-def _deferred_strings(state: Any) -> tuple[Any, pa.Array]:
-    """R stores as.character(numbers) as the numbers; rdata's own expansion loses NA."""
-    numbers = _resolved(state.value[0])
-    info = type(state.info)(RObjectType.STR, False, False, False, 0, 0)
-    values = pa.array(numbers.value, from_pandas=True)
-    if pa.types.is_integer(values.type):
-        return info, as_labels(values)
-    return info, pa.array([_r_text(value) for value in values.to_pylist()], pa.string())
-
-
-def _r_text(value: float | None) -> str | None:
-    """A double as R spells it: fifteen digits, with an exponent only if that is shorter."""
-    if value is None or np.isinf(value):
-        return None if value is None else f"{value}".replace("inf", "Inf")
-    rounded = float(f"{value:.15g}")
-    fixed = np.format_float_positional(rounded, trim="-")
-    return min(fixed, np.format_float_scientific(rounded, trim="-"), key=len)
-
-
 class _Strings:
     """Decodes R's strings, each by its own mark or else by the file's encoding."""
 
     def __init__(self, native: str | None, path: Path) -> None:
         self.encodings, self.path = [native or "utf-8", "utf-8", "cp1252"], path
 
-    def one(self, char: Any) -> str | None:
-        if char.value is None:
+    def one(self, flags: int, text: bytes | None) -> str | None:
+        if text is None:
             return None
         encodings = self.encodings
-        if char.info.gp & (CharFlags.UTF8 | CharFlags.ASCII):
+        if flags & _UTF8:
             encodings = ["utf-8"]
-        elif char.info.gp & CharFlags.LATIN1:
+        elif flags & CharFlags.LATIN1:
             encodings = ["cp1252", "latin-1"]
         for encoding in encodings:
             try:
-                return str(char.value, encoding)
+                return str(text, encoding)
             except (UnicodeError, LookupError):
                 continue
         raise InputError(f"'{self.path}' holds text in an unknown encoding; give --encoding.")
@@ -100,22 +87,21 @@ class _Strings:
             return []
         if isinstance(vector.value, pa.Array):
             return list(vector.value.to_pylist())
-        return [self.one(char) for char in vector.value]
+        if isinstance(vector.value, Undecoded):
+            return list(map(self.one, vector.value.flags, vector.value.strings))
+        return [self.one(char.info.gp, char.value) for char in vector.value]
 
     def pairs(self, node: Any) -> dict[str, Any]:
         """A pairlist, such as an object's attributes, by name."""
         found = {}
         while node is not None and node.info.type == RObjectType.LIST:
-            found[self.one(_resolved(node.tag).value) or ""] = _resolved(node.value[0])
+            name = resolved(node.tag).value
+            found[self.one(name.info.gp, name.value) or ""] = resolved(node.value[0])
             node = node.value[1]
         return found
 
     def attribute(self, item: Any, name: str) -> list[Any]:
         return self.all(self.pairs(item.attributes).get(name))
-
-
-def _resolved(item: Any) -> Any:
-    return item.referenced_object if item.info.type == RObjectType.REF else item
 
 
 def _choose(root: Any, strings: _Strings, wanted: str | None, path: Path) -> Any:
@@ -146,7 +132,7 @@ def _table(frame: Any, strings: _Strings, path: Path) -> pa.Table:
     rows = _row_count(strings.pairs(frame.attributes)["row.names"].value)
     columns = {}
     for name, vector in zip(names, frame.value, strict=True):
-        column = _column(_resolved(vector), strings)
+        column = _column(resolved(vector), strings)
         # A list or matrix is an error only if the column is used.
         fits = column is not None and len(column) == rows
         columns[name] = column if fits else pa.nulls(rows, pa.list_(pa.string()))
@@ -155,13 +141,15 @@ def _table(frame: Any, strings: _Strings, path: Path) -> pa.Table:
 
 def _row_count(row_names: Any) -> int:
     """Automatic row names are stored as the pair NA, -n."""
+    if isinstance(row_names, Undecoded):
+        return len(row_names.strings)
     compact = np.ma.is_masked(row_names) and len(row_names) == 2
     return abs(int(row_names[1])) if compact else len(row_names)
 
 
 def _column(vector: Any, strings: _Strings) -> pa.Array | None:
     if vector.info.type == RObjectType.STR:
-        return pa.array(strings.all(vector), pa.string())
+        return _declared_missing(pa.array(strings.all(vector), pa.string()), vector, strings)
     if vector.info.type not in (RObjectType.LGL, RObjectType.INT, RObjectType.REAL):
         return None
     classes = strings.attribute(vector, "class")
@@ -178,4 +166,20 @@ def _column(vector: Any, strings: _Strings) -> pa.Array | None:
         if name in classes:
             ticks = pc.round(pc.multiply(values.cast(pa.float64()), scale))
             return pc.if_else(pc.is_finite(ticks), ticks, None).cast(pa.int64()).cast(TIMESTAMP)
+    if "difftime" in classes:  # In days, as both packages read it.
+        seconds = _SECONDS[strings.attribute(vector, "units")[0]]
+        return pc.multiply(values.cast(pa.float64()), seconds / 86_400)
+    return _declared_missing(values, vector, strings)
+
+
+def _declared_missing(values: pa.Array, vector: Any, strings: _Strings) -> pa.Array:
+    """SPSS declares some codes to be missing values."""
+    attributes = strings.pairs(vector.attributes)
+    if codes := attributes.get("na_values"):
+        listed = pa.array(strings.all(codes) if values.type == pa.string() else codes.value)
+        values = pc.if_else(pc.is_in(values, listed.cast(values.type)), None, values)
+    if ends := attributes.get("na_range"):
+        low, high = ends.value
+        within = pc.and_(pc.greater_equal(values, low), pc.less_equal(values, high))
+        values = pc.if_else(within, None, values)
     return values

@@ -10,13 +10,15 @@ from claimband.errors import InputError, check_whole
 from claimband.intervals.holdout import fit_and_test
 from claimband.intervals.hurdle import HurdleConformal
 from claimband.schema import Table
+from claimband.schema.outcomes import Negative
 
 
 def claim_model(
     X: Table, y: str, *, exposure: str | None = None, drop: str | Sequence[str] = (),
     learner: Literal["forest", "glm", "lightgbm"] = "forest",
     groups: str | Sequence[str] | None = None,
-    protected: str | None = None, confidence: float | None = None, holdout: float = 0.2,
+    protected: str | None = None, confidence: float | None = None, holder: str | None = None,
+    negative: Negative = "refuse", cap: float | None = None, holdout: float = 0.2,
     calibration: float = 0.2, alpha: float = 0.1, random_state: int = 42, **options: Any,
 ) -> HurdleConformal:  # fmt: skip
     """Part the policies at random, then fit a model, calibrate it, and test it.
@@ -34,6 +36,12 @@ def claim_model(
         model in R.
     groups, protected, confidence
         As for ``calibrate``, by column name.
+    holder
+        The column of the policyholder or fleet, whose rows then stay together in one part.
+    negative
+        ``"floor"`` raises a negative total to zero, and says what that added.
+    cap
+        The most that one policy counts for. Every figure is then of capped amounts.
     holdout, calibration
         The shares of rows that test and that calibrate; the rest train.
     alpha
@@ -57,7 +65,13 @@ def claim_model(
     (2, 3)
     """
     model = HurdleConformal(learner=learner, random_state=random_state, **options)
-    scope = {"groups": groups, "protected": protected, "confidence": confidence}
+    scope: dict[str, Any] = {
+        "groups": groups,
+        "protected": protected,
+        "confidence": confidence,
+        "holder": holder,
+    }
+    scope |= {"negative": negative, "cap": cap}
     shares = {"holdout": holdout, "calibration": calibration, "alpha": alpha}
     return of_totals(model, X, y, exposure, random_state, drop=drop, **scope, **shares)
 

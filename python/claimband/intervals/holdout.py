@@ -10,22 +10,31 @@ import numpy as np
 import pandas as pd
 
 from claimband.arrays import Ints
-from claimband.errors import InputError, collected_warnings, listing
+from claimband.errors import InputError, check_positive, collected_warnings, listing
 from claimband.evaluation.intervals import evaluate
 from claimband.intervals.core.model import ConformalModel
-from claimband.intervals.core.scope import Scope
+from claimband.intervals.core.scope import Holders, Scope
 from claimband.intervals.core.split import SplitConformal
 from claimband.intervals.core.state import Origin
+from claimband.intervals.hurdle import HurdleConformal
 from claimband.rstream import RStream
 from claimband.schema import Schema, Table, as_frame, as_vector
-from claimband.schema.outcomes import derive_severity
+from claimband.schema.outcomes import Negative, derive_severity, floored
+from claimband.schema.screening import hint_at_holder
 
 
-def partition(n: int, holdout: float, calibration: float, seed: int) -> tuple[Ints, Ints, Ints]:
+def partition(
+    n: int, holdout: float, calibration: float, seed: int, holders: Holders | None = None
+) -> tuple[Ints, Ints, Ints]:
     """Positions of the training, calibration and held-out rows, each part in table order.
 
     The held-out rows come first in R's ``set.seed(seed); sample(n)``, then the calibration rows.
+    With `holders`, it is they that are parted so.
     """
+    if holders:
+        parts = partition(int(holders.codes.max()) + 1, holdout, calibration, seed)
+        train, calibrate, test = (np.flatnonzero(np.isin(holders.codes, each)) for each in parts)
+        return train, calibrate, test
     if holdout < 0 or calibration < 0 or holdout + calibration >= 1:
         raise InputError("The held-out and calibration shares must leave rows to train on.")
     order = np.asarray(RStream(seed).sample(n), dtype=np.int64) - 1
@@ -38,52 +47,85 @@ def fit_and_test(
     model: Any, X: Table, y: str | None = None, *, counts: str | None = None,
     amount: str | None = None, exposure: str | None = None, holdout: float = 0.2,
     calibration: float = 0.2, seed: int = 42, alpha: float = 0.1,
-    drop: str | Sequence[str] = (), baseline: Any = "upper", **scope: Any,
+    drop: str | Sequence[str] = (), negative: Negative = "refuse", cap: float | None = None,
+    baseline: Any = "upper", **scope: Any,
 ) -> pd.DataFrame | None:  # fmt: skip
     """Part one table at random, fit and calibrate `model` in place, and `evaluate` it.
 
     `y`, `counts`, `amount` and `exposure` name columns, as in ``fit``, and `drop` those that are
-    not predictors. `scope` is for ``calibrate``; a `protected` column is not a predictor either.
-    `holdout` and `calibration` are shares of the rows. Returns the held-out figures, if any rows
-    are held out. The model remembers the parts, so that no report uses its own rows.
+    not predictors. `scope` is for ``calibrate``; a `protected` or `holder` column is no predictor
+    either. `negative` and `cap` are those of `claim_model`. `holdout` and `calibration` are shares
+    of the rows. Returns the held-out figures, if any rows are held out. The model remembers the
+    parts, so that no report uses its own rows.
     """
     frame, calibrates = as_frame(X), isinstance(model, SplitConformal)
+    scope = {name: value for name, value in scope.items() if value is not None}
+    is_claim_model = isinstance(model, HurdleConformal) and getattr(model, "learner", True)
+    if cap is not None and not (is_claim_model and amount is None):
+        raise InputError(
+            "cap is for a model of each policy's total: claim_model, or fit --learner."
+        )
+    limits = {
+        "floor": negative == "floor",
+        "cap": None if cap is None else check_positive("cap", cap),
+    }
     # The input rules apply to all rows before any long work starts.
+    if total := amount or (None if counts else y):
+        frame = frame.assign(
+            **{total: floored(total, frame, "amount" if amount else "y", negative)}
+        )
+    elif negative != "refuse":
+        raise InputError("negative applies to each policy's total amount, not its average claim.")
     sizes = (
         derive_severity(frame, counts, amount, y) if counts or amount else as_vector(y, frame, "y")
     )
     if exposure is not None:
         as_vector(exposure, frame, "exposure")
     frame = frame if y is None else frame.assign(**{y: sizes})
-    dropped = [drop] if isinstance(drop, str) else list(drop)
-    if absent := [name for name in dropped if name not in frame]:
-        raise InputError(f"drop names columns that the table lacks: {listing(absent, quote=True)}.")
-    dropped = [name for name in dropped if name not in (y, counts, amount, exposure)]
-    Schema.learn(frame.drop(columns=dropped))
-    named = [scope.get("groups"), scope.get("protected")]
-    if not all(each is None or isinstance(each, str | list | tuple) for each in named):
-        raise InputError("With one table, groups and protected must name its columns.")
-    Scope.read(frame, named[0], named[1], scope.get("confidence"))
-    train, scored, test = partition(len(frame), holdout, calibration * calibrates, seed)
+    hidden = _hidden(frame, drop, scope, calibrates) - {y, counts, amount, exposure}
+    Schema.learn(frame.drop(columns=list(hidden)))
+    holders = Scope.read(frame, **scope).holders
+    train, scored, test = partition(len(frame), holdout, calibration * calibrates, seed, holders)
+
     roles = {"counts": counts, "amount": amount, "exposure": exposure}
+    training = frame.iloc[train].drop(columns=list(hidden))
+    model.fit(training, y, **roles, **({} if calibrates else scope))
+    model.state = replace(model.state, outcome=replace(model.state.outcome, **limits))
     if calibrates:
-        hidden = {*dropped, *filter(None, [scope.get("protected")])}
-        model.fit(frame.iloc[train].drop(columns=list(hidden)), y, **roles)
         model.calibrate(frame.iloc[scored], **scope)
-    else:
-        hidden = set(dropped) - {scope.get("protected")}
-        model.fit(frame.iloc[train].drop(columns=list(hidden)), y, **roles, **scope)
-    origin = Origin(table_fingerprint(model, frame), holdout, seed)
+    origin = Origin(table_fingerprint(model, frame), holdout, seed, scope.get("holder"))
     model.state = replace(model.state, origin=origin)
     if len(test) == 0:
         return None
-    new = frame.iloc[test]
+    new, sizes = frame.iloc[test], np.minimum(sizes, cap or np.inf)
     intervals, claims = model.predict_interval(new, alpha), None if counts is None else new[counts]
     figures = evaluate(
         sizes[test], intervals, counts=claims, reference=sizes[train], baseline=baseline
     )
     figures.attrs = {"actual": sizes[test].sum(), "expected": intervals["prediction"].sum()}
     return figures
+
+
+def _hidden(
+    frame: pd.DataFrame, drop: str | Sequence[str], scope: dict[str, Any], calibrates: bool
+) -> set[str]:
+    """The columns that fitting must not see."""
+    dropped = [drop] if isinstance(drop, str) else list(drop)
+    if absent := [name for name in dropped if name not in frame]:
+        raise InputError(f"drop names columns that the table lacks: {listing(absent, quote=True)}.")
+    named = [scope[role] for role in ("protected", "holder") if role in scope]
+    listed = isinstance(scope.get("groups", ""), str | list | tuple)
+    if not listed or not all(isinstance(name, str) for name in named):
+        raise InputError("With one table, groups, protected and holder must name its columns.")
+    if not calibrates:
+        if "holder" in scope:
+            raise InputError(
+                "Out-of-bag scores cannot keep a holder's rows apart; use another method."
+            )
+        return set(dropped) - set(named)
+    if "holder" not in scope:
+        hint_at_holder(frame)
+    return {*dropped, *(name for name in named if name in frame)}
 
 
 def table_fingerprint(model: ConformalModel[Any], frame: pd.DataFrame) -> str:
@@ -97,7 +139,8 @@ def held_out_part(model: ConformalModel[Any], frame: pd.DataFrame) -> Ints | Non
     origin = model.state and model.state.origin
     if not origin or origin.fingerprint != table_fingerprint(model, frame):
         return None
-    test = partition(len(frame), origin.holdout, 0, origin.seed)[2]
+    holders = None if origin.holder is None else Holders.read(origin.holder, frame)
+    test = partition(len(frame), origin.holdout, 0, origin.seed, holders)[2]
     if len(test) == 0:
         raise InputError("The model was fitted on all these policies; give it others.")
     return test

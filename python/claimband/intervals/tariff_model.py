@@ -21,6 +21,7 @@ from claimband.learners.fitted.adopted import Adopted
 from claimband.learners.terms.model import Terms
 from claimband.schema import Table, Vector, as_frame, as_vector
 from claimband.schema.encoder import require_columns
+from claimband.schema.outcomes import Negative
 
 Per = Literal["policy", "exposure"] | None
 
@@ -122,7 +123,8 @@ def tariff_model(
     exposure: str | None = None, per: Per = None,
     shape: Literal["central", "upper", "shortest"] = "central",
     groups: str | Sequence[str] | None = None, protected: str | None = None,
-    confidence: float | None = None, holdout: float = 0.2, calibration: float = 0.4,
+    confidence: float | None = None, holder: str | None = None, negative: Negative = "refuse",
+    cap: float | None = None, holdout: float = 0.2, calibration: float = 0.4,
     alpha: float = 0.1, random_state: int = 42,
 ) -> HurdleConformal:  # fmt: skip
     """A calibrated claim model whose expected amounts follow your tariff.
@@ -141,8 +143,8 @@ def tariff_model(
     exposure, per
         The column of time at risk, and whether the frequency or premium is per ``"policy"`` or per
         unit of ``"exposure"``. A model that reads the exposure itself needs no `per`.
-    shape, groups, protected, confidence, holdout, calibration, alpha, random_state
-        As for `claim_model`.
+    shape, groups, protected, confidence, holder, negative, cap
+        As for `claim_model`; so are the rest.
 
     Examples
     --------
@@ -158,7 +160,7 @@ def tariff_model(
         as_frame(X),
     )
     reads = [each.reads for each in model.adopted().values()]
-    paid, own = as_vector(y, frame, "y") > 0, reads[0].claimed
+    paid, own = as_vector(y, frame, "y", allow_negative=True) > 0, reads[0].claimed
     if own is not None and len(own) == len(paid) and not own.all() and own[paid].all():
         warn(
             "The tariff was fitted on these very rows, so coverage is only approximate. For the "
@@ -167,16 +169,8 @@ def tariff_model(
     used = {name for each in reads for name in each.among(frame.columns) or frame.columns}
     if protected in used and all(each.names for each in reads):
         raise InputError(f"The tariff reads the protected '{protected}'; give that as groups.")
-    options = {"groups": groups, "protected": protected, "confidence": confidence, "alpha": alpha}
+    options: dict[str, Any] = {"groups": groups, "protected": protected, "confidence": confidence}
     drop = [name for name in frame if name not in used]
-    return of_totals(
-        model,
-        frame,
-        y,
-        exposure,
-        random_state,
-        drop=drop,
-        holdout=holdout,
-        calibration=calibration,
-        **options,
-    )
+    options |= {"holder": holder, "negative": negative, "cap": cap, "drop": drop}
+    options |= {"holdout": holdout, "calibration": calibration, "alpha": alpha}
+    return of_totals(model, frame, y, exposure, random_state, **options)

@@ -48,7 +48,7 @@ class Stages(Forecaster):
     def in_python(self) -> Fitted:
         """The stages as Python objects, wherever they are held."""
 
-    def review(self, forecast: Any, y: Floats) -> Self:
+    def review(self, forecast: Any, y: Floats, cap: float | None = None) -> Self:
         missed = np.abs(y - forecast.centre) > self.floor
         on_floor = int(np.sum((forecast.spread <= self.floor) & missed))
         if on_floor > _TOLERATED_ON_FLOOR * len(y):
@@ -76,7 +76,7 @@ class Fitted(Stages):
     def in_python(self) -> Fitted:
         return self
 
-    def review(self, forecast: Any, y: Floats) -> Self:
+    def review(self, forecast: Any, y: Floats, cap: float | None = None) -> Self:
         paid = y > 0
         if paid.sum() >= 10 and (self.frequency.adopted or self.severity.adopted):
             claims, size = float(np.mean(forecast.claims)), float(np.mean(forecast.centre))

@@ -15,7 +15,7 @@ from claimband.evaluation.segments import bands, coverage_cells, segments_of
 from claimband.intervals.hurdle import HurdleConformal
 from claimband.intervals.split import TwoStageSplit
 from claimband.intervals.two_stage import TwoStage
-from claimband.schema import Category, Table, Vector, as_frame, as_vector
+from claimband.schema import Category, Table, Vector, as_frame
 from claimband.storage.archive import versions
 
 OVERALL, RISK = "Overall", "Predicted risk, in tenths"
@@ -61,7 +61,7 @@ def examine(
             f"The report is for two-stage and hurdle models, not {type(model).__name__}."
         )
     frame = as_frame(X)
-    outcomes = as_vector(y, frame, "y")
+    outcomes = model._fitted().outcome.limited(y, frame)
     asked = {"exposure": exposure, "groups": groups}
     with collected_warnings() as cautions:
         intervals = model.predict_interval(frame, alpha, **asked)

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from typing import Literal
+
 import numpy as np
 import pandas as pd
 
 from claimband.arrays import Floats
-from claimband.errors import InputError, name_rows, warn
+from claimband.errors import InputError, check_choice, name_rows, warn
 from claimband.schema.tables import (
     Vector,
     as_numbers,
@@ -15,6 +17,29 @@ from claimband.schema.tables import (
     describe,
     refuse_rows,
 )
+
+Negative = Literal["refuse", "floor"]
+
+
+def read_amounts(amounts: Vector, frame: pd.DataFrame, role: str, negative: Negative) -> Floats:
+    """Amounts, which may be below zero only if they are to be floored."""
+    check_choice("negative", negative, ("refuse", "floor"))
+    values = as_vector(amounts, frame, role, allow_negative=True)
+    if negative == "refuse":
+        advice = 'If these are recoveries, negative="floor" raises a policy\'s total to zero.'
+        refuse_rows(values < 0, frame.index, f"{describe(amounts, role)} is negative", advice)
+    return values
+
+
+def floored(amounts: Vector, frame: pd.DataFrame, role: str, negative: Negative) -> Floats:
+    """Amounts from zero, with a word on what that added."""
+    values = read_amounts(amounts, frame, role, negative)
+    if (below := values < 0).any():
+        warn(
+            f"Negative amounts in {name_rows(frame.index[below])} were raised to zero, which "
+            f"added {-values[below].sum():,.2f}."
+        )
+    return np.maximum(values, 0)
 
 
 def read_counts(counts: Vector, frame: pd.DataFrame) -> Floats:

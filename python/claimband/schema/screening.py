@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import unicodedata
 
 import numpy as np
@@ -15,6 +16,9 @@ from claimband.schema.tables import as_numbers
 # Below these sizes an honest predictor could look suspicious by chance.
 _FEWEST_OF_EACH_KIND = 10
 _FEWEST_FOR_IDENTIFIER = 50
+_HOLDER = re.compile(
+    r"(?i:(^|[^a-z])id([^a-z]|$)|holder|client|customer|fleet|account|policy)|[a-z]ID$"
+)
 
 
 def screen_predictors(predictors: pd.DataFrame, y: Floats, counts: Floats | None = None) -> None:
@@ -41,6 +45,20 @@ def screen_predictors(predictors: pd.DataFrame, y: Floats, counts: Floats | None
                 f"{listing(spellings, quote=True)}. They are kept apart; if they mean the same, "
                 "spell them alike."
             )
+
+
+def hint_at_holder(frame: pd.DataFrame) -> None:
+    """Warn of the first column that is named like an identifier, has many values, and repeats."""
+    for name in filter(_HOLDER.search, frame.columns):
+        values = frame[name]
+        if values.dtype.kind in "Mm" or (values.dtype.kind == "f" and (values % 1 > 0).any()):
+            continue
+        if max(_FEWEST_FOR_IDENTIFIER, len(values) / 20) <= values.nunique() <= 0.95 * len(values):
+            warn(
+                f"Column '{name}' looks like an identifier with repeated values. If it marks a "
+                "policyholder or fleet, give it as holder, to keep their rows together."
+            )
+            return
 
 
 def _spellings_of_one_level(codes: Ints, labels: list[str | None]) -> list[str]:

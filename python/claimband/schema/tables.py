@@ -49,6 +49,8 @@ def as_frame(table: Table) -> pd.DataFrame:
 def _to_pandas(table: Table) -> pd.DataFrame:
     if sparse.issparse(table):
         raise InputError("A sparse matrix is not supported; convert it with .toarray().")
+    if type(table).__name__ == "LazyFrame":
+        raise InputError("A Polars LazyFrame has no rows yet; call .collect() on it.")
     if hasattr(table, "to_pandas"):
         table = _from_other_library(table)
     if isinstance(table, pd.DataFrame):

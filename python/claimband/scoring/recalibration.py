@@ -18,7 +18,7 @@ from claimband.scoring.books import read_book
 
 
 def recalibrate(
-    model: Any, path: PathLike, options: ReadOptions, amount: str | None, **asked: Any
+    model: Any, path: PathLike, options: ReadOptions, floor: bool, amount: str | None, **asked: Any
 ) -> Any:
     """Options of the scope that are not `asked` for stay as they were."""
     if not isinstance(model, SplitConformal) or model.state is None:
@@ -29,10 +29,12 @@ def recalibrate(
         "groups": [each.column for each in scope.groups] or None,
         "protected": scope.protected and scope.protected.column,
         "confidence": scope.confidence,
+        "holder": scope.holders and scope.holders.column,
     }
     unnamed = {
         "groups": None in (kept["groups"] or ()),
         "protected": scope.protected and not kept["protected"],
+        "holder": scope.holders and not kept["holder"],
     }
     if lost := [name for name, is_unnamed in unnamed.items() if is_unnamed and not asked[name]]:
         raise InputError(f"The model's {lost[0]} labels came from no column; give --{lost[0]}.")
@@ -40,7 +42,7 @@ def recalibrate(
 
     headers, counts = column_names(path, options), model.fitted_.layout.counts
     numbers = [n for n in (amount, *outcome.names, counts) if n and match_name(n, headers)]
-    expect: Any = dict.fromkeys([kept["protected"]] if kept["protected"] else [], "category")
+    expect: Any = dict.fromkeys(filter(None, (kept["protected"], kept["holder"])), "category")
     table = pd.concat(
         read_book(model, path, options, False, **expect | dict.fromkeys(numbers, "number"))
     )
@@ -52,6 +54,7 @@ def recalibrate(
         table = table.iloc[unseen]
     is_total = outcome.total or amount == outcome.column
     kept["y" if is_total else "amount"] = amount
+    model.state = replace(model.state, outcome=replace(outcome, floor=outcome.floor or floor))
     model.calibrate(table, **kept)
     # Every row has now been used, so no report may take this file for new policies.
     model.state = replace(model.state, origin=Origin(fingerprint, 0.0, 0))

@@ -64,7 +64,7 @@ def decode_hurdle(
     require(valid.all(), "a calibration row is impossible")
     outlook = Outlook(probability, location, scale, shape)
     calibration = Calibration(outlook, y, y > 0, None, decode_scope(scored, len(y)))
-    return fitted.review(outlook, y), calibration
+    return fitted.review(outlook, y, record.get("cap")), calibration
 
 
 def _encode_tariffed(fitted: Tariffed) -> Record:

@@ -46,6 +46,8 @@ def encode_model(model: Any) -> Record:
         "outcome": state.outcome.column,
         "amount": state.outcome.amount,
         "total": state.outcome.total,
+        "cap": state.outcome.cap,
+        "floor_at_zero": state.outcome.floor,
         "origin": model.origin_,
         "held_out": _encode_figures(state.held_out),
         **encode_basics(state.forecaster),
@@ -58,14 +60,18 @@ def decode_model(record: Record) -> Any:
     require(record["kind"] in _KINDS, f"the method '{record['kind']}' is unknown")
     cls, _, decode = _KINDS[record["kind"]]
     model, noted = cls(**record["options"]), record.get("origin") or {}
+    cap = record.get("cap")
+    require(cap is None or finite(cap, "the cap") > 0, "the cap is not positive")
     basics = decode_layout(record["layout"]), decode_training(record["training"])
     forecaster, calibration = decode(model, record, *basics)
     names = [record.get("outcome"), record.get("amount") or noted.get("amount")]
     outcome, origin = Outcome(*texts(names, "the outcome's names", allow_null=True)), None
     if noted:
         holdout, seed = (finite(noted[key], f"the origin's {key}") for key in ("holdout", "seed"))
-        origin = Origin(str(noted["fingerprint"]), holdout, int(seed))
-    outcome = replace(outcome, total=flag(record.get("total", False), "total"))
+        (holder,) = texts([noted.get("holder")], "the holders' column", allow_null=True)
+        origin = Origin(str(noted["fingerprint"]), holdout, int(seed), holder)
+    total, floor = (flag(record.get(key, False), key) for key in ("total", "floor_at_zero"))
+    outcome = replace(outcome, total=total, cap=cap, floor=floor)
     figures = _decode_figures(record.get("held_out"))
     model.state = State(forecaster, outcome, calibration, origin, figures)
     return model

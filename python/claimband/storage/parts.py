@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from claimband.intervals.core.groups import Groups
-from claimband.intervals.core.scope import Scope
+from claimband.intervals.core.scope import Holders, Scope
 from claimband.intervals.core.state import Forecaster
 from claimband.intervals.policies import Layout, Training
 from claimband.intervals.stages import Stage
@@ -125,6 +125,7 @@ def encode_scope(scope: Scope) -> Record:
         "groups": [_encode_groups(each) for each in scope.groups],
         "protected": scope.protected and _encode_groups(scope.protected),
         "confidence": scope.confidence,
+        "holders": scope.holders and vars(scope.holders) | {"codes": scope.holders.codes + 1},
     }
 
 
@@ -137,7 +138,17 @@ def decode_scope(record: Record, rows: int) -> Scope:
     require(
         confidence is None or 0.5 <= finite(confidence, "confidence") < 1, "confidence is amiss"
     )
-    return Scope(groups, None if protected is None else _decode_groups(protected, rows), confidence)
+    hidden = None if protected is None else _decode_groups(protected, rows)
+    holders = None if record["holders"] is None else _decode_holders(record["holders"], rows)
+    return Scope(groups, hidden, confidence, holders)
+
+
+def _decode_holders(record: Record, rows: int) -> Holders:
+    (column,) = texts([record["column"]], "the holders' column", allow_null=True)
+    codes = record["codes"]
+    known = codes.dtype.kind in "iu" and ((codes >= 1) & (codes <= rows)).all()
+    require(len(codes) == rows and known, "a scored row has no holder")
+    return Holders(column, codes.astype(np.int64) - 1)
 
 
 def _encode_groups(groups: Groups) -> Record:

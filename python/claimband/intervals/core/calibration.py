@@ -10,7 +10,7 @@ import numpy as np
 from claimband.arrays import Floats, Mask
 from claimband.calibration import Level
 from claimband.errors import InputError, collected_warnings, warn
-from claimband.intervals.core.groups import AnyGroup, Groups, Peers, SameGroup
+from claimband.intervals.core.groups import AnyGroup, Groups, Peers, SameGroup, Scored
 from claimband.intervals.core.scope import Scope
 from claimband.intervals.core.scores import Forecast, Question, Score
 
@@ -49,7 +49,7 @@ class Calibration:
         levels, found = [self._level(question, peers, alpha) for alpha in alphas], []
         with collected_warnings() as messages:
             for score in question.scores:
-                ranked = (self.scores(question, score), self._eligible(question), levels)
+                ranked = (self._scored(question, score), levels)
                 largest = reduce(np.maximum, (each.thresholds(*ranked) for each in peers))
                 least = [[-level.alpha if score.is_tail else -np.inf] for level in levels]
                 found.append(np.maximum(largest, least))
@@ -62,7 +62,7 @@ class Calibration:
         found, level = np.ones(len(y)), self._level(question, peers, 0.5)
         for score in question.scores:
             own = score.score(new, y)
-            ranked = (self.scores(question, score), self._eligible(question), own)
+            ranked = (self._scored(question, score), own)
             p = reduce(np.maximum, (each.p_values(*ranked, level) for each in peers))
             found = np.minimum(found, level.tails * (np.maximum(p, -own) if score.is_tail else p))
         return found
@@ -73,6 +73,7 @@ class Calibration:
             delta = (1 - self.scope.confidence) / (tails * sum(each.promises() for each in peers))
         return Level(alpha / tails, tails, question.rounded_rank, delta)
 
-    def _eligible(self, question: Question) -> Mask:
-        known = self.claimed if question.given_claim else None
-        return np.ones(len(self.y), dtype=bool) if known is None else known
+    def _scored(self, question: Question, score: Score) -> Scored:
+        known, holders = self.claimed if question.given_claim else None, self.scope.holders
+        eligible = np.ones(len(self.y), dtype=bool) if known is None else known
+        return Scored(self.scores(question, score), eligible, holders.codes if holders else None)

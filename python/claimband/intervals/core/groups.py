@@ -12,6 +12,7 @@ import pandas as pd
 from claimband.arrays import Floats, Ints, Mask
 from claimband.calibration import Level
 from claimband.errors import listing, warn
+from claimband.intervals.core.ranked import Ranked
 from claimband.schema import Vector
 from claimband.schema.encoder import MISSING_LABEL, factorize
 from claimband.schema.tables import as_series
@@ -42,21 +43,38 @@ class Groups:
         known = [label for label in self.labels if label is not None]
         return pd.Categorical(np.array(self.labels, dtype=object)[self.codes], known)
 
-    def divide(self, scores: Floats, eligible: Mask) -> dict[str | None, Floats]:
-        """Each group's eligible scores, ascending."""
-        scores, codes = scores[eligible], self.codes[eligible]
-        ends = np.cumsum(np.bincount(codes, minlength=len(self.labels)))
-        parts = np.split(scores[np.argsort(codes, kind="stable")], ends[:-1])
-        return dict(zip(self.labels, map(np.sort, parts), strict=True))
+    def members(self) -> dict[str | None, Ints]:
+        """The positions of each group's rows."""
+        ends = np.cumsum(np.bincount(self.codes, minlength=len(self.labels)))
+        parts = np.split(np.argsort(self.codes, kind="stable"), ends[:-1])
+        return dict(zip(self.labels, parts, strict=False))
+
+
+@dataclass(frozen=True)
+class Scored:
+    """The calibration rows' scores, which of them count, and any holders that they belong to."""
+
+    scores: Floats
+    eligible: Mask
+    holders: Ints | None = None
+
+    def divide(self, groups: Groups) -> dict[str | None, Ranked]:
+        found = {label: rows[self.eligible[rows]] for label, rows in groups.members().items()}
+        return {
+            label: Ranked.of(
+                self.scores[rows], None if self.holders is None else self.holders[rows]
+            )
+            for label, rows in found.items()
+        }
 
 
 class Peers(Protocol):
     """For each new row, the calibration rows that it is ranked among."""
 
-    def thresholds(self, scores: Floats, eligible: Mask, levels: list[Level]) -> Floats:
-        """Shape (levels, new rows), from the `eligible` calibration rows' `scores`."""
+    def thresholds(self, scored: Scored, levels: list[Level]) -> Floats:
+        """Shape (levels, new rows)."""
 
-    def p_values(self, scores: Floats, eligible: Mask, new: Floats, level: Level) -> Floats:
+    def p_values(self, scored: Scored, new: Floats, level: Level) -> Floats:
         """Those of the `new` rows' scores."""
 
     def promises(self) -> int:
@@ -75,24 +93,24 @@ class SameGroup(Peers):
     pooled: bool = False
     shown_as: str | None = None
 
-    def thresholds(self, scores: Floats, eligible: Mask, levels: list[Level]) -> Floats:
-        own, used = self._own(scores, eligible), np.unique(self.new.codes)
-        found = np.array([[level.pick(each) for each in own] for level in levels])
+    def thresholds(self, scored: Scored, levels: list[Level]) -> Floats:
+        own, used = self._own(scored), np.unique(self.new.codes)
+        found = np.array([[each.threshold(level) for each in own] for level in levels])
         for level in levels:
             if self.pooled:
-                level.warn_if_few(len(own[0]))
-            elif few := [i for i in used if level.rank(len(own[i])) > len(own[i])]:
+                level.warn_if_few(own[0].size)
+            elif few := [i for i in used if own[i].too_few(level)]:
                 warn(
                     f"{level.needs()} in a group. The upper bound is infinite in groups with "
                     f"fewer: {_named([self.new.labels[i] for i in few])}."
                 )
         return found[:, self.new.codes]
 
-    def p_values(self, scores: Floats, eligible: Mask, new: Floats, level: Level) -> Floats:
+    def p_values(self, scored: Scored, new: Floats, level: Level) -> Floats:
         found, members = np.empty(len(new)), pd.Series(new).groupby(self.new.codes).indices
-        for code, own in enumerate(self._own(scores, eligible)):
+        for code, own in enumerate(self._own(scored)):
             rows = members.get(code, [])
-            found[rows] = _p_values(own, new[rows], level)
+            found[rows] = own.p_values(new[rows], level)
         return found
 
     def promises(self) -> int:
@@ -101,9 +119,9 @@ class SameGroup(Peers):
     def columns(self) -> dict[str, Any]:
         return {} if self.shown_as is None else {self.shown_as: self.new.codes}
 
-    def _own(self, scores: Floats, eligible: Mask) -> list[Floats]:
-        divided = self.scored.divide(scores, eligible)
-        return [divided.get(label, np.empty(0)) for label in self.new.labels]
+    def _own(self, scored: Scored) -> list[Ranked]:
+        divided = scored.divide(self.scored)
+        return [divided.get(label, Ranked(np.empty(0))) for label in self.new.labels]
 
 
 @dataclass(frozen=True)
@@ -113,30 +131,26 @@ class AnyGroup(Peers):
     scored: Groups
     rows: int
 
-    def thresholds(self, scores: Floats, eligible: Mask, levels: list[Level]) -> Floats:
-        divided = self.scored.divide(scores, eligible)
+    def thresholds(self, scored: Scored, levels: list[Level]) -> Floats:
+        divided = scored.divide(self.scored)
         for level in levels:
-            if few := [label for label, own in divided.items() if level.rank(len(own)) > len(own)]:
+            if few := [label for label, own in divided.items() if own.too_few(level)]:
                 warn(
                     f"{level.needs()} in each protected level, so every upper bound is infinite. "
                     f"Merge or leave out the levels with fewer: {_named(few)}."
                 )
-        largest = [[max(map(level.pick, divided.values()))] for level in levels]
+        largest = [[max(own.threshold(level) for own in divided.values())] for level in levels]
         return np.repeat(largest, self.rows, axis=1)
 
-    def p_values(self, scores: Floats, eligible: Mask, new: Floats, level: Level) -> Floats:
-        divided = self.scored.divide(scores, eligible).values()
-        return reduce(np.maximum, (_p_values(own, new, level) for own in divided))
+    def p_values(self, scored: Scored, new: Floats, level: Level) -> Floats:
+        divided = scored.divide(self.scored).values()
+        return reduce(np.maximum, (own.p_values(new, level) for own in divided))
 
     def promises(self) -> int:
         return len(self.scored.labels)
 
     def columns(self) -> dict[str, Any]:
         return {}
-
-
-def _p_values(ascending: Floats, new: Floats, level: Level) -> Floats:
-    return level.p_values(len(ascending) - np.searchsorted(ascending, new), len(ascending))
 
 
 def _named(labels: list[str | None]) -> str:

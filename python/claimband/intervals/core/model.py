@@ -70,7 +70,7 @@ class ConformalModel(IntervalModel, Generic[F]):
         def bounds(level: float) -> tuple[Floats, Floats]:
             pairs = zip(question.scores, thresholds[:, alphas.index(level)], strict=True)
             lowers, uppers = zip(*(score.bounds(forecast, t) for score, t in pairs), strict=True)
-            upper = np.min(uppers, axis=0)
+            upper = np.minimum(np.min(uppers, axis=0), self._fitted().outcome.cap or np.inf)
             return np.minimum(np.max(lowers, axis=0), upper), upper
 
         table = tabulate(prediction, bounds, alpha, policies.index)

@@ -4,12 +4,18 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from claimband.arrays import Floats
 from claimband.errors import InputError
 from claimband.schema import Table, Vector, as_frame, as_vector
-from claimband.schema.outcomes import derive_severity, read_counts, refuse_amount_without_claim
+from claimband.schema.outcomes import (
+    derive_severity,
+    floored,
+    read_counts,
+    refuse_amount_without_claim,
+)
 
 
 @dataclass(frozen=True)
@@ -21,6 +27,10 @@ class Outcome:
     signed: bool = False
     total: bool = False
     """Whether it is known to be the policy's total amount."""
+    cap: float | None = None
+    """A larger outcome counts as this much."""
+    floor: bool = False
+    """Whether a negative outcome counts as zero, and is not refused."""
 
     @classmethod
     def named(cls, y: Vector, amount: Vector) -> Outcome:
@@ -51,14 +61,24 @@ class Outcome:
             y = self.column if self.column in frame else self.amount or self.column
         if isinstance(y, str) and y == self.amount:
             y, amount = None, y  # Totals taken for average claims would widen every interval.
+        if self.floor and isinstance(given := y if amount is None else amount, str):
+            frame = frame.assign(**{given: floored(given, frame, "y", "floor")})
         _, y, source = Outcome.learn(frame, y, amount, counts)
-        return as_vector(y, frame, "y", allow_negative=self.signed), source
+        return self.limited(y, frame), source
+
+    def limited(self, y: Vector, frame: pd.DataFrame) -> Floats:
+        """`y` between any floor and cap."""
+        if self.floor:
+            y = floored(y, frame, "y", "floor")
+        return np.minimum(as_vector(y, frame, "y", allow_negative=self.signed), self.cap or np.inf)
 
     def describe(self, meaning: str, counts: str | None) -> str:
         if self.amount is not None:
             return f"outcome: the average claim, '{self.amount}' / '{counts}'"
         meaning = "the policy's total amount" if self.total else meaning
-        return f"outcome: {meaning}" + ("" if self.column is None else f", '{self.column}'")
+        named = "" if self.column is None else f", '{self.column}'"
+        capped = f"; every figure is of amounts capped at {self.cap:,.0f}" if self.cap else ""
+        return f"outcome: {meaning}{named}{capped}"
 
 
 def totals_of(y: Floats, frame: pd.DataFrame, counts: Vector, usual: str | None) -> Floats | None:

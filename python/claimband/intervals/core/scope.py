@@ -7,11 +7,26 @@ from typing import Any
 
 import pandas as pd
 
+from claimband.arrays import Ints
 from claimband.calibration import check_alpha
 from claimband.errors import InputError, listing
 from claimband.intervals.core.groups import Groups
 from claimband.schema import Vector, as_frame
-from claimband.schema.tables import has_names
+from claimband.schema.tables import as_series, describe, has_names, refuse_rows
+
+
+@dataclass(frozen=True)
+class Holders:
+    """Each row's policyholder or fleet, counted from 0 in order of appearance."""
+
+    column: str | None
+    codes: Ints
+
+    @classmethod
+    def read(cls, holder: Vector, frame: pd.DataFrame) -> Holders:
+        codes = pd.factorize(as_series(holder, frame, "holder"))[0]
+        refuse_rows(codes < 0, frame.index, f"{describe(holder, 'holder')} is missing")
+        return cls(holder if isinstance(holder, str) else None, codes)
 
 
 @dataclass(frozen=True)
@@ -23,11 +38,16 @@ class Scope:
     """New rows need not say which of its levels they are in."""
     confidence: float | None = None
     """The probability that this very calibration covers 1 − α."""
+    holders: Holders | None = None
+    """It is they that are exchangeable, and not their rows."""
 
     @classmethod
     def read(
-        cls, frame: pd.DataFrame, groups: Vector, protected: Vector, confidence: float | None
-    ) -> Scope:
+        cls, frame: pd.DataFrame, groups: Vector = None, protected: Vector = None,
+        confidence: float | None = None, holder: Vector = None,
+    ) -> Scope:  # fmt: skip
+        if holder is not None and confidence is not None:
+            raise InputError("confidence needs independent rows, so it cannot go with holder.")
         if isinstance(groups, pd.DataFrame) and groups.shape[1] > 1:
             named = as_frame(groups).items()
             factors = tuple(replace(Groups.read(v, frame), column=str(k)) for k, v in named)
@@ -41,7 +61,8 @@ class Scope:
         if confidence is not None and check_alpha(confidence, "confidence", 0.95) < 0.5:
             raise InputError(f"confidence must be at least 0.5, such as 0.95, not {confidence:g}.")
         hidden = None if protected is None else Groups.read(protected, frame, "protected")
-        return cls(factors, hidden, None if confidence is None else float(confidence))
+        holders = None if holder is None else Holders.read(holder, frame)
+        return cls(factors, hidden, None if confidence is None else float(confidence), holders)
 
     def label(self, frame: pd.DataFrame, groups: Vector) -> tuple[Groups, ...]:
         """New rows' groups, for each factor: from `groups`, or else the columns of calibration."""
@@ -81,6 +102,12 @@ class Scope:
             f" {holds} {''.join(f'{place}, and ' for place in places)}among policies with a claim "
             'above zero if you ask for given="claim".\n'
         )
+        if self.holders:
+            text += (
+                "By holder: it is whole holders that must be exchangeable, and the new policy is "
+                "one picked at random from a new holder. A known holder's renewal is not covered, "
+                "and a large fleet weighs no more than a single policy.\n"
+            )
         if self.confidence:
             text += (
                 f"{surely}: if rows are independent, then with probability at least "

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Self
 
+from claimband.arrays import Floats
 from claimband.errors import InputError, warn
 from claimband.intervals.core.calibration import Calibration
 from claimband.intervals.core.model import ConformalModel
@@ -19,7 +20,7 @@ class SplitConformal(ConformalModel[F]):
     def calibrate(
         self, X: Table, y: Vector = None, *, exposure: Vector = None, groups: Vector = None,
         counts: Vector = None, amount: Vector = None, protected: Vector = None,
-        confidence: float | None = None,
+        confidence: float | None = None, holder: Vector = None,
     ) -> Self:  # fmt: skip
         """Score rows that the model was not fitted on. They must be a random part of the book.
 
@@ -36,6 +37,9 @@ class SplitConformal(ConformalModel[F]):
         confidence
             The usual guarantee is an average over calibration samples. With 0.95, this very
             calibration covers 1 − α with that probability.
+        holder
+            Each row's policyholder or fleet, or a column's name. Holders then weigh equally,
+            however many rows they have. None of them may be among the training rows.
         """
         if len(frame := as_frame(X)) == 0:
             raise InputError("The calibration table has no rows.")
@@ -49,7 +53,8 @@ class SplitConformal(ConformalModel[F]):
                 "intervals have no guarantee."
             )
         totals = totals_of(y, frame, counts, usual)
-        scope = Scope.read(policies.raw, groups, protected, confidence)
+        scope = Scope.read(policies.raw, groups, protected, confidence, holder)
+        _warn_of_slips(state, y, scope)
         if isinstance(protected, str) and protected in fitted.columns():
             warn(
                 f"The protected '{protected}' is a predictor, so intervals depend on it and "
@@ -57,10 +62,27 @@ class SplitConformal(ConformalModel[F]):
             )
         forecast = fitted.forecast(policies)
         scored = Calibration(forecast, y, y > 0, totals, scope)
-        self.state = State(fitted.review(forecast, y), state.outcome, scored, state.origin)
+        self.state = State(
+            fitted.review(forecast, y, state.outcome.cap), state.outcome, scored, state.origin
+        )
         return self
 
     def _to_calibrate(
         self, X: Table, y: Vector, amount: Vector, counts: Vector, exposure: Vector
     ) -> State[F]:
         return self._fitted()
+
+
+def _warn_of_slips(state: State[F], y: Floats, scope: Scope) -> None:
+    training = state.forecaster.training
+    # Among random rows, all would claim with the training rows' share to the power of their number.
+    if training and y.all() and (training.claimants / training.rows) ** len(y) < 1e-6:
+        warn(
+            "Every calibration row has a claim, unlike the training rows. Calibrate on all "
+            'policies, and ask for given="claim" if claims are your question.'
+        )
+    earlier = state.calibration.scope if state.calibration else scope
+    options = {"groups": "groups", "protected": "protected", "holder": "holders"}
+    for option, name in (options | {"confidence": "confidence"}).items():
+        if getattr(earlier, name) and not getattr(scope, name):
+            warn(f"The earlier calibration had {option}, and this one has not. Give it to keep it.")

@@ -46,7 +46,7 @@ class Forecaster(ABC):
         """All that it is known to read."""
         return {name for schema in self.schemas() for name in schema.names}
 
-    def review(self, forecast: Any, y: Floats) -> Self:
+    def review(self, forecast: Any, y: Floats, cap: float | None = None) -> Self:
         """Itself, having seen the calibration rows. It may warn, but must forecast as before."""
         return self
 
@@ -61,6 +61,7 @@ class Origin:
     fingerprint: str
     holdout: float
     seed: int
+    holder: str | None = None
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -26,7 +27,7 @@ CAVEAT = (
     "quantiles need not equal the interval's bounds."
 )
 
-_FURTHEST_POWER = 5.0
+_FURTHEST = 5.0
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,7 @@ class ClaimDistribution:
     levels: Floats
     largest: float = math.inf
     """The largest outcome among the calibration rows."""
+    cap: float = math.inf
 
     def __len__(self) -> int:
         return len(self.probability)
@@ -69,10 +71,9 @@ class ClaimDistribution:
         """The probability of an outcome above `x`."""
         amounts = self._amounts(x, "x")
         standard = self._standard(amounts)
-        above = np.interp(standard, self.knots, 1 - self.levels, left=1) * (
-            standard < self.knots[-1]
-        )
-        return np.asarray(self.probability * above)
+        above = np.interp(standard, self.knots, 1 - self.levels, left=1)
+        reached = (standard < self.knots[-1]) & (amounts < self.cap)
+        return np.asarray(self.probability * above * reached)
 
     def quantile(self, q: Vector) -> Floats:
         """The least outcome whose `cdf` reaches `q`."""
@@ -82,7 +83,8 @@ class ClaimDistribution:
         claims = 1 - level < self.probability
         share = 1 - (1 - level) / np.where(claims, self.probability, 1)
         standard = np.interp(share, self.levels, self.knots)
-        return self._amounts(claims * np.exp(self.location + self.scale * standard), "The quantile")
+        sizes = np.minimum(np.exp(self.location + self.scale * standard), self.cap)
+        return self._amounts(claims * sizes, "The quantile")
 
     def layer_cost(self, attachment: Vector, limit: Vector = math.inf) -> Floats:
         """The expected part of the outcome above `attachment`, up to a width of `limit`."""
@@ -101,7 +103,7 @@ class ClaimDistribution:
 
     def _amounts(self, values: Vector, name: str) -> Floats:
         amounts = self._read(values, name)
-        if (amounts > self.largest).any():
+        if (np.minimum(amounts, self.cap) > self.largest).any():
             warn(
                 f"{name} is above the largest calibration outcome, {self.largest:,.0f}. The "
                 "model's tail is bounded, and the data says little so far out."
@@ -113,6 +115,12 @@ class ClaimDistribution:
             return (np.log(amounts) - self.location) / self.scale
 
     def _stop_loss(self, amounts: Floats) -> Floats:
+        if self.cap == math.inf:
+            return self._uncapped_stop_loss(amounts)
+        beyond = self._uncapped_stop_loss(np.full(len(self), self.cap))
+        return np.maximum(self._uncapped_stop_loss(amounts) - beyond, 0)
+
+    def _uncapped_stop_loss(self, amounts: Floats) -> Floats:
         """The expected excess over `amounts`: from the masses at both ends, then each piece."""
         standard, total = self._standard(amounts), np.zeros(len(self))
         for knot, mass in ((self.knots[0], self.levels[0]), (self.knots[-1], 1 - self.levels[-1])):
@@ -135,6 +143,7 @@ class Hurdle(Forecaster):
     factor: float = field(default=1.0, kw_only=True)
     """It multiplies every claim."""
     largest: float = field(default=math.inf, kw_only=True)
+    cap: float = field(default=math.inf, kw_only=True)
 
     @abstractmethod
     def forecast(self, policies: Policies) -> Outlook: ...
@@ -150,6 +159,7 @@ class Hurdle(Forecaster):
             self.shape[kept],
             expit(LOGITS[kept]),
             self.largest,
+            self.cap,
         )
 
     def prediction(self, forecast: Any, question: Question) -> Floats:
@@ -167,16 +177,25 @@ class Hurdle(Forecaster):
             f"level set by calibration: claim rate x {self.power:.2f}, size x {self.factor:.2f}"
         ]
 
-    def review(self, forecast: Any, y: Floats) -> Self:
-        def surplus(log_power: float) -> float:
-            return float(_raised(forecast.probability, math.exp(log_power)).sum() - np.sum(y > 0))
+    def review(self, forecast: Any, y: Floats, cap: float | None = None) -> Self:
+        claimants, paid = np.sum(y > 0), float(y.sum())
+        power = _multiplier(lambda by: _raised(forecast.probability, by).sum() - claimants)
+        levelled = replace(self, power=power, largest=float(y.max()), cap=cap or math.inf)
 
-        ends = -_FURTHEST_POWER, _FURTHEST_POWER
-        solvable = surplus(ends[0]) < -1e-6 and surplus(ends[1]) > 1e-6
-        power = math.exp(brentq(surplus, *ends, xtol=1e-14)) if solvable else 1.0
-        levelled = replace(self, power=power, factor=1.0, largest=float(y.max()))
-        expected = float(levelled.distribution(forecast).mean().sum())
-        return replace(levelled, factor=float(y.sum()) / expected if expected * y.sum() else 1.0)
+        def expected(factor: float) -> float:
+            return float(replace(levelled, factor=factor).distribution(forecast).mean().sum())
+
+        if cap:
+            return replace(levelled, factor=_multiplier(lambda by: expected(by) - paid, True))
+        return replace(levelled, factor=paid / plain if (plain := expected(1)) * paid else 1.0)
+
+
+def _multiplier(surplus: Callable[[float], float], or_most: bool = False) -> float:
+    """The root of a rising function; 1 if it has none within reason, or else the largest tried."""
+    least, most = (surplus(math.exp(end)) for end in (-_FURTHEST, _FURTHEST))
+    if least < -1e-6 and most > 1e-6:
+        return math.exp(brentq(lambda x: surplus(math.exp(x)), -_FURTHEST, _FURTHEST, xtol=1e-14))
+    return math.exp(_FURTHEST) if or_most and least < -1e-6 else 1.0
 
 
 def _raised(probability: Floats, power: float) -> Floats:

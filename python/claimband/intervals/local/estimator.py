@@ -137,7 +137,9 @@ class LoBoostCP(SplitConformal[Boosted]):
         check_choice("score_type", self.score_type, ("absolute", "normalized"))
         check_choice("locality", self.locality, ("prefix", "overlap"))
         self._overlap_options()
-        promised = [k for k in ("groups", "protected", "confidence") if options.get(k) is not None]
+        promised = [
+            k for k in ("groups", "protected", "confidence", "holder") if options.get(k) is not None
+        ]
         if self.locality == "overlap" and promised:
             raise InputError(
                 f'Overlap guarantees nothing, so {promised[0]} needs locality="prefix".'

@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from claimband.arrays import Floats, Ints, Mask
+from claimband.arrays import Floats, Ints
 from claimband.calibration import Level, conformal_rank, threshold
 from claimband.compiled import compiled
 from claimband.errors import name_rows, warn
+from claimband.intervals.core.groups import Scored
 from claimband.learners.fitted.leaves import BoostedTrees
 from claimband.parallel import in_order, spans
 
@@ -33,8 +34,11 @@ class Nearby:
     fewest: int
     threads: int
 
-    def thresholds(self, scores: Floats, eligible: Mask, levels: list[Level]) -> Floats:
-        near, n = Neighbourhoods(self.leaves[eligible], scores[eligible]), len(self.frame)
+    def thresholds(self, scored: Scored, levels: list[Level]) -> Floats:
+        near, n = (
+            Neighbourhoods(self.leaves[scored.eligible], scored.scores[scored.eligible]),
+            len(self.frame),
+        )
         ranks = near.ranks([level.alpha for level in levels])
         radii, self._sizes = np.empty((n, len(levels))), np.empty(n, dtype=np.int64)
         for rows, leaves in self.trees.chunks(self.frame, self.leaves.shape[1]):
@@ -55,10 +59,12 @@ class Nearby:
             )
         return radii.T
 
-    def p_values(self, scores: Floats, eligible: Mask, new: Floats, level: Level) -> Floats:
-        near = Neighbourhoods(self.leaves[eligible], scores[eligible])
+    def p_values(self, scored: Scored, new: Floats, level: Level) -> Floats:
+        near = Neighbourhoods(self.leaves[scored.eligible], scored.scores[scored.eligible])
         above, peers = np.empty((2, len(new)), dtype=np.int64)
-        for rows, leaves in self.trees.chunks(self.frame, max(self.leaves.shape[1], len(scores))):
+        for rows, leaves in self.trees.chunks(
+            self.frame, max(self.leaves.shape[1], len(self.leaves))
+        ):
             marks = near.marks(leaves, self.shared)[:, : len(near.scores)]
             marks[marks.sum(axis=1) < self.fewest] = 1
             above[rows] = (marks & (near.scores >= new[rows, None])).sum(axis=1)

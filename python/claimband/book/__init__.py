@@ -1,0 +1,1 @@
+"""From the tables that an insurer holds to one row a policy."""
