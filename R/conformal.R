@@ -217,9 +217,7 @@ predict.conformal_model <- function(object, new_data, alpha = 0.1, exposure = NU
   seen <- look_at(object, new_data, exposure, groups, question)
   tabulate_bounds(prediction_of(object, seen$unconditional, question), function(level) {
     thresholds <- row_thresholds(object$calibration, question, seen$peers, level)
-    each <- Map(score_bounds, question$scores, list(seen$forecast), thresholds)
-    upper <- Reduce(pmin, lapply(each, `[[`, 2), object[["cap"]] %||% Inf)
-    list(pmin(Reduce(pmax, lapply(each, `[[`, 1)), upper), upper)
+    lapply(question_bounds(question, seen$forecast, thresholds), pmin, object[["cap"]] %||% Inf)
   }, alpha, seen$rows)
 }
 

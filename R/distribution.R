@@ -81,17 +81,21 @@ multiplier <- function(surplus, or_most = FALSE) {
 #' layer_cost(claims, attachment = 5000, limit = 20000)
 #' @export
 predict_distribution <- function(object, new_data, exposure = NULL, given = NULL) {
-  if (!inherits(object, "claimband_hurdle")) {
-    abort(
-      "A ", class(object)[[1]], " gives intervals, but no distribution. For probabilities, ",
-      "quantiles and layer costs, use claim_model()."
-    )
-  }
+  require_hurdle(object)
   question <- ask(object, given)
   claims <- hurdle_distribution(object,
                                 forecast_of(object, policies_of(object, new_data, exposure)))
   if (question$given_claim) claims$probability[] <- 1
   claims
+}
+
+require_hurdle <- function(object) {
+  if (!inherits(object, "claimband_hurdle")) {
+    abort(
+      "A ", class(object)[[1]], " gives intervals, but no distribution. For probabilities, ",
+      "quantiles, layer costs and totals, use claim_model()."
+    )
+  }
 }
 
 #' @rdname predict_distribution

@@ -22,6 +22,13 @@ new_question <- function(scores, given_claim = FALSE, total = FALSE, rounded_ran
   list(scores = scores, given_claim = given_claim, total = total, rounded_rank = rounded_rank)
 }
 
+# The outcomes that are within each score's own `thresholds`.
+question_bounds <- function(question, forecast, thresholds) {
+  each <- Map(score_bounds, question$scores, list(forecast), thresholds)
+  upper <- Reduce(pmin, lapply(each, `[[`, 2))
+  list(pmin(Reduce(pmax, lapply(each, `[[`, 1)), upper), upper)
+}
+
 # A centre and a spread, at a predicted number of `claims`.
 new_band <- function(centre, spread, claims) {
   structure(list(centre = centre, spread = spread, claims = claims), class = "claimband_band")

@@ -36,9 +36,10 @@ def _pg15():
     return _book(table, "paid", "years", "PolNum", "Exppdays", *outcomes)
 
 
-def _pg16():
+def _pg16(*kept):
     table = _joined("pg16", ["PolicyID", "LicNb", "Year", "BeginDate", "EndDate"], "ClaimCharge")
-    return _book(table, "paid", "Exposure", "PolicyID", "LicNb", "ClaimNb", "BeginDate", "EndDate")
+    others = ("PolicyID", "LicNb", "ClaimNb", "BeginDate", "EndDate")
+    return _book(table, "paid", "Exposure", *(name for name in others if name not in kept))
 
 
 def _pg17():

@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 import click
 
 from claimband._version import __version__
+from claimband.cli.aggregate import aggregate
 from claimband.cli.bound import bound
 from claimband.cli.calibrate import calibrate
 from claimband.cli.compare import compare
@@ -31,7 +32,8 @@ def claimband() -> None:
     """Prediction intervals for insurance claims, identical in R and Python."""
 
 
-for _command in (fit, calibrate, predict, report, triage, bound, compare, crosscheck, reproduce):
+_MODELLING = (fit, calibrate, predict, aggregate, report)
+for _command in (*_MODELLING, triage, bound, compare, crosscheck, reproduce):
     claimband.add_command(_command)
 
 

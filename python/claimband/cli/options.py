@@ -26,6 +26,10 @@ SHARE = click.FloatRange(0, 1, max_open=True)
 alpha_option = click.option(
     "--alpha", type=PROBABILITY, default=0.1, help="Share of outcomes allowed outside."
 )
+alphas_option = click.option(
+    "--alpha", type=PROBABILITY, multiple=True, default=[0.1],
+    help="Share of outcomes allowed outside. May be repeated.",
+)  # fmt: skip
 seed_option = click.option("--seed", type=SEED, default=42, metavar="N", help="As R's set.seed.")
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the figures as JSON.")
 scheduler_option = click.option(

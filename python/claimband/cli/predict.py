@@ -24,8 +24,7 @@ def _layers(_context: click.Context, _flag: click.Parameter, given: tuple[str, .
 @click.command()
 @click.argument("model_file", metavar="MODEL", type=options.FILE)
 @click.argument("file", type=options.FILE)
-@click.option("--alpha", type=options.PROBABILITY, multiple=True, default=[0.1],
-              help="Share of outcomes allowed outside. May be repeated.")  # fmt: skip
+@options.alphas_option
 @click.option("--given", type=click.Choice(["claim"]), help="The outcome, should there be a claim.")
 @click.option("--side", type=click.Choice(["both", "upper"]), help="upper gives [0, b].")
 @click.option("--target", type=click.Choice(["severity", "total"]),

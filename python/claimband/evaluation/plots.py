@@ -149,6 +149,19 @@ def plot_intervals(
     return finish(ax, f"{100 * (1 - intervals.attrs['alpha']):g}% intervals", "Policy", "Outcome")
 
 
+def plot_exceedance(
+    x: Floats, chance: Floats, marks: Mapping[str, float], note: str, *, ax: Axes | None = None
+) -> Axes:
+    """The chance of a total above each amount, with a line at each of the `marks`."""
+    ax = open_axes(ax)
+    ax.plot(x, 100 * chance, **_style(0))
+    for i, (name, amount) in enumerate(marks.items(), 1):
+        ax.axvline(amount, label=f"{name}: {amount:,.0f}", color=_COLOURS[i], linestyle="--")
+    ax.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+    ax.locator_params("x", nbins=5)
+    return finish(ax, "Distribution of the total", f"Total\n{note}", "Chance of a larger total (%)")
+
+
 def draw_intervals(ax: Axes, intervals: pd.DataFrame, y: Floats | None) -> None:
     lower, upper = intervals["lower"].to_numpy(), intervals["upper"].to_numpy()
     policy, heights = np.arange(1, len(lower) + 1), np.r_[upper, [] if y is None else y]

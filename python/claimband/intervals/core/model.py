@@ -68,10 +68,9 @@ class ConformalModel(IntervalModel, Generic[F]):
         )
 
         def bounds(level: float) -> tuple[Floats, Floats]:
-            pairs = zip(question.scores, thresholds[:, alphas.index(level)], strict=True)
-            lowers, uppers = zip(*(score.bounds(forecast, t) for score, t in pairs), strict=True)
-            upper = np.minimum(np.min(uppers, axis=0), self._fitted().outcome.cap or np.inf)
-            return np.minimum(np.max(lowers, axis=0), upper), upper
+            lower, upper = question.bounds(forecast, thresholds[:, alphas.index(level)])
+            cap = self._fitted().outcome.cap or np.inf
+            return np.minimum(lower, cap), np.minimum(upper, cap)
 
         table = tabulate(prediction, bounds, alpha, policies.index)
         return table.assign(**{k: v for each in peers for k, v in each.columns().items()})
@@ -97,9 +96,16 @@ class ConformalModel(IntervalModel, Generic[F]):
         self, X: Table, *, exposure: Vector = None, given: Given = None
     ) -> Any:
         """Only a hurdle model has one."""
-        raise InputError(
+        raise self._no_distribution()
+
+    def predict_aggregate(self, X: Table, alpha: Levels = 0.1, **options: Any) -> Any:
+        """Only a hurdle model gives totals: the bounds of single policies do not add up."""
+        raise self._no_distribution()
+
+    def _no_distribution(self) -> InputError:
+        return InputError(
             f"A {type(self).__name__} gives intervals, but no distribution. For probabilities, "
-            "quantiles and layer costs, use claim_model (or fit --learner forest)."
+            "quantiles, layer costs and totals, use claim_model (or fit --learner forest)."
         )
 
     def summary(self, alpha: Levels = (0.5, 0.2, 0.1, 0.05, 0.01, 0.005)) -> pd.DataFrame:

@@ -45,6 +45,13 @@ class Question:
     total: bool = False
     rounded_rank: bool = False
 
+    def bounds(self, forecast: Any, thresholds: Floats) -> tuple[Floats, Floats]:
+        """The outcomes that are within each score's own row of `thresholds`."""
+        pairs = zip(self.scores, thresholds, strict=True)
+        lowers, uppers = zip(*(score.bounds(forecast, t) for score, t in pairs), strict=True)
+        upper = np.min(uppers, axis=0)
+        return np.minimum(np.max(lowers, axis=0), upper), upper
+
 
 @dataclass(frozen=True)
 class Band:

@@ -10,12 +10,15 @@ import pandas as pd
 from claimband.arrays import Floats
 from claimband.distributions import COUNTS
 from claimband.errors import InputError, check_choice, check_whole
+from claimband.intervals.base import Levels
 from claimband.intervals.core.model import Given, Side, Target
 from claimband.intervals.core.outcome import Outcome
 from claimband.intervals.core.scores import Question
 from claimband.intervals.core.split import SplitConformal
 from claimband.intervals.core.state import State
 from claimband.intervals.hurdle import learned
+from claimband.intervals.hurdle.aggregate.distribution import AggregateDistribution
+from claimband.intervals.hurdle.aggregate.totals import Totals
 from claimband.intervals.hurdle.boosted import Boosted, fit_sizes, make_folds
 from claimband.intervals.hurdle.distribution import CAVEAT, ClaimDistribution, Hurdle
 from claimband.intervals.hurdle.outlook import Outlook
@@ -168,6 +171,54 @@ class HurdleConformal(SplitConformal[Hurdle]):
         """
         question = self._ask(given, "both", None)
         return self.fitted_.distribution(self._outlook(X, exposure)).answering(question)
+
+    def predict_aggregate(  # type: ignore[override]
+        self, X: Table, alpha: Levels = 0.1, *, by: str | None = None, guaranteed: bool = False,
+        systemic: float = 0.0, side: Side = "both", exposure: Vector = None,
+    ) -> pd.DataFrame:  # fmt: skip
+        """A range for the total of these policies, or of each group of them.
+
+        By default it is approximate, for any mix of policies. It allows for chance and for the
+        error of calibration, but not for a bad year.
+
+        Parameters
+        ----------
+        alpha, side, exposure
+            As for `predict_interval`.
+        by
+            A column. If it is among the model's `groups`, each uses its own calibration rows.
+        guaranteed
+            For a model with a `cap`, and a book like the calibration rows; or for each new holder,
+            if `by` is the model's `holder`.
+        systemic
+            The coefficient of variation of a factor that moves all claims together, such as 0.05.
+
+        Returns
+        -------
+        DataFrame
+            A row a group: ``policies``, ``expected``, ``lower``, ``upper`` and ``basis``.
+        """
+        totals = self.totals(by, guaranteed, systemic)
+        return totals.answer(totals.tally(X, exposure), alpha, side)
+
+    def aggregate_distribution(
+        self, X: Table, *, systemic: float = 0.0, calibration_error: bool = True,
+        exposure: Vector = None,
+    ) -> AggregateDistribution:  # fmt: skip
+        """The total's ``quantile``, ``tvar``, ``exceedance``, ``layer_cost`` and ``plot``.
+
+        It is the distribution behind the approximate `predict_aggregate`. Without
+        `calibration_error`, the model is taken to be right, as in a classical compound model.
+        """
+        totals = self.totals(systemic=systemic)
+        return totals.whole(totals.tally(X, exposure), calibration_error)
+
+    def totals(
+        self, by: str | None = None, guaranteed: bool = False, systemic: float = 0.0
+    ) -> Totals:
+        """`predict_aggregate` in its two steps, for a book that is read in parts."""
+        self._ask(None, "both", None)
+        return Totals(self._fitted(), by, guaranteed, systemic)
 
     def _outlook(self, X: Table, exposure: Vector) -> Outlook:
         return self.fitted_.forecast(self.fitted_.read(X, exposure))

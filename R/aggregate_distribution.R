@@ -1,0 +1,105 @@
+#' The distribution of a total
+#'
+#' The distribution behind the approximate [predict_aggregate()]. Nothing here is guaranteed. Its
+#' `mean()` is a little above its `$expected`, by the allowance for a claim larger than any seen.
+#'
+#' @inheritParams predict_aggregate
+#' @param calibration_error Without it the model is taken to be right, as in a classical compound
+#'   model.
+#' @param distribution The result of `aggregate_distribution()`.
+#' @param probs Levels, such as 0.995. `tvar()` is the mean of the worst `1 - probs` of outcomes.
+#' @return A distribution for `mean()`, `quantile()`, `tvar()`, [cdf()], [exceedance()],
+#'   [layer_cost()] and `plot()`.
+#' @examples
+#' book <- transform(synthetic_portfolio(2000), paid = y * d)
+#' fit <- claim_model(paid ~ . - y - d, book, learner = "glm")
+#' total <- aggregate_distribution(fit, synthetic_portfolio(500, seed = 1), systemic = 0.05)
+#' tvar(total, 0.99)
+#' plot(total)
+#' @export
+aggregate_distribution <- function(object, new_data, systemic = 0, calibration_error = TRUE,
+                                   exposure = NULL) {
+  check_totals(object, NULL, systemic)
+  strata <- tally_table(object, new_data, exposure)$strata
+  if (check_flag("calibration_error", calibration_error)) {
+    return(new_aggregate(strata, calibration_experience(object), systemic))
+  }
+  past <- trusting(hurdle_distribution(object, object$calibration$forecast))
+  new_aggregate(strata, past, systemic, "the model, taken to be right")
+}
+
+# Its distribution function has these `levels` at these `amounts`, and is straight between.
+new_aggregate <- function(strata, past, systemic, basis = "approximate") {
+  facts <- list(policies = sum(strata$policies), expected = past$level * sum(strata$amount),
+                basis = with_risk(basis, systemic))
+  total <- with_systemic(total_of(strata, past), systemic)
+  structure(c(total, facts), class = "aggregate_distribution")
+}
+
+from_zero <- function(values, name) {
+  if (!is.numeric(values) || anyNA(values) || any(values < 0)) {
+    abort(name, " must be numbers from 0, not ", show_value(values), ".")
+  }
+  values
+}
+
+#' @export
+mean.aggregate_distribution <- function(x, ...) layer_cost(x, 0, ...)
+
+#' @export
+exceedance.aggregate_distribution <- function(distribution, amount) {
+  amounts <- distribution$amounts
+  below <- findInterval(from_zero(amount, "amount"), amounts)
+  inside <- below < length(amounts)
+  part <- (amount - amounts[below]) / diff(amounts)[below]
+  ifelse(inside, 1 - distribution$levels[below] - part * diff(distribution$levels)[below], 0)
+}
+
+#' @export
+quantile.aggregate_distribution <- function(x, probs, ...) {
+  refuse_dots(...)
+  if (any(from_zero(probs, "probs") >= 1)) {
+    abort("probs must be below 1, such as 0.995, not ", max(probs), ".")
+  }
+  below <- findInterval(probs, x$levels, left.open = TRUE, all.inside = TRUE)
+  rise <- pmax(x$levels[below + 1] - x$levels[below], 1e-300)
+  x$amounts[below] + pmax(probs - x$levels[below], 0) / rise * diff(x$amounts)[below]
+}
+
+#' @rdname aggregate_distribution
+#' @export
+tvar <- function(distribution, probs) {
+  start <- quantile(distribution, probs)
+  start + layer_cost(distribution, start) / (1 - probs)
+}
+
+#' @export
+layer_cost.aggregate_distribution <- function(distribution, attachment, limit = Inf) {
+  mapply(function(start, width) {
+    ends <- pmin(pmax(distribution$amounts, start), start + width)
+    sum(diff(ends) * exceedance(distribution, (ends[-1] + ends[-length(ends)]) / 2))
+  }, from_zero(attachment, "attachment"), from_zero(limit, "limit"))
+}
+
+#' @export
+print.aggregate_distribution <- function(x, ...) {
+  cat("Total of ", with_commas(x$policies), " policies: ", with_commas(x$expected),
+      " expected, 99.5% quantile ", with_commas(quantile(x, 0.995)), "\nbasis: ", x$basis, "\n",
+      sep = "")
+  invisible(x)
+}
+
+#' @export
+plot.aggregate_distribution <- function(x, ...) {
+  amounts <- seq(quantile(x, 0.001), quantile(x, 0.999), length.out = 400)
+  marks <- c(Expected = x$expected, `99.5% quantile` = quantile(x, 0.995))
+  colours <- c("#D55E00", "#009E73")
+  draw_frame(amounts, c(0, 100 * exceedance(x, amounts)), "Total", "Chance of a larger total (%)",
+             "Distribution of the total", sub = paste("Basis:", x$basis), xaxt = "n", las = 1, ...)
+  graphics::axis(1, graphics::axTicks(1), with_commas(graphics::axTicks(1)))
+  graphics::lines(amounts, 100 * exceedance(x, amounts), col = "#0072B2", lwd = 2)
+  graphics::abline(v = marks, col = colours, lty = 2)
+  graphics::legend("topright", paste0(names(marks), ": ", with_commas(marks)), col = colours,
+                   lty = 2, box.lty = 0, bg = "white")
+  invisible(x)
+}

@@ -1,0 +1,55 @@
+"""``claimband aggregate``."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import claimband as cb
+from claimband import files
+from claimband.cli import options
+from claimband.cli.claims import find_column
+from claimband.cli.display import print_json, print_table
+
+
+@click.command()
+@click.argument("model_file", metavar="MODEL", type=options.FILE)
+@click.argument("file", type=options.FILE)
+@click.option("--by", metavar="COL", help="Give a total for each level of this column.")
+@options.alphas_option
+@click.option("--side", type=click.Choice(["both", "upper"]), default="both",
+              help="upper gives [0, b].")  # fmt: skip
+@click.option("--guaranteed", is_flag=True,
+              help="For a model with a cap, or --by the model's holder.")  # fmt: skip
+@click.option("--systemic", type=click.FloatRange(0, 1), default=0.0, metavar="CV",
+              help="Allow for a bad year, with this coefficient of variation.")  # fmt: skip
+@options.scheduler_option
+@options.json_option
+@click.option("-o", "--output", type=options.FILE, help="Write the table to this file instead.")
+@options.reading_options
+def aggregate(
+    model_file: Path, file: Path, by: str | None, alpha: tuple[float, ...], scheduler: str | None,
+    as_json: bool, output: Path | None, reading: files.ReadOptions, **asked: Any,
+) -> None:  # fmt: skip
+    """Give a range for what the policies of FILE, or of a folder of Parquet files, will cost."""
+    from claimband.scoring.aggregates import aggregate_file
+
+    options.check_destination(output, model_file, file)
+    files.check_output(output)
+    by = by and find_column("--by", by, files.column_names(file, reading))
+    levels = alpha[0] if len(alpha) == 1 else list(alpha)
+    with cb.on_cluster(scheduler):
+        ranges = aggregate_file(model_file, file, reading, levels, by=by, **asked)
+    ranges = ranges.reset_index(names=by if by and by not in ranges else "group")
+    records: list[Any] = ranges.to_dict("records")
+    if output is not None:
+        files.write_chunks([ranges], output)
+    if as_json:
+        print_json(records)
+    elif output is None:
+        print_table([
+            {name: cell if isinstance(cell, str) else f"{cell:,.0f}" for name, cell in row.items()}
+            for row in records
+        ])  # fmt: skip

@@ -1,0 +1,1 @@
+"""Ranges for a sum over policies: a book, a segment or a fleet."""

@@ -1,0 +1,57 @@
+"""Tally a book for its totals, a chunk or a part at a time."""
+
+from __future__ import annotations
+
+from functools import reduce
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from claimband import storage
+from claimband.cluster import across_workers, is_on_cluster
+from claimband.errors import InputError, collected_warnings, warn
+from claimband.files import ReadOptions
+from claimband.files.options import PathLike
+from claimband.files.partitioned import list_parts
+from claimband.intervals.hurdle import HurdleConformal
+from claimband.intervals.hurdle.aggregate.tally import add
+from claimband.scoring.books import read_book
+
+
+def aggregate_file(
+    model_file: Path, book: Path, reading: ReadOptions, alpha: Any, side: str, **asked: Any
+) -> pd.DataFrame:
+    """``predict_aggregate``, with the groups in order of name, in constant memory."""
+    model = storage.load(model_file)
+    if not isinstance(model, HurdleConformal):
+        raise model._no_distribution()
+    if model.state and model.state.calibration is None:
+        raise InputError("The model was saved before it was calibrated.")
+    totals = model.totals(**asked)
+    if not is_on_cluster():
+        results = iter([_tally(model, (book, reading, asked))])
+    elif book.is_dir():
+        jobs = [(part, reading, asked) for part in list_parts(book.resolve())]
+        results = across_workers(_tally, jobs, storage.load, model_file.resolve())
+    else:
+        raise InputError("--scheduler needs a folder of Parquet files.")
+    ranges = totals.answer(reduce(add, map(_warned, results)), alpha, side).sort_index()
+    numbers = pd.to_numeric(ranges.index.to_series(), errors="coerce")
+    return ranges.iloc[numbers.reset_index(drop=True).sort_values(kind="stable").index]
+
+
+def _tally(
+    model: Any, job: tuple[PathLike, ReadOptions, dict[str, Any]]
+) -> tuple[pd.DataFrame, list[str]]:
+    path, reading, asked = job
+    totals = model.totals(**asked)
+    labels: Any = {totals.by: "category"} if totals.by else {}
+    with collected_warnings() as messages:
+        return reduce(add, map(totals.tally, read_book(model, path, reading, **labels))), messages
+
+
+def _warned(result: tuple[pd.DataFrame, list[str]]) -> pd.DataFrame:
+    for message in result[1]:
+        warn(message)
+    return result[0]
