@@ -3,8 +3,8 @@ PYTHON ?= python3
 export CLAIMBAND_SHARED ?= $(abspath ../shared)
 BIN := .venv/bin
 DEBIAN := scripts/debian-packages.sh
-R_PACKAGES := r-base-core locales $(addprefix r-cran-, data.table digest gbm actuar haven jsonlite lintr mass mgcv pkgload \
-	randomforest ranger reticulate statmod testthat tibble withr zip)
+R_PACKAGES := r-base-core locales $(addprefix r-cran-, actuar data.table digest gbm haven jsonlite \
+	lintr mass mgcv pkgload randomforest ranger reticulate statmod testthat tibble withr zip)
 export RETICULATE_PYTHON := $(CURDIR)/$(BIN)/python
 
 # rpy2 is compiled against R and the libraries that R links to.

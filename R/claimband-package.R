@@ -1,8 +1,10 @@
 #' claimband: prediction intervals for insurance claims
 #'
-#' Start with [two_stage_split()], which guarantees its coverage, or [two_stage_oob()], which needs
-#' no calibration rows. Check either with [evaluate_intervals()]. [model_free_bound()] bounds one
-#' future claim, and [selective_risk_control()] and [score_triage()] accept or refer risks.
+#' Start with [claim_model()], or with [tariff_model()] if you have a tariff. [join_claims()] makes
+#' their table, and [predict_aggregate()] gives a range for a whole book. [two_stage_split()] and
+#' [two_stage_oob()] are the published methods. Check any of them with [evaluate_intervals()].
+#' [model_free_bound()] bounds one future claim, and [selective_risk_control()] and [score_triage()]
+#' accept or refer risks.
 #'
 #' @section Input rules:
 #' * Columns are matched by name, and factor levels by label. A declared level order is kept; text

@@ -7,7 +7,7 @@
 #' or not at all.
 #'
 #' Stages from [learner_ranger()], [learner_random_forest()] and [learner_glm()] have a portable
-#' form. Keep a model with any other stage with [saveRDS()].
+#' form, and so has a tariff's `glm` or `gam`. Keep a model with any other stage with [saveRDS()].
 #'
 #' The file has one score for each scored policy and one out-of-bag prediction for each training
 #' row, so treat it as you would the data.

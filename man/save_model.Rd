@@ -25,7 +25,7 @@ or not at all.
 }
 \details{
 Stages from \code{\link[=learner_ranger]{learner_ranger()}}, \code{\link[=learner_random_forest]{learner_random_forest()}} and \code{\link[=learner_glm]{learner_glm()}} have a portable
-form. Keep a model with any other stage with \code{\link[=saveRDS]{saveRDS()}}.
+form, and so has a tariff's \code{glm} or \code{gam}. Keep a model with any other stage with \code{\link[=saveRDS]{saveRDS()}}.
 
 The file has one score for each scored policy and one out-of-bag prediction for each training
 row, so treat it as you would the data.

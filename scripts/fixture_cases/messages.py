@@ -102,7 +102,8 @@ def _oddities():
         "calibrated on training rows": {
             "calibration": TRAIN,
             "warnings": [
-                "The calibration rows are the training rows, so the intervals have no guarantee."
+                "The calibration rows are the training rows, at least in part, so the intervals "
+                "have no guarantee."
             ],
         },
         "too few scores": {

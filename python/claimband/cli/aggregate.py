@@ -42,7 +42,8 @@ def aggregate(
     levels = alpha[0] if len(alpha) == 1 else list(alpha)
     with cb.on_cluster(scheduler):
         ranges = aggregate_file(model_file, file, reading, levels, by=by, **asked)
-    ranges = ranges.reset_index(names=by if by and by not in ranges else "group")
+    name = ranges.index.name
+    ranges = ranges.reset_index(names=name if name and name not in ranges else "group")
     records: list[Any] = ranges.to_dict("records")
     if output is not None:
         files.write_chunks([ranges], output)

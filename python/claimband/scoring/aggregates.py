@@ -11,7 +11,7 @@ import pandas as pd
 from claimband import storage
 from claimband.cluster import across_workers, is_on_cluster
 from claimband.errors import InputError, collected_warnings, warn
-from claimband.files import ReadOptions
+from claimband.files import ReadOptions, match_name
 from claimband.files.options import PathLike
 from claimband.files.partitioned import list_parts
 from claimband.intervals.hurdle import HurdleConformal
@@ -26,8 +26,11 @@ def aggregate_file(
     model = storage.load(model_file)
     if not isinstance(model, HurdleConformal):
         raise model._no_distribution()
-    if model.state and model.state.calibration is None:
+    if not (scored := model.state and model.state.calibration):
         raise InputError("The model was saved before it was calibrated.")
+    if by := asked["by"]:  # The reader gives columns the model's spelling.
+        scope = (each.column for each in (*scored.scope.groups, scored.scope.holders) if each)
+        asked["by"] = match_name(by, sorted(model.fitted_.columns() | {*filter(None, scope)})) or by
     totals = model.totals(**asked)
     if not is_on_cluster():
         results = iter([_tally(model, (book, reading, asked))])

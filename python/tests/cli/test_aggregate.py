@@ -14,7 +14,7 @@ def test_a_file_a_folder_and_a_cluster_give_the_librarys_totals(cli, tmp_path):
     book, options = example(3000)
     model = cb.claim_model(book, "claim_amount", learner="glm", groups="area", **options)
     model.save("m")
-    book.to_csv("book.csv", index=False)
+    book.rename(columns=str.upper).to_csv("book.csv", index=False)
     book.to_parquet("parts", partition_cols=["area"], index=False)
     expected = model.predict_aggregate(book, by="area", systemic=0.05)
 

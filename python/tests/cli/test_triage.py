@@ -63,7 +63,9 @@ def test_a_model_scores_by_its_upper_bound_and_its_own_rows_do_not_calibrate(cli
 
 def test_rows_that_void_the_guarantee_are_caught(cli, policies):
     model = cb.HurdleConformal(n_folds=2, random_state=1, n_jobs=1)
-    model.fit(policies[["age", "amount"]], "amount").calibrate(policies[:99], "amount").save("m")
+    model.fit(policies[["age", "amount"]], "amount")
+    with pytest.warns(cb.ClaimbandWarning, match="at least in part"):
+        model.calibrate(policies[:99], "amount").save("m")
     assert cli(f"{TRIAGE} --model m --above 0 --alpha 0.5").refused("trained on the calibration")
     cli(f"{BY_AGE.replace('new.csv', 'policies.csv')} --above 0 --alpha 0.5")
     assert "guarantee does not apply" in written()[1]["warnings"][0]

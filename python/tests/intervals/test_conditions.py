@@ -57,7 +57,8 @@ def test_each_group_is_covered_and_no_more_than_the_theory_allows(asked):
         hits = covered(outcome(new, asked["target"]), intervals)
         runs.append(hits.groupby(new.fuel, observed=True).mean())
     assert_mean_within(runs, 0.9, 0.9 + 1 / 75)
-    pooled = model.calibrate(scored, "y").predict_interval(new, **asked)
+    with pytest.warns(cb.ClaimbandWarning, match="earlier calibration had groups"):
+        pooled = model.calibrate(scored, "y").predict_interval(new, **asked)
     assert covered(outcome(new, asked["target"]), pooled)[new.fuel == "electric"].mean() < 0.7
 
 
