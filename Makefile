@@ -76,6 +76,6 @@ $(BIN)/pip:
 
 # What the benchmarks measure against. Two are wanted for one function each, without their pins.
 .venv/installed-peers: .venv/installed-dev
-	$(BIN)/pip install -q cvxpy mapie psutil ydf
+	$(BIN)/pip install -q crepes cvxpy mapie psutil ydf
 	$(BIN)/pip install -q --no-deps insurance-conformal score-select
 	touch $@

@@ -58,8 +58,11 @@ check_totals <- function(object, by, systemic) {
 
 check_guaranteed <- function(object, by, systemic, whole_holders) {
   if (systemic > 0) abort("A guaranteed total cannot allow for a bad year; leave out systemic.")
-  if (whole_holders) return()
   scope <- object$calibration$scope
+  if (!is.null(c(scope$weights, object[["index"]]))) {
+    abort("A guaranteed total needs a model without period or weights.")
+  }
+  if (whole_holders) return()
   if (is.null(object[["cap"]]) || !is.null(scope$holders)) {
     abort(
       "The largest claim of all may lie among the new policies, so a guaranteed total needs a ",
@@ -98,8 +101,7 @@ calibration_members <- function(calibration, by, labels) {
 
 calibration_experience <- function(object, rows = seq_along(object$calibration$y)) {
   scored <- object$calibration
-  experience_of(hurdle_distribution(object, scored$forecast), scored$y, scored$scope$holders$codes,
-                rows)
+  experience_of(hurdle_distribution(object, scored$forecast), scored$y, scored$scope, rows)
 }
 
 approximate_totals <- function(object, strata, members, alphas, both, by, systemic) {

@@ -51,13 +51,15 @@ warn_if_unlike <- function(label, means, m, amount) {
 # Each holder is one observation. The level is left out, as the calibration outcomes set it.
 holder_totals <- function(object, outlook, codes, sums, alphas, both) {
   object$level <- NULL
-  tally <- function(outlook, codes) tally_policies(hurdle_distribution(object, outlook), codes,
-                                                   TRUE)
+  tally <- function(outlook, codes) {
+    tally_policies(hurdle_distribution(object, outlook), codes, TRUE)
+  }
   holders <- object$calibration$scope$holders$codes
   past <- tally(object$calibration$forecast, holders)
   new <- tally(outlook, codes)
-  bands <- function(sums) list(list(labels = 1:5,
-                                    codes = 1 + findInterval(sums$claimants, 4^(-2:1))))
+  bands <- function(sums) {
+    list(list(labels = 1:5, codes = 1 + findInterval(sums$claimants, 4^(-2:1))))
+  }
   scored <- new_calibration(holder_outlook(past), c(rowsum(object$calibration$y, holders)), NULL,
                             list(groups = bands(past)))
   question <- new_question(shape_scores(if (both) "central" else "upper"))

@@ -85,7 +85,7 @@ decode_boosted <- function(record, layout, training) {
 encode_forecaster.claimband_boosted <- function(fit) c(encode_hurdle(fit), fit$record)
 
 #' @export
-forecast_of.claimband_boosted <- function(object, policies) {
+own_forecast.claimband_boosted <- function(object, policies) {
   average <- function(each) Reduce(`+`, each) / length(each)
   location <- average(lapply(lapply(object$sizes, predict_learner, policies$clean), log))
   probability <- ones <- rep(1, length(location))

@@ -3,8 +3,9 @@
 # Forecasts and outcomes, not scores, so that any question can be asked later. `totals` are known
 # where `y` is an average claim with a count. `claimed` is NULL for a model file that kept the
 # scores of plain intervals only.
-new_calibration <- function(forecast, y, totals, scope, claimed = y > 0) {
-  list(forecast = forecast, y = y, claimed = claimed, totals = totals, scope = scope)
+new_calibration <- function(forecast, y, totals, scope, claimed = y > 0, margins = list()) {
+  list(forecast = forecast, y = y, claimed = claimed, totals = totals, scope = scope,
+       margins = margins)
 }
 
 # The sets that new rows are ranked in. A row takes the largest of its thresholds, so each set's own
@@ -32,7 +33,7 @@ scored_rows <- function(calibration, question, score) {
   list(
     scores = calibration_scores(calibration, question, score),
     eligible = if (question$given_claim) calibration$claimed else rep(TRUE, length(calibration$y)),
-    holders = calibration$scope$holders$codes
+    holders = calibration$scope$holders$codes, weights = calibration$scope$weights$values
   )
 }
 

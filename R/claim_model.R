@@ -13,6 +13,9 @@
 #' @param holder The column of the policyholder or fleet, whose rows then stay together in one part.
 #' @param negative `"floor"` raises a negative total to zero, and says what that added.
 #' @param cap The most that one policy counts for. Every figure is then of capped amounts.
+#' @param period,trend The column of years or dates, which is not a predictor; and a yearly rate
+#'   such as 0.05, or index values named by year. Results are then in each row's own money.
+#' @param weights,half_life,like As for [calibrate()].
 #' @param holdout,calibration The shares of rows that test and that calibrate; the rest train.
 #' @param alpha The level of the held-out figures. The model serves any level.
 #' @param seed Python's `random_state`. Your random stream is left untouched.
@@ -27,19 +30,23 @@
 #' @export
 claim_model <- function(formula, data, exposure = NULL, learner = "forest", groups = NULL,
                         protected = NULL, confidence = NULL, holder = NULL, negative = "refuse",
-                        cap = NULL, holdout = 0.2, calibration = 0.2, alpha = 0.1, seed = 42, ...) {
+                        cap = NULL, period = NULL, trend = NULL, weights = NULL,
+                        half_life = NULL, like = NULL, holdout = 0.2, calibration = 0.2,
+                        alpha = 0.1, seed = 42, ...) {
   if (!is_string(exposure %||% "")) {
     abort("exposure must be the name of a column; add it to the table.")
   }
   problem <- read_problem(formula, data, NULL, protected = protected)
-  problem$predictors <- setdiff(problem$predictors, name_of(holder))
+  problem$predictors <- setdiff(problem$predictors, c(name_of(holder), name_of(period),
+                                                      name_of(weights)))
   learn_schema(problem$frame[problem$predictors])
   check_choice("learner", learner, c("forest", "glm", "lightgbm"))
   fit_and_test(
     problem$frame, problem$outcome, exposure,
-    list(groups = groups, protected = protected, confidence = confidence, holder = holder),
+    list(groups = groups, protected = protected, confidence = confidence, holder = holder,
+         weights = weights, half_life = half_life, like = like),
     list(holdout = holdout, calibration = calibration, seed = seed, alpha = alpha,
-         negative = negative, cap = cap),
+         negative = negative, cap = cap, period = period, trend = trend),
     function(train) {
       problem$frame <- train
       fit_hurdle(problem, NULL, exposure, learner = learner, seed = seed, ...)
@@ -70,17 +77,21 @@ fit_and_test <- function(frame, outcome, exposure, scope, parts, train) {
   y <- pmin(frame[[name_of(outcome)]],
             if (is.null(parts$cap)) Inf else check_positive("cap", parts$cap))
   if (!is.null(exposure)) as_vector(exposure, frame, "exposure")
-  named <- c(scope$groups, scope$protected, scope$holder, "")
+  named <- c(scope$groups, scope$protected, scope[["holder"]], scope$weights, "")
   if (!is.character(named) || length(named) > ncol(frame) + 1) {
-    abort("With one table, groups, protected and holder must name its columns.")
+    abort("With one table, groups, protected, holder and weights must name its columns.")
   }
-  holders <- do.call(read_scope, c(list(frame), scope))$holders
+  holders <- do.call(read_scope, c(list(frame), scope[1:4]))$holders
   if (is.null(holders)) hint_at_holder(frame)
   check_alpha(parts$alpha)
   check_whole("seed", parts$seed, -.Machine$integer.max, .Machine$integer.max)
   rows <- partition(nrow(frame), parts$holdout, parts$calibration, parts$seed, holders)
   part <- function(name) frame[rows[[name]], , drop = FALSE]
-  fit <- train(part("train"))
+  index <- learn_index(parts$period, parts$trend, frame)
+  training <- part("train")
+  training[[name_of(outcome)]] <- training[[name_of(outcome)]] / index_at(index, training)
+  fit <- train(training)
+  fit$index <- index
   fit$cap <- parts$cap
   fit$floor_at_zero <- parts$negative == "floor"
   fit <- do.call(calibrate, c(list(fit, part("calibration")), scope))

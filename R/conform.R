@@ -35,6 +35,12 @@ takes_gaps <- function(model) {
     (inherits(model, "ranger") && length(model$forest$child.nodeIDs[[1]]) > 2)
 }
 
+# factor(x) inside a formula spells the integer 100000 otherwise than the double.
+as_known_numbers <- function(values, whole) {
+  fits <- all(values == round(values) & abs(values) < 2^31, na.rm = TRUE)
+  if (whole && fits) as.integer(values) else values
+}
+
 conform <- function(fitted, x) {
   rows <- row_labels(x)
   for (name in names(fitted$forms)) {
@@ -42,7 +48,8 @@ conform <- function(fitted, x) {
     values <- x[[name]]
     title <- column_title(name)
     check_plain(values, title)
-    may_lack <- takes_gaps(fitted$model) || anyNA(form$levels) || fitted$learner$options$own_predict
+    may_lack <- any(takes_gaps(fitted$model), anyNA(form$levels),
+                    fitted$learner$options$own_predict)
     refuse_rows(is.na(values) & !may_lack, rows, paste(title, "is missing"))
     if (!is.null(form$levels)) {
       codes <- match(labels_of(values), as_utf8(form$levels))
@@ -51,11 +58,8 @@ conform <- function(fitted, x) {
                   paste(title, "has a level that the fitted model lacks"))
       x[[name]] <- factor(form$levels[codes], form$levels, exclude = NULL,
                           ordered = is.ordered(values))
-    } else if (isTRUE(form$number) && !holds_dates(values) && !inherits(values, "difftime")) {
-      values <- as_numbers(values, rows, title)
-      # factor(x) inside a formula spells the integer 100000 otherwise than the double.
-      whole <- form$whole && all(values == round(values) & abs(values) < 2^31, na.rm = TRUE)
-      x[[name]] <- if (whole) as.integer(values) else values
+    } else if (isTRUE(form$number) && !inherits(values, c("Date", "POSIXt", "difftime"))) {
+      x[[name]] <- as_known_numbers(as_numbers(values, rows, title), form$whole)
     }
   }
   x

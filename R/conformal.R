@@ -16,7 +16,19 @@ policies_of.default <- function(object, table, exposure = NULL, hidden = NULL, .
   read_policies(object$layout, table, exposure, c(outcome_names(object), hidden))
 }
 
-forecast_of <- function(object, policies) UseMethod("forecast_of")
+# In the money of the base period, if the model has a price `index`.
+own_forecast <- function(object, policies) UseMethod("own_forecast")
+
+forecast_of <- function(object, policies) {
+  forecast <- own_forecast(object, policies)
+  if (is.null(object[["index"]])) return(forecast)
+  replace(forecast, "location", list(forecast$location + log(index_at(object$index, policies$raw))))
+}
+
+# Whether these are plainly its training rows, at least in part.
+saw_rows <- function(object, policies, y) {
+  overlaps(object$training, policies, y / index_at(object[["index"]], policies$raw))
+}
 
 prediction_of <- function(object, forecast, question) UseMethod("prediction_of")
 
@@ -39,7 +51,7 @@ ready_for <- function(object, policies, y) UseMethod("ready_for")
 ready_for.default <- function(object, policies, y) object
 
 # The model, having seen the calibration rows. It may warn, but must forecast as before.
-review <- function(object, forecast, y) UseMethod("review")
+review <- function(object, scored) UseMethod("review")
 
 with_calibration <- function(object, calibration) {
   object$calibration <- calibration
@@ -99,6 +111,8 @@ look_at <- function(object, new_data, exposure, groups, question) {
 #'   very calibration covers `1 - alpha` with that probability.
 #' @param holder Each row's policyholder or fleet, or a column name. Holders then weigh equally,
 #'   however many rows they have. None of them may be among the training rows.
+#' @param weights,half_life,like One way to weigh the rows: by your own weights; by age, halving in
+#'   so many years, for a model with a `period`; or so as to match the mix of the table `like`.
 #' @param ... Must be empty.
 #' @return The model.
 #' @examples
@@ -112,7 +126,8 @@ calibrate <- function(object, data, ...) UseMethod("calibrate")
 #' @export
 calibrate.conformal_model <- function(object, data, y = NULL, exposure = NULL, groups = NULL,
                                       counts = NULL, amount = NULL, protected = NULL,
-                                      confidence = NULL, holder = NULL, ...) {
+                                      confidence = NULL, holder = NULL, weights = NULL,
+                                      half_life = NULL, like = NULL, ...) {
   refuse_dots(...)
   frame <- as_frame(data)
   if (nrow(frame) == 0) abort("The calibration table has no rows.")
@@ -120,7 +135,7 @@ calibrate.conformal_model <- function(object, data, y = NULL, exposure = NULL, g
   if (is.null(outcome_names(object))) object[c("outcome", "amount")] <- read[c("outcome", "amount")]
   policies <- policies_of(object, data, exposure, outcome_names(read))
   object <- ready_for(object, policies, read$y)
-  if (overlaps(object$training, policies, read$y)) {
+  if (saw_rows(object, policies, read$y)) {
     warn(
       "The calibration rows are the training rows, at least in part, so the intervals have no ",
       "guarantee."
@@ -128,14 +143,18 @@ calibrate.conformal_model <- function(object, data, y = NULL, exposure = NULL, g
   }
   totals <- totals_of(read$y, frame, counts, object$layout$counts)
   scope <- read_scope(policies$raw, groups, protected, confidence, holder)
+  scope$weights <- weigh_rows(object, policies, weights, half_life, like)
+  if (!is.null(scope$weights) && !is.null(confidence)) {
+    abort("confidence needs rows of equal weight, so it cannot go with weights.")
+  }
   warn_of_slips(object, read$y, scope)
   warn_if_predictor(protected, c(
     schema_names(object$layout$schema), unlist(lapply(object$stages, `[[`, "columns"))
   ))
-  forecast <- forecast_of(object, policies)
-  object <- review(object, forecast, read$y)
+  scored <- new_calibration(forecast_of(object, policies), read$y, totals, scope,
+                            margins = margins_of(policies$clean))
   object$held_out <- NULL
-  with_calibration(object, new_calibration(forecast, read$y, totals, scope))
+  with_calibration(review(object, scored), scored)
 }
 
 warn_of_slips <- function(object, y, scope) {

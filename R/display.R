@@ -44,6 +44,7 @@ outcome_fact <- function(object, meaning) {
 model_facts.conformal_model <- function(object) {
   training <- object$training
   scores <- object$scores
+  weights <- object$calibration$scope$weights$values
   c(
     outcome_fact(object, meanings(object)[[1]]),
     paste("prediction:", meanings(object)[[2]]),
@@ -53,6 +54,8 @@ model_facts.conformal_model <- function(object) {
               with_commas(training$claimants))
     },
     paste("scores:", if (is.null(scores)) "none; not calibrated" else with_commas(length(scores))),
+    index_fact(object[["index"]]),
+    if (!is.null(weights)) paste("effective sample:", with_commas(effective_size(weights))),
     held_out_facts(object$held_out)
   )
 }

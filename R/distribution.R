@@ -32,17 +32,20 @@ raised <- function(probability, power) {
 }
 
 #' @export
-review.claimband_hurdle <- function(object, forecast, y) {
-  power <- multiplier(function(by) sum(raised(forecast$probability, by)) - sum(y > 0))
+review.claimband_hurdle <- function(object, scored) {
+  forecast <- scored$forecast
+  y <- scored$y
+  total <- function(values) sum((scored$scope$weights$values %||% 1) * values)
+  power <- multiplier(function(by) total(raised(forecast$probability, by)) - total(y > 0))
   expected <- function(factor) {
     object$level <- list(power = power, factor = factor)
-    sum(mean(hurdle_distribution(object, forecast)))
+    total(mean(hurdle_distribution(object, forecast)))
   }
   factor <- if (is.null(object[["cap"]])) {
     plain <- expected(1)
-    if (plain * sum(y) > 0) sum(y) / plain else 1
+    if (plain * total(y) > 0) total(y) / plain else 1
   } else {
-    multiplier(function(by) expected(by) - sum(y), or_most = TRUE)
+    multiplier(function(by) expected(by) - total(y), or_most = TRUE)
   }
   object$level <- list(power = power, factor = factor, largest = max(y))
   object

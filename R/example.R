@@ -45,8 +45,9 @@ example_book <- function(vehicles = 10000, seed = 1) {
   })
 }
 
-uniform_columns <- function(n, names) sapply(names, function(name) stats::runif(n),
-                                             simplify = FALSE)
+uniform_columns <- function(n, names) {
+  sapply(names, function(name) stats::runif(n), simplify = FALSE)
+}
 
 example_claims <- function(expected, size, days) {
   owner <- rep(seq_along(size), stats::rpois(length(size), expected))

@@ -19,8 +19,9 @@ labels_of <- function(values) {
   found$labels[found$codes]
 }
 
-alike <- function(...) lapply(list(...),
-                              if (is.character(c(..1[0], ..2[0]))) labels_of else as_floats)
+alike <- function(...) {
+  lapply(list(...), if (is.character(c(..1[0], ..2[0]))) labels_of else as_floats)
+}
 
 other_operations <- list(
   "==" = function(a, b) do.call(`==`, alike(a, b)),
@@ -83,8 +84,8 @@ translate <- function(code, columns, env) {
     centred <- list("-", read(arguments[[1]]), read(arguments$center %||% 0))
     return(list("/", centred, read(arguments$scale %||% 1)))
   }
-  known <- name %in% c(numeric_operations, names(other_operations)) && is.null(names(arguments))
-  insist(known && !(name == "log" && length(arguments) > 1), "it is not a known function")
+  known <- name %in% c(numeric_operations, names(other_operations)) & is.null(names(arguments))
+  insist(known && !(name == "log" & length(arguments) > 1), "it is not a known function")
   c(list(name), lapply(arguments, read))
 }
 

@@ -112,6 +112,9 @@ prediction_of.claimband_hurdle <- function(object, forecast, question) {
 #' @export
 question_of.claimband_hurdle <- function(object, given_claim, side, target) {
   refuse_target(object, target)
+  if (identical(object$shape, "shortest") && !is.null(object[["index"]])) {
+    abort("A trend needs shape=\"central\" or \"upper\".")
+  }
   one_tail <- side == "upper" && identical(object$shape, "central")
   new_question(shape_scores(if (one_tail) "upper" else object$shape), given_claim)
 }

@@ -47,8 +47,9 @@ blended <- function(plain, wary) {
   nothing <- wary$levels[[1]]
   levels <- nothing + (1 - nothing) * stats::plogis(seq(-12, 12, length.out = 1201))
   weight <- pmin(pmax(2 * levels - 0.5, 0), 1)
-  at <- function(curve) stats::approx(curve$levels, curve$amounts, levels, rule = 2,
-                                      ties = "ordered")$y
+  at <- function(curve) {
+    stats::approx(curve$levels, curve$amounts, levels, rule = 2, ties = "ordered")$y
+  }
   amounts <- (1 - weight) * at(plain) + weight * at(wary)
   list(amounts = cummax(c(0, amounts, 0)), levels = c(nothing, levels, 1))
 }

@@ -91,7 +91,7 @@ log_claims <- function(curve, u) {
 }
 
 #' @export
-forecast_of.claimband_learned <- function(object, policies) {
+own_forecast.claimband_learned <- function(object, policies) {
   rows <- hurdle_inputs(object$layout, policies, object$usual_exposure)
   lines <- object$lines
   part <- function(role) predict_part(object$parts[[role]], rows$table)

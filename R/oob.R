@@ -31,9 +31,9 @@ two_stage_oob <- function(formula, data, counts, exposure = NULL, frequency = NU
   band <- fit$out_of_bag
   fit$out_of_bag <- NULL
   sizes <- as_vector(problem$outcome, problem$frame, "y")
-  review(fit, band, sizes)
   totals <- totals_of(sizes, problem$frame, counts, NULL)
-  with_calibration(fit, new_calibration(band, sizes, totals, scope))
+  scored <- new_calibration(band, sizes, totals, scope)
+  with_calibration(review(fit, scored), scored)
 }
 
 train_oob <- function(method, problem, counts, exposure, given, options) {

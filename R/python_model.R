@@ -28,7 +28,7 @@ python_forecast <- function(fields) {
 
 # R has read these rows, and given their warnings. Other columns may be of types that cannot cross.
 #' @export
-forecast_of.claimband_python_model <- function(object, policies) {
+own_forecast.claimband_python_model <- function(object, policies) {
   columns <- policies$raw[schema_names(object$layout$schema)]
   python_forecast(suppressWarnings(
     python_call("claimband.from_r.models.forecast", object$python, columns), "claimband_warning"

@@ -1,23 +1,28 @@
-# One group's calibration scores in order. A new row has weight 1. So has each score, unless it
-# shares that with its holder's others.
+# One group's calibration scores in order. A new row has weight 1. A score's own weight is shared
+# with its holder's other scores.
 
-# `beyond` is the weight of the scores from each position on, and `size` the number of rows or of
-# holders.
-new_ranked <- function(scores, holders = NULL) {
-  if (is.null(holders)) return(list(ascending = sort(scores), size = length(scores)))
+# `beyond` is the weight of the scores from each position on, and `size` the whole weight.
+new_ranked <- function(scores, holders = NULL, weights = NULL) {
+  if (is.null(c(holders, weights))) return(list(ascending = sort(scores), size = length(scores)))
   sorted <- order(scores)
-  weights <- 1 / tabulate(holders)[holders]
+  weights <- weights %||% rep(1, length(scores))
+  if (!is.null(holders)) weights <- weights / tabulate(holders)[holders]
   beyond <- c(rev(cumsum(rev(weights[sorted]))), 0)
-  list(ascending = scores[sorted], beyond = beyond, size = round(beyond[[1]]))
+  list(ascending = scores[sorted], beyond = beyond, size = beyond[[1]])
 }
 
-too_few <- function(ranked, level) level_rank(level, ranked$size) > ranked$size
+# How much of the scores' weight may lie above the threshold.
+spare_weight <- function(ranked, level) level$alpha * (ranked$size + 1) + rank_slack - 1
+
+too_few <- function(ranked, level) {
+  if (is.null(ranked$beyond)) return(level_rank(level, ranked$size) > ranked$size)
+  spare_weight(ranked, level) < 0
+}
 
 ranked_threshold <- function(ranked, level) {
   if (is.null(ranked$beyond)) return(level_pick(ranked$ascending, level))
   if (too_few(ranked, level)) return(Inf)
-  spare <- level$alpha * (ranked$size + 1) + rank_slack - 1
-  ranked$ascending[[1 + sum(ranked$beyond[-1] > spare)]]
+  ranked$ascending[[1 + sum(ranked$beyond[-1] > spare_weight(ranked, level))]]
 }
 
 ranked_p_values <- function(ranked, new, level) {

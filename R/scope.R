@@ -79,6 +79,7 @@ reach <- function(scope, holds = "The same holds", surely = "Also guaranteed") {
         "fleet weighs no more than a single policy.\n"
       )
     },
+    if (!is.null(scope$weights)) paste0(weight_caveats[[scope$weights$kind]], "\n"),
     if (!is.null(scope$confidence)) {
       paste0(
         surely, ": if rows are independent, then with probability at least ",

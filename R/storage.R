@@ -38,7 +38,8 @@ save_model.conformal_model <- function(fit, path) write_archive(encode_model(fit
 #' @export
 load_model <- function(path) {
   record <- read_archive(path)
-  on_failure(decode_model(record), function(reason) {
+  decode <- if (identical(record[["kind"]], "monitor")) decode_monitor else decode_model
+  on_failure(decode(record), function(reason) {
     refuse_file("'", path, "' does not hold a valid model: ", reason, ".")
   })
 }

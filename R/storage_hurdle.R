@@ -7,7 +7,13 @@ encode_calibration.claimband_hurdle <- function(fit) {
   scored <- fit$calibration
   if (is.null(scored)) return(list(calibration = NULL))
   rows <- c(unclass(scored$forecast)[outlook_fields], list(y = scored$y))
-  list(calibration = c(lapply(rows, new_array), encode_scope(scored$scope)))
+  margins <- lapply(scored$margins, function(margin) {
+    list(name = margin$name, edges = if (!is.null(margin$edges)) new_array(margin$edges),
+         counts = new_array(margin$counts))
+  })
+  list(index = fit[["index"]],
+       calibration = c(lapply(rows, new_array), encode_scope(scored$scope),
+                       list(margins = margins)))
 }
 
 encode_hurdle <- function(fit) {
@@ -27,6 +33,7 @@ decode_hurdle <- function(record, layout, training) {
   shape_scores(fit$shape)
   fit$knots <- double_fields(field(record, "shape"), "the shape", length(shape_logits))
   insist(all(diff(fit$knots) > 0), "the shape does not rise")
+  fit$index <- decode_index(record[["index"]])
   scored <- field(record, "calibration")
   if (is.null(scored)) return(fit)
   y <- double_fields(field(scored, "y"), "the calibration outcomes")
@@ -34,10 +41,28 @@ decode_hurdle <- function(record, layout, training) {
   outlook <- do.call(new_outlook, c(rows, list(fit$knots)))
   valid <- outlook$probability > 0 & outlook$probability <= 1 & outlook$scale > 0 & y >= 0
   insist(all(valid), "a calibration row is impossible")
-  calibration <- new_calibration(outlook, y, NULL, decode_scope(scored, length(y)))
+  calibration <- new_calibration(outlook, y, NULL, decode_scope(scored, length(y)),
+                                 margins = lapply(scored[["margins"]], decode_margin, layout))
   fit$cap <- record[["cap"]]
   insist(finite_field(fit[["cap"]] %||% 1, "the cap") > 0, "the cap is not positive")
-  with_calibration(review(fit, outlook, y), calibration)
+  with_calibration(review(fit, calibration), calibration)
+}
+
+decode_index <- function(record) {
+  if (is.null(record)) return(NULL)
+  for (number in c(record[c("base", "rate")], record$years, record$values)) {
+    finite_field(number, "the index")
+  }
+  paired <- length(record$years) == length(record$values) && all(unlist(record$values) > 0)
+  insist(is_string(record$column) && record$rate > -1 && paired, "the index is amiss")
+  record
+}
+
+decode_margin <- function(record, layout) {
+  insist(field(record, "name") %in% encoded_names(layout$schema), "a margin is of no column")
+  list(name = record$name,
+       edges = if (!is.null(record[["edges"]])) double_fields(record$edges, "a margin's edges"),
+       counts = double_fields(field(record, "counts"), "a margin's counts"))
 }
 
 #' @export
@@ -62,8 +87,9 @@ decode_learned <- function(record, layout, training) {
   with_lines(fit, record, if (always) line_lengths[-(1:2)] else line_lengths)
 }
 
-encode_lines <- function(fit) list(lines = lapply(fit$lines, new_array),
-                                   scales = new_array(fit$scales))
+encode_lines <- function(fit) {
+  list(lines = lapply(fit$lines, new_array), scales = new_array(fit$scales))
+}
 
 with_lines <- function(fit, record, lengths) {
   fit$lines <- Map(function(name, length) {

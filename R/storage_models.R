@@ -55,6 +55,9 @@ encode_scope <- function(scope) {
     groups = lapply(unname(scope$groups), encode_groups),
     protected = if (!is.null(scope$protected)) encode_groups(scope$protected),
     confidence = scope$confidence,
+    weights = if (!is.null(scope$weights)) {
+      list(kind = scope$weights$kind, values = new_array(scope$weights$values))
+    },
     holders = if (!is.null(scope$holders)) {
       list(column = scope$holders$column, codes = new_array(scope$holders$codes, "int32"))
     }
@@ -73,8 +76,17 @@ decode_scope <- function(record, rows) {
   list(
     groups = lapply(listed, decode_groups, rows),
     protected = decode_groups(field(record, "protected"), rows), confidence = confidence,
-    holders = decode_holders(field(record, "holders"), rows)
+    holders = decode_holders(field(record, "holders"), rows),
+    weights = decode_weights(field(record, "weights"), rows)
   )
+}
+
+decode_weights <- function(record, rows) {
+  if (is.null(record)) return(NULL)
+  values <- double_fields(field(record, "values"), "the weights", rows)
+  insist(min(values) >= 0 && max(values) == 1, "the weights are amiss")
+  list(kind = one_of(field(record, "kind"), names(weight_caveats), "the weights are amiss"),
+       values = values)
 }
 
 decode_holders <- function(record, rows) {

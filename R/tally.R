@@ -50,19 +50,20 @@ trusting <- function(claims) {
 # From these `rows` of the calibration: actual over expected claimants (`rate`) and amount
 # (`level`); the `large` claims, in mean claims; and for the others, their atoms, the `error` and
 # `skew` of their level by a Bayesian bootstrap, and their `dispersion` beside independent draws.
-experience_of <- function(claims, y, holders, rows) {
-  paid <- rows[y[rows] > 0]
+experience_of <- function(claims, y, scope, rows) {
+  weights <- scope$weights$values %||% rep(1, length(y))
+  paid <- rows[(weights * y)[rows] > 0]
   if (length(paid) < fewest_claimants) {
     abort("A total needs ", fewest_claimants, " claimants among the calibration rows, and there ",
           "are ", length(paid), ". Calibrate on more policies.")
   }
-  expected <- mean(claims)[rows]
+  expected <- (weights * mean(claims))[rows]
   # Where a claim is likely, as in a tariff cell, a large amount is no accident.
   rare <- paid[claims$probability[paid] < 0.5]
   large <- utils::head(rare[order(-y[rare])], 5)
   usual <- setdiff(paid, large)
-  ordinary <- replace(y, large, 0)[rows]
-  units <- holders[rows] %||% rows
+  ordinary <- replace(weights * y, large, 0)[rows]
+  units <- scope$holders$codes[rows] %||% rows
   share <- rowsum(expected, units) / sum(expected)
   # A unit that is much of the book pulls the level towards itself, and so hides its own miss.
   misses <- (rowsum(ordinary, units) / sum(ordinary) - share) / pmax(1 - share, 0.5)
@@ -71,8 +72,10 @@ experience_of <- function(claims, y, holders, rows) {
   relative <- second_moments(shape, claims$scale[rows]) / pmax(claims$probability[rows], 1e-300)
   implied <- sum((expected / sum(expected))^2 * (relative - 1))
   c(shape, list(
-    cap = claims$cap, claimants = length(paid), rate = length(paid) / sum(claims$probability[rows]),
-    level = sum(y[paid]) / sum(expected), large = y[large] / mean(y[paid]), error = error,
+    cap = claims$cap, claimants = length(paid),
+    rate = sum(weights[paid]) / sum((weights * claims$probability)[rows]),
+    level = sum((weights * y)[paid]) / sum(expected),
+    large = y[large] / mean(y[paid]), error = error,
     skew = if (error > 0) 2 * sum(misses^3) / error^3 else 0,
     dispersion = min(max(error^2 / max(implied, 1e-12), 1), 4)
   ))

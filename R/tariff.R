@@ -27,7 +27,9 @@
 tariff_model <- function(data, y, frequency = NULL, severity = NULL, premium = NULL,
                          exposure = NULL, per = NULL, shape = "central", groups = NULL,
                          protected = NULL, confidence = NULL, holder = NULL, negative = "refuse",
-                         cap = NULL, holdout = 0.2, calibration = 0.4, alpha = 0.1, seed = 42) {
+                         cap = NULL, period = NULL, trend = NULL, weights = NULL,
+                         half_life = NULL, like = NULL, holdout = 0.2, calibration = 0.4,
+                         alpha = 0.1, seed = 42) {
   if (!is_string(y) || !is_string(exposure %||% "")) {
     abort("y and exposure must be names of columns; add them to the table.")
   }
@@ -41,13 +43,17 @@ tariff_model <- function(data, y, frequency = NULL, severity = NULL, premium = N
   sources <- Map(tariff_source, names(given), given, list(frame))
   read <- unique(unlist(lapply(sources, `[[`, "columns")))
   check_tariff_columns(sources, frame, read, name_of(y), name_of(protected))
+  if (any(period %in% read) && !any(vapply(given, is.function, NA))) {
+    abort("The tariff reads '", period, "', so it has its own trend; leave period out.")
+  }
   options <- c(list(shape = shape, per = per, seed = seed), Filter(is_string, given))
   per_exposure <- is_per_exposure(sources[[1]], name_of(exposure), per)
   fit_and_test(
     frame, y, exposure,
-    list(groups = groups, protected = protected, confidence = confidence, holder = holder),
+    list(groups = groups, protected = protected, confidence = confidence, holder = holder,
+         weights = weights, half_life = half_life, like = like),
     list(holdout = holdout, calibration = calibration, seed = seed, alpha = alpha,
-         negative = negative, cap = cap),
+         negative = negative, cap = cap, period = period, trend = trend),
     function(train) {
       problem <- list(frame = train, outcome = name_of(y), predictors = as.character(read))
       training <- read_training(problem, as.double(as_vector(y, train, "y") > 0), exposure)

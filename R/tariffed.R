@@ -8,8 +8,9 @@ tariff_lines <- c(rate = 3, centre = 1, scale = 2)
 
 # The tariff's models have their own rules for odd values.
 #' @export
-policies_of.tariff_model <- function(object, ...) suppressWarnings(NextMethod(),
-                                                                   "claimband_warning")
+policies_of.tariff_model <- function(object, ...) {
+  suppressWarnings(NextMethod(), "claimband_warning")
+}
 
 # The tariff's own figures, for each policy's whole exposure.
 quote_of <- function(object, policies) {
@@ -104,7 +105,7 @@ check_unit <- function(power, exposures, per_exposure) {
 }
 
 #' @export
-forecast_of.tariff_model <- function(object, policies) {
+own_forecast.tariff_model <- function(object, policies) {
   claims <- given_line(tariff_rows(quote_of(object, policies), policies), object$lines$rate)
   scale <- exp(linear(object$lines$scale, claims$n))
   new_outlook(

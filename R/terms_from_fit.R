@@ -116,8 +116,9 @@ basis_variable <- function(code, name, expression, context) {
   in_pieces(name, expression, basis, edges, max(about$degree))
 }
 
-with_outer_pieces <- function(knots) sort(unique(c(knots,
-                                                   range(knots) + c(-1, 1) * diff(range(knots)))))
+with_outer_pieces <- function(knots) {
+  sort(unique(c(knots, range(knots) + c(-1, 1) * diff(range(knots)))))
+}
 
 # The polynomials that `basis` is between the `edges`, through Chebyshev's nodes.
 in_pieces <- function(name, expression, basis, edges, degree) {

@@ -51,7 +51,7 @@ spread_floor <- function(sizes) 1e-6 * plain_median(sizes[sizes > 0])
 
 # Each policy's predicted count, and its severity and spread at that count.
 #' @export
-forecast_of.two_stage <- function(object, policies) {
+own_forecast.two_stage <- function(object, policies) {
   stages <- object$stages
   if (is.null(stages$frequency)) abort("Call calibrate(), on rows not used in fitting, first.")
   layout <- object$layout
@@ -70,7 +70,9 @@ question_of.two_stage <- function(object, given_claim, side, target) {
 }
 
 #' @export
-review.two_stage <- function(object, forecast, y) {
+review.two_stage <- function(object, scored) {
+  forecast <- scored$forecast
+  y <- scored$y
   feeds <- c(object$stages$frequency$feed, object$stages$severity$feed)
   if (sum(y > 0) >= 10 && any(feeds != "table")) check_stage_levels(object, forecast, y)
   on_floor <- sum(forecast$spread <= object$floor & abs(y - forecast$centre) > object$floor)

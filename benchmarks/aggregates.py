@@ -38,7 +38,7 @@ class Remembered(Hurdle):
     def read(self, X, exposure=None):
         return Policies(X, X[[]], None)
 
-    def forecast(self, policies):
+    def outlook(self, policies):
         columns = (policies.raw[name].to_numpy() for name in ("probability", "location", "scale"))
         return Outlook(*columns, self.shape)
 

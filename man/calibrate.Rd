@@ -18,6 +18,9 @@ calibrate(object, data, ...)
   protected = NULL,
   confidence = NULL,
   holder = NULL,
+  weights = NULL,
+  half_life = NULL,
+  like = NULL,
   ...
 )
 }
@@ -46,6 +49,9 @@ very calibration covers \code{1 - alpha} with that probability.}
 
 \item{holder}{Each row's policyholder or fleet, or a column name. Holders then weigh equally,
 however many rows they have. None of them may be among the training rows.}
+
+\item{weights, half_life, like}{One way to weigh the rows: by your own weights; by age, halving in
+so many years, for a model with a \code{period}; or so as to match the mix of the table \code{like}.}
 }
 \value{
 The model.

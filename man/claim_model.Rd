@@ -15,6 +15,11 @@ claim_model(
   holder = NULL,
   negative = "refuse",
   cap = NULL,
+  period = NULL,
+  trend = NULL,
+  weights = NULL,
+  half_life = NULL,
+  like = NULL,
   holdout = 0.2,
   calibration = 0.2,
   alpha = 0.1,
@@ -39,6 +44,11 @@ claim_model(
 \item{negative}{\code{"floor"} raises a negative total to zero, and says what that added.}
 
 \item{cap}{The most that one policy counts for. Every figure is then of capped amounts.}
+
+\item{period, trend}{The column of years or dates, which is not a predictor; and a yearly rate
+such as 0.05, or index values named by year. Results are then in each row's own money.}
+
+\item{weights, half_life, like}{As for \code{\link[=calibrate]{calibrate()}}.}
 
 \item{holdout, calibration}{The shares of rows that test and that calibrate; the rest train.}
 

@@ -19,6 +19,11 @@ tariff_model(
   holder = NULL,
   negative = "refuse",
   cap = NULL,
+  period = NULL,
+  trend = NULL,
+  weights = NULL,
+  half_life = NULL,
+  like = NULL,
   holdout = 0.2,
   calibration = 0.4,
   alpha = 0.1,
@@ -49,6 +54,11 @@ model that reads the exposure itself needs none.}
 \item{negative}{\code{"floor"} raises a negative total to zero, and says what that added.}
 
 \item{cap}{The most that one policy counts for. Every figure is then of capped amounts.}
+
+\item{period, trend}{The column of years or dates, which is not a predictor; and a yearly rate
+such as 0.05, or index values named by year. Results are then in each row's own money.}
+
+\item{weights, half_life, like}{As for \code{\link[=calibrate]{calibrate()}}.}
 
 \item{holdout, calibration}{The shares of rows that test and that calibrate; the rest train.}
 

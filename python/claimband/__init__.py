@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from claimband.intervals.oob import TwoStageOOB
     from claimband.intervals.split import TwoStageSplit
     from claimband.intervals.tariff_model import tariff_model
+    from claimband.later.backtest import backtest
+    from claimband.later.monitoring import monitor
     from claimband.learners.boosting import Booster, tune_booster
     from claimband.learners.forest import Forest
     from claimband.learners.glm import GLM
@@ -56,6 +58,7 @@ __all__ = [
     "TwoStageOOB",
     "TwoStageSplit",
     "__version__",
+    "backtest",
     "claim_model",
     "compare",
     "confidence_scores",
@@ -64,6 +67,7 @@ __all__ = [
     "fit_and_test",
     "join_claims",
     "load",
+    "monitor",
     "on_cluster",
     "r",
     "save",
@@ -88,6 +92,8 @@ _HOMES = {
     "SelectiveRiskControl": "triage",
     "TwoStageOOB": "intervals.oob",
     "TwoStageSplit": "intervals.split",
+    "backtest": "later.backtest",
+    "monitor": "later.monitoring",
     "claim_model": "intervals.claim_model",
     "compare": "evaluation.comparison",
     "confidence_scores": "triage",

@@ -80,7 +80,7 @@ class Level:
         """How much of the scores' `total` weight may lie above the threshold."""
         return self.alpha * (total + 1) + _SLACK - 1
 
-    def p_values(self, above: Ints | Floats, n: Ints | int) -> Floats:
+    def p_values(self, above: Ints | Floats, n: Ints | float) -> Floats:
         """The α at which a score passes the threshold, if `above` of n are at least as high."""
         plain = (above + 1) / (n + 1)
         if self.delta is None:

@@ -72,3 +72,16 @@ def example(vehicles=2000):
         "exposure": "exposure",
         "holder": "holder",
     }
+
+
+def rated(rng, n, year=2020, frequency=1.0, size=1.0, young=0.3, rate=0.1):
+    """With a tariff that knows the young claim more, but not how much larger their claims are."""
+    is_young = rng.random(n) < young
+    table = pd.DataFrame({"age": np.where(is_young, "young", "old"), "year": year})
+    table["rate"] = rate * rng.uniform(0.5, 1, n) * (1 + is_young)
+    table["size"] = 1000 + 100 * is_young
+    claimed = rng.random(n) < -np.expm1(-frequency * table.rate)
+    return table.assign(paid=claimed * size * (1 + 2 * is_young) * rng.lognormal(6, 1, n))
+
+
+RATED = {"frequency": "rate", "severity": "size"}

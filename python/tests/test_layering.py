@@ -11,7 +11,7 @@ PACKAGE = ROOT / "python" / "claimband"
 LAYERS = [
     {"__init__", "__main__"},
     {"cli", "report", "reproduce", "r", "from_r", "scoring", "storage", "files"},
-    {"intervals", "triage", "evaluation"},
+    {"intervals", "triage", "evaluation", "later"},
     {"learners", "distributions", "book"},
     {"schema", "calibration", "rstream"},
     {"errors", "arrays", "cluster", "compiled", "guaranteed", "parallel", "_version"},

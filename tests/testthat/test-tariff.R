@@ -1,6 +1,6 @@
 dress <- function(n, seed) {
-  transform(motor_book(n, seed), paid = y * d, band = rep_len(c(1L, 2L, 100000L), n),
-            size = 40 * age)
+  rows <- motor_book(n, seed)
+  cbind(rows, paid = rows$y * rows$d, band = rep_len(c(1L, 2L, 100000L), n), size = 40 * rows$age)
 }
 past <- dress(1500, 1)
 book <- dress(2500, 2)

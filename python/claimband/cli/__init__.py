@@ -17,6 +17,7 @@ from claimband.cli.calibrate import calibrate
 from claimband.cli.compare import compare
 from claimband.cli.crosscheck import crosscheck
 from claimband.cli.fit import fit
+from claimband.cli.later import backtest, monitor
 from claimband.cli.predict import predict
 from claimband.cli.report import report
 from claimband.cli.reproduce import reproduce
@@ -32,7 +33,7 @@ def claimband() -> None:
     """Prediction intervals for insurance claims, identical in R and Python."""
 
 
-_MODELLING = (fit, calibrate, predict, aggregate, report)
+_MODELLING = (fit, calibrate, predict, aggregate, backtest, monitor, report)
 for _command in (*_MODELLING, triage, bound, compare, crosscheck, reproduce):
     claimband.add_command(_command)
 

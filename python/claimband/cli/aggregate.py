@@ -23,8 +23,7 @@ from claimband.cli.display import print_json, print_table
               help="upper gives [0, b].")  # fmt: skip
 @click.option("--guaranteed", is_flag=True,
               help="For a model with a cap, or --by the model's holder.")  # fmt: skip
-@click.option("--systemic", type=click.FloatRange(0, 1), default=0.0, metavar="CV",
-              help="Allow for a bad year, with this coefficient of variation.")  # fmt: skip
+@options.systemic_option
 @options.scheduler_option
 @options.json_option
 @click.option("-o", "--output", type=options.FILE, help="Write the table to this file instead.")

@@ -21,12 +21,11 @@ _TARIFF = ("frequency", "severity", "premium", "exposure")
 @click.argument("file", type=options.FILE)
 @click.option("--model", "saved", type=options.FILE, help="Recalibrate this saved model on FILE.")
 @click.option("--amount", metavar="COL", help="Column of total amounts.  [default: the model's]")
-@click.option("--frequency", metavar="COL", help="Column of the tariff's expected claim counts.")
-@click.option("--severity", metavar="COL", help="Column of the tariff's mean claims.")
-@click.option("--premium", metavar="COL", help="Column of its pure premiums, instead of those.")
+@options.tariff_options
 @click.option("--exposure", metavar="COL", help="Column of time at risk.")
-@click.option("--per", type=click.Choice(["policy", "exposure"]),
-              help="What the frequency or premium is for; needed with --exposure.")  # fmt: skip
+@options.period_options
+@options.weights_option
+@click.option("--like", type=options.FILE, help="With --model: weigh to the mix of this file.")
 @click.option("--shape", type=click.Choice(["central", "upper", "shortest"]),
               help="The tariff's intervals.  [default: central]")  # fmt: skip
 @options.scope_options
@@ -50,7 +49,11 @@ def calibrate(
     """
     options.check_destination(output, file, *([saved] if saved else []))
     headers = files.column_names(file, reading)
-    for name in (name for name in ("amount", "protected", "holder", *_TARIFF) if flags[name]):
+    for name in (
+        name
+        for name in ("amount", "protected", "holder", "period", "weights", *_TARIFF)
+        if flags[name]
+    ):
         flags[name] = find_column(f"--{name}", flags[name], headers)
     flags["groups"] = find_groups(groups, headers)
     model = (
@@ -72,10 +75,18 @@ def _from_columns(
 ) -> Any:
     if flags["amount"] is None:
         raise InputError("Give --amount and the tariff's columns, or a saved --model.")
-    numbers = [flags[name] for name in ("amount", *_TARIFF) if flags[name]]
+    if flags["like"]:
+        raise InputError("--like applies to a saved --model; make that first.")
+    numbers = [flags[name] for name in ("amount", "weights", *_TARIFF) if flags[name]]
     if len(set(numbers)) < len(numbers):
         raise InputError("--amount, --exposure and the tariff must name different columns.")
-    kept = {*numbers, *(flags["groups"] or ()), flags["protected"], flags["holder"]}
+    kept = {
+        *numbers,
+        *(flags["groups"] or ()),
+        flags["protected"],
+        flags["holder"],
+        flags["period"],
+    }
     table = files.read_table(
         file, reading, expect=dict.fromkeys(numbers, "number"), skip=set(headers) - kept
     )
@@ -86,9 +97,19 @@ def _from_columns(
 def _again(saved: Path, file: Path, reading: files.ReadOptions, flags: dict[str, Any]) -> Any:
     from claimband.scoring.recalibration import recalibrate
 
-    if unused := [name for name in (*_TARIFF, "per", "shape", "cap") if flags[name]]:
+    if unused := [
+        name for name in (*_TARIFF, "per", "shape", "cap", "period", "trend") if flags[name]
+    ]:
         raise InputError(f"--{unused[0]} does not apply to a saved --model, which has its own.")
-    asked = {
-        name: flags[name] for name in ("amount", "groups", "protected", "confidence", "holder")
-    }
+    names = (
+        "amount",
+        "groups",
+        "protected",
+        "confidence",
+        "holder",
+        "weights",
+        "half_life",
+        "like",
+    )
+    asked = {name: flags[name] for name in names}
     return recalibrate(cb.load(saved), file, reading, flags["negative"] == "floor", **asked)

@@ -28,6 +28,8 @@ _TREES = {"split": 1000, "oob": 1500}
 @joining_options
 @options.negative_option
 @options.cap_option
+@options.period_options
+@options.weights_option
 @click.option("--method", type=click.Choice(["split", "oob", "hurdle"]),
               help="split and hurdle have a coverage guarantee; oob is approximate.  "
                    "[default: split; hurdle with --learner]")  # fmt: skip
@@ -60,6 +62,10 @@ def fit(
     holder: str | None,
     negative: Any,
     cap: float | None,
+    period: str | None,
+    trend: Any,
+    half_life: float | None,
+    weights: str | None,
     joining: Joining | None,
     frequency: str,
     severity_model: str,
@@ -90,7 +96,7 @@ def fit(
     elif shape or learner:
         raise InputError(f"--{'shape' if shape else 'learner'} applies to the hurdle method only.")
     headers = files.column_names(file, reading)
-    named = {"protected": protected, "holder": holder}
+    named = {"protected": protected, "holder": holder, "period": period, "weights": weights}
     apart = {role: find_column(f"--{role}", n, headers) for role, n in named.items() if n}
     columns["drop"] = [
         name for name in columns["drop"] if files.match_name(name, headers) not in apart.values()
@@ -106,7 +112,7 @@ def fit(
         name for name in table.columns if name not in map(roles.get, ("y", "amount", "counts"))
     ]
     roles |= {"groups": find_groups(groups, known), "confidence": confidence, **apart}
-    roles |= {"negative": negative, "cap": cap}
+    roles |= {"negative": negative, "cap": cap, "trend": trend, "half_life": half_life}
     roles |= {"holdout": holdout, "calibration": calibration, "alpha": alpha}
     common: dict[str, Any] = {"random_state": seed, "n_jobs": threads, **stages}
     with cb.on_cluster(scheduler):

@@ -80,6 +80,42 @@ cap_option = click.option(
     "--cap", type=POSITIVE, metavar="X", help="Claim model: count a policy's total as at most X."
 )
 
+systemic_option = click.option(
+    "--systemic", type=click.FloatRange(0, 1), default=0.0, metavar="CV",
+    help="Allow for a bad year, with this coefficient of variation.",
+)  # fmt: skip
+weights_option = click.option("--weights", metavar="COL", help="Column of calibration weights.")
+
+
+def _trend(_context: click.Context, _flag: click.Parameter, given: str | None) -> Any:
+    try:
+        if given is None or "=" not in given:
+            return given and float(given)
+        return {int(k): float(v) for k, v in (pair.split("=") for pair in given.split(","))}
+    except ValueError:
+        raise click.BadParameter("write a rate such as 0.05, or 2023=100,2024=106.") from None
+
+
+def period_options(command: Command) -> Command:
+    return with_flags(command, (
+        click.option("--period", metavar="COL", help="Claim model: column of years or dates."),
+        click.option("--trend", callback=_trend, metavar="RATE",
+                     help="Yearly growth of amounts, or index values as 2023=100,2024=106."),
+        click.option("--half-life", type=POSITIVE, metavar="YEARS",
+                     help="Halve a calibration row's weight in this time."),
+    ))  # fmt: skip
+
+
+def tariff_options(command: Command) -> Command:
+    return with_flags(command, (
+        click.option("--frequency", metavar="COL", help="Column of a tariff's expected counts."),
+        click.option("--severity", metavar="COL", help="Column of its mean claims."),
+        click.option("--premium", metavar="COL", help="Column of its pure premiums, instead."),
+        click.option("--per", type=click.Choice(["policy", "exposure"]),
+                     help="What the frequency or premium is for; needed with --exposure."),
+    ))  # fmt: skip
+
+
 _READING = (
     click.option("--encoding", metavar="NAME", help="File: text encoding, such as cp1252."),
     click.option("--delimiter", metavar="MARK", help="File: the mark between columns."),

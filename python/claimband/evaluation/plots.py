@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.ticker import StrMethodFormatter
 
 from claimband.arrays import Floats
@@ -162,9 +163,37 @@ def plot_exceedance(
     return finish(ax, "Distribution of the total", f"Total\n{note}", "Chance of a larger total (%)")
 
 
-def draw_intervals(ax: Axes, intervals: pd.DataFrame, y: Floats | None) -> None:
+def plot_backtest(periods: pd.DataFrame, alpha: float) -> Figure:
+    """Each year's total in its range, actual over expected, and coverage."""
+    from matplotlib import pyplot
+
+    figure, (totals, ratios, covered) = pyplot.subplots(
+        3, sharex=True, figsize=(8, 8), layout="constrained"
+    )
+    years = periods.index.to_numpy()
+    draw_intervals(totals, periods, periods["actual"].to_numpy(), years)
+    panels = {
+        ratios: (1, {"claimants": periods["frequency_ratio"], "amount": periods["amount_ratio"]}),
+        covered: (100 * (1 - alpha), {"all policies": 100 * periods["coverage"],
+                                      "given a claim": 100 * periods["claimant_coverage"]}),
+    }  # fmt: skip
+    for ax, (target, curves) in panels.items():
+        ax.axhline(target, **_GUIDE)
+        for i, (name, values) in enumerate(curves.items()):
+            ax.plot(years, values, label=name, **_style(i, marked=True))
+    covered.set(xticks=years, xlim=(years[0] - 0.5, years[-1] + 0.5))
+    finish(totals, f"The total and its {100 * (1 - alpha):g}% range", "", "Amount")
+    finish(ratios, "Actual over expected", "", "Ratio")
+    finish(covered, "Policies inside their intervals", "Year", "Per cent")
+    return figure
+
+
+def draw_intervals(ax: Axes, intervals: pd.DataFrame, y: Floats | None, at: Any = None) -> None:
     lower, upper = intervals["lower"].to_numpy(), intervals["upper"].to_numpy()
-    policy, heights = np.arange(1, len(lower) + 1), np.r_[upper, [] if y is None else y]
+    policy, heights = (
+        np.arange(1, len(lower) + 1) if at is None else at,
+        np.r_[upper, [] if y is None else y],
+    )
     top = 1.1 * heights[np.isfinite(heights)].max(initial=1.0)  # Where an infinite bar ends.
     ax.vlines(policy, lower, np.minimum(upper, top), color="#9ecae1", linewidth=6, label="interval")
     if y is not None:

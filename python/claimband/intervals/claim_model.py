@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any, Literal
 
 from claimband.errors import InputError, check_whole
+from claimband.intervals.core.periods import Trend
 from claimband.intervals.holdout import fit_and_test
 from claimband.intervals.hurdle import HurdleConformal
 from claimband.schema import Table
@@ -18,7 +19,9 @@ def claim_model(
     learner: Literal["forest", "glm", "lightgbm"] = "forest",
     groups: str | Sequence[str] | None = None,
     protected: str | None = None, confidence: float | None = None, holder: str | None = None,
-    negative: Negative = "refuse", cap: float | None = None, holdout: float = 0.2,
+    negative: Negative = "refuse", cap: float | None = None, period: str | None = None,
+    trend: Trend = None, weights: str | None = None, half_life: float | None = None,
+    like: Table = None, holdout: float = 0.2,
     calibration: float = 0.2, alpha: float = 0.1, random_state: int = 42, **options: Any,
 ) -> HurdleConformal:  # fmt: skip
     """Part the policies at random, then fit a model, calibrate it, and test it.
@@ -42,6 +45,11 @@ def claim_model(
         ``"floor"`` raises a negative total to zero, and says what that added.
     cap
         The most that one policy counts for. Every figure is then of capped amounts.
+    period, trend
+        The column of years or dates, which is not a predictor; and a yearly rate such as 0.05, or
+        index values by year. Results are then in the money of each row's own period.
+    weights, half_life, like
+        As for ``calibrate``.
     holdout, calibration
         The shares of rows that test and that calibrate; the rest train.
     alpha
@@ -71,7 +79,8 @@ def claim_model(
         "confidence": confidence,
         "holder": holder,
     }
-    scope |= {"negative": negative, "cap": cap}
+    scope |= {"negative": negative, "cap": cap, "period": period, "trend": trend}
+    scope |= {"weights": weights, "half_life": half_life, "like": like}
     shares = {"holdout": holdout, "calibration": calibration, "alpha": alpha}
     return of_totals(model, X, y, exposure, random_state, drop=drop, **scope, **shares)
 

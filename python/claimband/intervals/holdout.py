@@ -13,6 +13,7 @@ from claimband.arrays import Ints
 from claimband.errors import InputError, check_positive, collected_warnings, listing
 from claimband.evaluation.intervals import evaluate
 from claimband.intervals.core.model import ConformalModel
+from claimband.intervals.core.periods import PriceIndex, Trend
 from claimband.intervals.core.scope import Holders, Scope
 from claimband.intervals.core.split import SplitConformal
 from claimband.intervals.core.state import Origin
@@ -48,22 +49,22 @@ def fit_and_test(
     amount: str | None = None, exposure: str | None = None, holdout: float = 0.2,
     calibration: float = 0.2, seed: int = 42, alpha: float = 0.1,
     drop: str | Sequence[str] = (), negative: Negative = "refuse", cap: float | None = None,
-    baseline: Any = "upper", **scope: Any,
+    period: str | None = None, trend: Trend = None, baseline: Any = "upper", **scope: Any,
 ) -> pd.DataFrame | None:  # fmt: skip
     """Part one table at random, fit and calibrate `model` in place, and `evaluate` it.
 
     `y`, `counts`, `amount` and `exposure` name columns, as in ``fit``, and `drop` those that are
     not predictors. `scope` is for ``calibrate``; a `protected` or `holder` column is no predictor
-    either. `negative` and `cap` are those of `claim_model`. `holdout` and `calibration` are shares
-    of the rows. Returns the held-out figures, if any rows are held out. The model remembers the
-    parts, so that no report uses its own rows.
+    either. `negative`, `cap`, `period` and `trend` are those of `claim_model`. `holdout` and
+    `calibration` are shares of the rows. Returns the held-out figures, if any rows are held out.
+    The model remembers the parts, so that no report uses its own rows.
     """
     frame, calibrates = as_frame(X), isinstance(model, SplitConformal)
     scope = {name: value for name, value in scope.items() if value is not None}
     is_claim_model = isinstance(model, HurdleConformal) and getattr(model, "learner", True)
-    if cap is not None and not (is_claim_model and amount is None):
+    if (cap, period) != (None, None) and not (is_claim_model and amount is None):
         raise InputError(
-            "cap is for a model of each policy's total: claim_model, or fit --learner."
+            "cap and period are for a model of each policy's total: claim_model, or fit --learner."
         )
     limits = {
         "floor": negative == "floor",
@@ -83,14 +84,22 @@ def fit_and_test(
         as_vector(exposure, frame, "exposure")
     frame = frame if y is None else frame.assign(**{y: sizes})
     hidden = _hidden(frame, drop, scope, calibrates) - {y, counts, amount, exposure}
+    index = PriceIndex.learn(period, trend, frame)
+    hidden |= {index.column} if index else set()
     Schema.learn(frame.drop(columns=list(hidden)))
-    holders = Scope.read(frame, **scope).holders
+    holders = Scope.read(
+        frame, *map(scope.get, ("groups", "protected", "confidence", "holder"))
+    ).holders
     train, scored, test = partition(len(frame), holdout, calibration * calibrates, seed, holders)
 
     roles = {"counts": counts, "amount": amount, "exposure": exposure}
     training = frame.iloc[train].drop(columns=list(hidden))
+    if index and y:
+        training[y] = (sizes / index.at(frame))[train]
     model.fit(training, y, **roles, **({} if calibrates else scope))
     model.state = replace(model.state, outcome=replace(model.state.outcome, **limits))
+    if index:
+        model.state = replace(model.state, forecaster=replace(model.fitted_, index=index))
     if calibrates:
         model.calibrate(frame.iloc[scored], **scope)
     origin = Origin(table_fingerprint(model, frame), holdout, seed, scope.get("holder"))
@@ -113,15 +122,15 @@ def _hidden(
     dropped = [drop] if isinstance(drop, str) else list(drop)
     if absent := [name for name in dropped if name not in frame]:
         raise InputError(f"drop names columns that the table lacks: {listing(absent, quote=True)}.")
-    named = [scope[role] for role in ("protected", "holder") if role in scope]
+    named = [scope[role] for role in ("protected", "holder", "weights") if role in scope]
     listed = isinstance(scope.get("groups", ""), str | list | tuple)
     if not listed or not all(isinstance(name, str) for name in named):
-        raise InputError("With one table, groups, protected and holder must name its columns.")
+        raise InputError(
+            "With one table, groups, protected, holder and weights must name its columns."
+        )
     if not calibrates:
-        if "holder" in scope:
-            raise InputError(
-                "Out-of-bag scores cannot keep a holder's rows apart; use another method."
-            )
+        if unusable := sorted(set(scope) - {"groups", "protected", "confidence"}):
+            raise InputError(f"Out-of-bag scores cannot take {unusable[0]}; use another method.")
         return set(dropped) - set(named)
     if "holder" not in scope:
         hint_at_holder(frame)
@@ -153,4 +162,4 @@ def is_training_table(model: ConformalModel[Any], frame: pd.DataFrame) -> bool:
         y = model.outcomes(frame) if training else None
     except InputError:
         return False
-    return y is not None and training.overlaps(model.fitted_.read(frame), y)
+    return y is not None and model.fitted_.saw(model.fitted_.read(frame), y)

@@ -59,9 +59,9 @@ class TwoStageOOB(TwoStage):
         state = self._train(X, y, counts, exposure, amount)
         sizes, band = state.outcome.read(frame, y, amount, counts)[0], state.forecaster.out_of_bag
         assert band is not None
-        state.forecaster.review(band, sizes)
         totals = totals_of(sizes, frame, counts, None)
-        self.state = replace(state, calibration=Calibration(band, sizes, sizes > 0, totals, scope))
+        scored = Calibration(band, sizes, sizes > 0, totals, scope)
+        self.state = replace(state, forecaster=state.forecaster.review(scored), calibration=scored)
         return self
 
     def _fit_stages(self, X: Table, y: Vector, counts: Vector, exposure: Vector) -> Fitted:

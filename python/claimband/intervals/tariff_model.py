@@ -11,6 +11,7 @@ import pandas as pd
 from claimband.errors import InputError, check_choice, warn
 from claimband.intervals.claim_model import of_totals
 from claimband.intervals.core.outcome import Outcome
+from claimband.intervals.core.periods import Trend
 from claimband.intervals.core.state import State
 from claimband.intervals.hurdle import HurdleConformal
 from claimband.intervals.hurdle.shapes import SHAPES
@@ -124,7 +125,9 @@ def tariff_model(
     shape: Literal["central", "upper", "shortest"] = "central",
     groups: str | Sequence[str] | None = None, protected: str | None = None,
     confidence: float | None = None, holder: str | None = None, negative: Negative = "refuse",
-    cap: float | None = None, holdout: float = 0.2, calibration: float = 0.4,
+    cap: float | None = None, period: str | None = None, trend: Trend = None,
+    weights: str | None = None, half_life: float | None = None, like: Table = None,
+    holdout: float = 0.2, calibration: float = 0.4,
     alpha: float = 0.1, random_state: int = 42,
 ) -> HurdleConformal:  # fmt: skip
     """A calibrated claim model whose expected amounts follow your tariff.
@@ -143,8 +146,8 @@ def tariff_model(
     exposure, per
         The column of time at risk, and whether the frequency or premium is per ``"policy"`` or per
         unit of ``"exposure"``. A model that reads the exposure itself needs no `per`.
-    shape, groups, protected, confidence, holder, negative, cap
-        As for `claim_model`; so are the rest.
+    shape, groups, protected, confidence, holder, negative, cap, period, trend
+        As for `claim_model`; so are the rest. With a trend, the tariff must be in constant money.
 
     Examples
     --------
@@ -172,5 +175,14 @@ def tariff_model(
     options: dict[str, Any] = {"groups": groups, "protected": protected, "confidence": confidence}
     drop = [name for name in frame if name not in used]
     options |= {"holder": holder, "negative": negative, "cap": cap, "drop": drop}
+    if period in used and all(each.names for each in reads):
+        raise InputError(f"The tariff reads '{period}', so it has its own trend; leave period out.")
+    options |= {
+        "period": period,
+        "trend": trend,
+        "weights": weights,
+        "half_life": half_life,
+        "like": like,
+    }
     options |= {"holdout": holdout, "calibration": calibration, "alpha": alpha}
     return of_totals(model, frame, y, exposure, random_state, **options)

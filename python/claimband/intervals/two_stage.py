@@ -5,7 +5,7 @@ from __future__ import annotations
 import importlib
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ import pandas as pd
 from claimband.arrays import Floats
 from claimband.calibration import check_alpha
 from claimband.errors import check_choice, warn
+from claimband.intervals.core.calibration import Calibration
 from claimband.intervals.core.model import ConformalModel, Given, Side, Target
 from claimband.intervals.core.outcome import Outcome
 from claimband.intervals.core.scores import Band, Distance, Excess, Question
@@ -48,7 +49,8 @@ class Stages(Forecaster):
     def in_python(self) -> Fitted:
         """The stages as Python objects, wherever they are held."""
 
-    def review(self, forecast: Any, y: Floats, cap: float | None = None) -> Self:
+    def review(self, scored: Calibration, cap: float | None = None) -> Self:
+        forecast, y = cast(Band, scored.forecast), scored.y
         missed = np.abs(y - forecast.centre) > self.floor
         on_floor = int(np.sum((forecast.spread <= self.floor) & missed))
         if on_floor > _TOLERATED_ON_FLOOR * len(y):
@@ -76,7 +78,8 @@ class Fitted(Stages):
     def in_python(self) -> Fitted:
         return self
 
-    def review(self, forecast: Any, y: Floats, cap: float | None = None) -> Self:
+    def review(self, scored: Calibration, cap: float | None = None) -> Self:
+        forecast, y = cast(Band, scored.forecast), scored.y
         paid = y > 0
         if paid.sum() >= 10 and (self.frequency.adopted or self.severity.adopted):
             claims, size = float(np.mean(forecast.claims)), float(np.mean(forecast.centre))
@@ -88,7 +91,7 @@ class Fitted(Stages):
                     f"{paid.mean():.1%} of these policies claim {y[paid].mean():.3g}. Check their "
                     "order, and that neither predicts on the log scale."
                 )
-        return super().review(forecast, y)
+        return super().review(scored)
 
     def schemas(self) -> list[Schema]:
         raw = [

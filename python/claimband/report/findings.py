@@ -68,7 +68,7 @@ def examine(
         summary = evaluate(outcomes, intervals)
         policies = model.fitted_.read(frame, exposure)
         fingerprint, training = policies.fingerprint(outcomes), model.fitted_.training
-        if training and training.overlaps(policies, outcomes):
+        if model.fitted_.saw(policies, outcomes):
             warn("These are the model's training rows, at least in part, which flatters it.")
         cells = _claim_cells(model, frame, outcomes, intervals, asked)
         cells |= _segment_cells(model, policies.raw, outcomes, intervals, asked)

@@ -25,7 +25,7 @@ def aggregate_file(
     """``predict_aggregate``, with the groups in order of name, in constant memory."""
     model = storage.load(model_file)
     if not isinstance(model, HurdleConformal):
-        raise model._no_distribution()
+        raise InputError("Totals need a model from fit --learner, or from a tariff.")
     if not (scored := model.state and model.state.calibration):
         raise InputError("The model was saved before it was calibrated.")
     if by := asked["by"]:  # The reader gives columns the model's spelling.

@@ -18,6 +18,8 @@ def read_book(
     model: Any, path: PathLike, options: ReadOptions, calibrated: bool = True, /, **more: Expected
 ) -> Iterator[pd.DataFrame]:
     """The file in chunks. The model decides its own columns' types; others pass through."""
+    if not hasattr(model, "state"):
+        raise InputError("That file holds a monitor, and not a model.")
     if (scored := model.state.calibration) is None and calibrated:
         raise InputError("The model was saved before it was calibrated.")
     expect, levels = expectations(model.fitted_.schemas())
@@ -25,6 +27,8 @@ def read_book(
     expect.pop(layout.counts, None)
     if layout.exposure is not None:
         expect[layout.exposure] = "number"
+    if model.fitted_.index:
+        expect[model.fitted_.index.column] = "any"
     for groups in scored.scope.groups if scored else ():
         if groups.column is not None and groups.column not in expect:
             expect[groups.column] = "category"

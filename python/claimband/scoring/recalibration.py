@@ -41,13 +41,19 @@ def recalibrate(
     kept |= {name: value for name, value in asked.items() if value is not None}
 
     headers, counts = column_names(path, options), model.fitted_.layout.counts
-    numbers = [n for n in (amount, *outcome.names, counts) if n and match_name(n, headers)]
+    numbers = [
+        n
+        for n in (amount, *outcome.names, counts, asked["weights"])
+        if n and match_name(n, headers)
+    ]
     expect: Any = dict.fromkeys(filter(None, (kept["protected"], kept["holder"])), "category")
     table = pd.concat(
         read_book(model, path, options, False, **expect | dict.fromkeys(numbers, "number"))
     )
     if amount is None and not any(name in table for name in outcome.names):
         raise InputError("The file lacks the model's outcome column; name it with --amount.")
+    if asked["like"]:
+        kept["like"] = pd.concat(read_book(model, asked["like"], options, False))
     fingerprint = table_fingerprint(model, table)
     if (unseen := held_out_part(model, table)) is not None:
         warn("The model was fitted on this data; only its held-out rows calibrate.")

@@ -6,20 +6,22 @@ from typing import Any
 
 from claimband.errors import ModelFileError
 from claimband.files.options import PathLike
+from claimband.later.monitoring import Monitor
 from claimband.storage.archive import read_archive, write_archive
 from claimband.storage.models import decode_model, encode_model
+from claimband.storage.monitor import decode_monitor, encode_monitor
 
 
 def save(model: Any, path: PathLike) -> None:
-    """Write a fitted interval model, whole or not at all."""
-    write_archive(encode_model(model), path)
+    """Write a fitted interval model or a monitor, whole or not at all."""
+    write_archive((encode_monitor if isinstance(model, Monitor) else encode_model)(model), path)
 
 
 def load(path: PathLike) -> Any:
     """Read a model saved from Python or R. No code in the file is run."""
     record = read_archive(path)
     try:
-        return decode_model(record)
+        return (decode_monitor if record["kind"] == "monitor" else decode_model)(record)
     except (KeyError, TypeError, ValueError, IndexError, AttributeError, OverflowError) as error:
         reason = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
         raise ModelFileError(f"'{path}' does not hold a valid model: {reason}.") from error

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from sklearn.base import clone
 
 from claimband.arrays import Floats
 from claimband.intervals.core.calibration import Calibration
+from claimband.intervals.core.periods import PriceIndex
+from claimband.intervals.core.weights import Margin
 from claimband.intervals.hurdle.boosted import Boosted
 from claimband.intervals.hurdle.distribution import Hurdle
 from claimband.intervals.hurdle.estimator import HurdleConformal
@@ -35,10 +39,13 @@ _OUTLOOK = ("probability", "location", "scale")
 
 def encode_hurdle(model: HurdleConformal) -> Record:
     fitted, scored = model.fitted_, model.state and model.state.calibration
-    record: Record = {"shape": fitted.shape, "calibration": None}
+    record: Record = {"shape": fitted.shape, "calibration": None, "index": None}
+    if fitted.index:
+        record["index"] = vars(fitted.index)
     if scored:
         rows = {name: getattr(scored.forecast, name) for name in _OUTLOOK}
         record["calibration"] = {**rows, "y": scored.y, **encode_scope(scored.scope)}
+        record["calibration"]["margins"] = [vars(each) for each in scored.margins]
     if isinstance(fitted, Learned):
         return record | encode_learned(model, fitted)
     if isinstance(fitted, Tariffed):
@@ -56,6 +63,7 @@ def decode_hurdle(
     decode = decode_learned if "parts" in record else _decode_boosted
     decode = _decode_tariffed if record["kind"] == "tariff" else decode
     fitted = decode(model, record, layout, training, shape)
+    fitted = replace(fitted, index=_decode_index(record.get("index")))
     if (scored := record["calibration"]) is None:
         return fitted, None
     y = doubles(scored["y"], "the calibration outcomes")
@@ -63,8 +71,26 @@ def decode_hurdle(
     valid = (probability > 0) & (probability <= 1) & (scale > 0) & (y >= 0)
     require(valid.all(), "a calibration row is impossible")
     outlook = Outlook(probability, location, scale, shape)
-    calibration = Calibration(outlook, y, y > 0, None, decode_scope(scored, len(y)))
-    return fitted.review(outlook, y, record.get("cap")), calibration
+    margins = tuple(_decode_margin(each, layout) for each in scored.get("margins", ()))
+    calibration = Calibration(outlook, y, y > 0, None, decode_scope(scored, len(y)), margins)
+    return fitted.review(calibration, record.get("cap")), calibration
+
+
+def _decode_index(record: Record | None) -> PriceIndex | None:
+    if record is None:
+        return None
+    base, rate = (finite(record[key], f"the index's {key}") for key in ("base", "rate"))
+    years, values = (tuple(finite(x, "the index") for x in record[k]) for k in ("years", "values"))
+    require(
+        rate > -1 and len(years) == len(values) and min(values, default=1) > 0, "the index is amiss"
+    )
+    return PriceIndex(str(record["column"]), base, rate, years, values)
+
+
+def _decode_margin(record: Record, layout: Layout) -> Margin:
+    require(record["name"] in layout.schema.encoded_names, "a margin is of no column")
+    edges = None if record["edges"] is None else doubles(record["edges"], "a margin's edges")
+    return Margin(record["name"], edges, doubles(record["counts"], "a margin's counts"))
 
 
 def _encode_tariffed(fitted: Tariffed) -> Record:

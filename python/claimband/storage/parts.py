@@ -10,6 +10,7 @@ import numpy as np
 from claimband.intervals.core.groups import Groups
 from claimband.intervals.core.scope import Holders, Scope
 from claimband.intervals.core.state import Forecaster
+from claimband.intervals.core.weights import CAVEATS, Weights
 from claimband.intervals.policies import Layout, Training
 from claimband.intervals.stages import Stage
 from claimband.learners.fitted.adopted import Adopted
@@ -19,6 +20,7 @@ from claimband.learners.terms.linear import UnportableError, as_terms
 from claimband.storage.archive import Record
 from claimband.storage.fields import (
     decode_schema,
+    doubles,
     encode_schema,
     finite,
     flag,
@@ -125,6 +127,7 @@ def encode_scope(scope: Scope) -> Record:
         "groups": [_encode_groups(each) for each in scope.groups],
         "protected": scope.protected and _encode_groups(scope.protected),
         "confidence": scope.confidence,
+        "weights": scope.weights and vars(scope.weights),
         "holders": scope.holders and vars(scope.holders) | {"codes": scope.holders.codes + 1},
     }
 
@@ -140,7 +143,11 @@ def decode_scope(record: Record, rows: int) -> Scope:
     )
     hidden = None if protected is None else _decode_groups(protected, rows)
     holders = None if record["holders"] is None else _decode_holders(record["holders"], rows)
-    return Scope(groups, hidden, confidence, holders)
+    if (weights := record["weights"]) is not None:
+        weights = Weights(weights["kind"], doubles(weights["values"], "the weights", rows))
+        valid = weights.kind in CAVEATS and weights.values.min() >= 0 and weights.values.max() == 1
+        require(valid, "the weights are amiss")
+    return Scope(groups, hidden, confidence, holders, weights)
 
 
 def _decode_holders(record: Record, rows: int) -> Holders:

@@ -46,5 +46,5 @@ def test_negative_totals_are_refused_or_floored_also_later():
         model = cb.claim_model(book, "claim_amount", negative="floor", learner="glm", **options)
     with pytest.warns(cb.ClaimbandWarning, match=r"which added 100\.00"):
         assert model.outcomes(book[:1]).tolist() == [0]
-    with pytest.raises(cb.InputError, match="cap is for"):
+    with pytest.raises(cb.InputError, match="cap and period are for"):
         cb.fit_and_test(cb.TwoStageSplit(), book, "claim_amount", cap=CAP)

@@ -50,7 +50,7 @@ def test_other_boosters_point_to_joblib(tmp_path):
 def test_lightgbm_fitted_elsewhere_points_to_joblib(tmp_path):
     train, calibration, _ = parts()
     stage = LGBMRegressor(n_estimators=3, verbose=-1).fit(train[PREDICTORS], np.sqrt(train["y"]))
-    with pytest.warns(cb.ClaimbandWarning, match="No stage reads a claim count"):
+    with pytest.warns(cb.ClaimbandWarning, match="No stage reads a claim count|stages predict"):
         model = cb.TwoStageSplit.from_fitted(stage, stage, counts=None).calibrate(calibration, "y")
     with pytest.raises(cb.ModelFileError, match="once fitted elsewhere.*joblib"):
         model.save(tmp_path / "model")

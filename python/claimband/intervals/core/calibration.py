@@ -13,6 +13,7 @@ from claimband.errors import InputError, collected_warnings, warn
 from claimband.intervals.core.groups import AnyGroup, Groups, Peers, SameGroup, Scored
 from claimband.intervals.core.scope import Scope
 from claimband.intervals.core.scores import Forecast, Question, Score
+from claimband.intervals.core.weights import Margin
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,8 @@ class Calibration:
     totals: Floats | None
     """Each policy's total amount, where `y` is its average claim and its count was known."""
     scope: Scope
+    margins: tuple[Margin, ...] = ()
+    """The mix of the calibration rows."""
 
     def peers(self, rows: int, labelled: tuple[Groups, ...] = ()) -> list[Peers]:
         """The sets that new rows are ranked in.
@@ -76,4 +79,5 @@ class Calibration:
     def _scored(self, question: Question, score: Score) -> Scored:
         known, holders = self.claimed if question.given_claim else None, self.scope.holders
         eligible = np.ones(len(self.y), dtype=bool) if known is None else known
-        return Scored(self.scores(question, score), eligible, holders.codes if holders else None)
+        codes = holders.codes if holders else None
+        return Scored(self.scores(question, score), eligible, codes, self.scope.weight_values)

@@ -52,19 +52,22 @@ class Groups:
 
 @dataclass(frozen=True)
 class Scored:
-    """The calibration rows' scores, which of them count, and any holders that they belong to."""
+    """The calibration rows' scores, which of them count, and any holders and weights."""
 
     scores: Floats
     eligible: Mask
     holders: Ints | None = None
+    weights: Floats | None = None
 
     def divide(self, groups: Groups) -> dict[str | None, Ranked]:
-        found = {label: rows[self.eligible[rows]] for label, rows in groups.members().items()}
-        return {
-            label: Ranked.of(
-                self.scores[rows], None if self.holders is None else self.holders[rows]
+        def ranked(rows: Ints) -> Ranked:
+            holders = None if self.holders is None else self.holders[rows]
+            return Ranked.of(
+                self.scores[rows], holders, None if self.weights is None else self.weights[rows]
             )
-            for label, rows in found.items()
+
+        return {
+            label: ranked(rows[self.eligible[rows]]) for label, rows in groups.members().items()
         }
 
 
@@ -98,7 +101,8 @@ class SameGroup(Peers):
         found = np.array([[each.threshold(level) for each in own] for level in levels])
         for level in levels:
             if self.pooled:
-                level.warn_if_few(own[0].size)
+                if own[0].too_few(level):
+                    level.warn_if_few(int(own[0].size + 1e-9))
             elif few := [i for i in used if own[i].too_few(level)]:
                 warn(
                     f"{level.needs()} in a group. The upper bound is infinite in groups with "

@@ -207,11 +207,14 @@ class ConformalModel(IntervalModel, Generic[F]):
         if (state := self.state) is None:
             return ["not fitted"]
         fitted, scored = state.forecaster, state.calibration
+        weights = self._scope().weights
         return [
             state.outcome.describe(self.meanings[0], fitted.layout.counts),
             f"prediction: {self.meanings[1]}",
             *fitted.facts(),
             *([str(fitted.training)] if fitted.training else []),
             f"scores: {format(len(scored.y), ',') if scored else 'none; not calibrated'}",
+            *([str(fitted.index)] if fitted.index else []),
+            *([f"effective sample: {weights.effective_size:,.0f}"] if weights else []),
             *([] if state.held_out is None else held_out_facts(state.held_out)),
         ]

@@ -13,26 +13,30 @@ from claimband.calibration import Level
 
 @dataclass(frozen=True)
 class Ranked:
-    """A new row has weight 1. So has each score, unless it shares that with its holder's others."""
+    """A new row has weight 1. A score's own weight is shared with its holder's other scores."""
 
     ascending: Floats
     beyond: Floats | None = None
     """The weight of the scores from each position on; its last entry is 0."""
 
     @classmethod
-    def of(cls, scores: Floats, holders: Ints | None) -> Ranked:
-        if holders is None:
+    def of(cls, scores: Floats, holders: Ints | None, weights: Floats | None = None) -> Ranked:
+        if holders is None and weights is None:
             return cls(np.sort(scores))
-        order, weights = np.argsort(scores), 1 / np.bincount(holders)[holders]
+        order, weights = np.argsort(scores), np.ones(len(scores)) if weights is None else weights
+        if holders is not None:
+            weights = weights / np.bincount(holders)[holders]
         return cls(scores[order], np.append(np.cumsum(weights[order][::-1])[::-1], 0))
 
     @property
-    def size(self) -> int:
-        """The number of rows, or of holders."""
-        return len(self.ascending) if self.beyond is None else round(self.beyond[0])
+    def size(self) -> float:
+        """The whole weight: the number of rows, or of holders."""
+        return len(self.ascending) if self.beyond is None else float(self.beyond[0])
 
     def too_few(self, level: Level) -> bool:
-        return level.rank(self.size) > self.size
+        if self.beyond is None:
+            return level.rank(len(self.ascending)) > self.size
+        return level.spare_weight(self.size) < 0
 
     def threshold(self, level: Level) -> float:
         if self.beyond is None:
@@ -45,4 +49,4 @@ class Ranked:
         # A tie stays one, if the other language computed the calibration scores.
         below = np.searchsorted(self.ascending, new * (1 - 1e-12 * np.sign(new)))
         above = self.size - below if self.beyond is None else self.beyond[below]
-        return level.p_values(above, self.size)
+        return level.p_values(np.asarray(above, np.float64), self.size)

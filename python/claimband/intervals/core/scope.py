@@ -7,10 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from claimband.arrays import Ints
+from claimband.arrays import Floats, Ints
 from claimband.calibration import check_alpha
 from claimband.errors import InputError, listing
 from claimband.intervals.core.groups import Groups
+from claimband.intervals.core.weights import CAVEATS, Weights
 from claimband.schema import Vector, as_frame
 from claimband.schema.tables import as_series, describe, has_names, refuse_rows
 
@@ -40,6 +41,11 @@ class Scope:
     """The probability that this very calibration covers 1 − α."""
     holders: Holders | None = None
     """It is they that are exchangeable, and not their rows."""
+    weights: Weights | None = None
+
+    @property
+    def weight_values(self) -> Floats | None:
+        return self.weights.values if self.weights else None
 
     @classmethod
     def read(
@@ -108,6 +114,8 @@ class Scope:
                 "one picked at random from a new holder. A known holder's renewal is not covered, "
                 "and a large fleet weighs no more than a single policy.\n"
             )
+        if self.weights:
+            text += f"{CAVEATS[self.weights.kind]}\n"
         if self.confidence:
             text += (
                 f"{surely}: if rows are independent, then with probability at least "

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Self
 
 from claimband.arrays import Floats
-from claimband.errors import InputError, warn
+from claimband.errors import InputError, check_positive, warn
 from claimband.intervals.core.calibration import Calibration
 from claimband.intervals.core.model import ConformalModel
 from claimband.intervals.core.outcome import totals_of
+from claimband.intervals.core.periods import read_years
 from claimband.intervals.core.scope import Scope
-from claimband.intervals.core.state import F, State
-from claimband.schema import Table, Vector, as_frame
+from claimband.intervals.core.state import F, Forecaster, State
+from claimband.intervals.core.weights import Weights, margins_of, raked
+from claimband.intervals.policies import Policies
+from claimband.schema import Table, Vector, as_frame, as_vector
 
 
 class SplitConformal(ConformalModel[F]):
@@ -20,7 +24,8 @@ class SplitConformal(ConformalModel[F]):
     def calibrate(
         self, X: Table, y: Vector = None, *, exposure: Vector = None, groups: Vector = None,
         counts: Vector = None, amount: Vector = None, protected: Vector = None,
-        confidence: float | None = None, holder: Vector = None,
+        confidence: float | None = None, holder: Vector = None, weights: Vector = None,
+        half_life: float | None = None, like: Table = None,
     ) -> Self:  # fmt: skip
         """Score rows that the model was not fitted on. They must be a random part of the book.
 
@@ -40,6 +45,9 @@ class SplitConformal(ConformalModel[F]):
         holder
             Each row's policyholder or fleet, or a column's name. Holders then weigh equally,
             however many rows they have. None of them may be among the training rows.
+        weights, half_life, like
+            One way to weigh the rows: by your own weights; by age, halving in so many years, for a
+            model with a `period`; or so as to match the mix of the table `like`.
         """
         if len(frame := as_frame(X)) == 0:
             raise InputError("The calibration table has no rows.")
@@ -47,13 +55,16 @@ class SplitConformal(ConformalModel[F]):
         fitted, usual = state.forecaster, state.forecaster.layout.counts
         y, source = state.outcome.read(frame, y, amount, usual if counts is None else counts)
         policies = fitted.read(X, exposure).without(*source.names)
-        if fitted.training and fitted.training.overlaps(policies, y):
+        if fitted.saw(policies, y):
             warn(
                 "The calibration rows are the training rows, at least in part, so the "
                 "intervals have no guarantee."
             )
         totals = totals_of(y, frame, counts, usual)
         scope = Scope.read(policies.raw, groups, protected, confidence, holder)
+        scope = replace(scope, weights=_weigh(fitted, policies, weights, half_life, like))
+        if scope.weights and scope.confidence:
+            raise InputError("confidence needs rows of equal weight, so it cannot go with weights.")
         _warn_of_slips(state, y, scope)
         if isinstance(protected, str) and protected in fitted.columns():
             warn(
@@ -61,9 +72,9 @@ class SplitConformal(ConformalModel[F]):
                 "prediction needs it. Fit the model without it."
             )
         forecast = fitted.forecast(policies)
-        scored = Calibration(forecast, y, y > 0, totals, scope)
+        scored = Calibration(forecast, y, y > 0, totals, scope, margins_of(policies.clean))
         self.state = State(
-            fitted.review(forecast, y, state.outcome.cap), state.outcome, scored, state.origin
+            fitted.review(scored, state.outcome.cap), state.outcome, scored, state.origin
         )
         return self
 
@@ -71,6 +82,27 @@ class SplitConformal(ConformalModel[F]):
         self, X: Table, y: Vector, amount: Vector, counts: Vector, exposure: Vector
     ) -> State[F]:
         return self._fitted()
+
+
+def _weigh(
+    fitted: Forecaster, policies: Policies, weights: Vector, half_life: float | None, like: Table
+) -> Weights | None:
+    if sum(each is not None for each in (weights, half_life, like)) > 1:
+        raise InputError("Give only one of weights, half_life and like.")
+    if like is not None:
+        return Weights.of("estimated", raked(policies.clean, fitted.read(like).clean))
+    if half_life is None:
+        return (
+            None
+            if weights is None
+            else Weights.of("given", as_vector(weights, policies.raw, "weights"))
+        )
+    if fitted.index is None:
+        raise InputError("half_life needs a model that was fitted with period.")
+    times = read_years(fitted.index.column, policies.raw)[0]
+    return Weights.of(
+        "age", 0.5 ** ((times.max() - times) / check_positive("half_life", half_life))
+    )
 
 
 def _warn_of_slips(state: State[F], y: Floats, scope: Scope) -> None:
@@ -83,6 +115,6 @@ def _warn_of_slips(state: State[F], y: Floats, scope: Scope) -> None:
         )
     earlier = state.calibration.scope if state.calibration else scope
     options = {"groups": "groups", "protected": "protected", "holder": "holders"}
-    for option, name in (options | {"confidence": "confidence"}).items():
+    for option, name in (options | {"confidence": "confidence", "weights": "weights"}).items():
         if getattr(earlier, name) and not getattr(scope, name):
             warn(f"The earlier calibration had {option}, and this one has not. Give it to keep it.")

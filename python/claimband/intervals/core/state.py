@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
@@ -12,6 +12,7 @@ import pandas as pd
 from claimband.arrays import Floats
 from claimband.intervals.core.calibration import Calibration
 from claimband.intervals.core.outcome import Outcome
+from claimband.intervals.core.periods import PriceIndex
 from claimband.intervals.core.scores import Forecast, Question
 from claimband.intervals.policies import Layout, Policies, Training
 from claimband.schema import Schema, Table, Vector
@@ -23,6 +24,7 @@ class Forecaster(ABC):
 
     layout: Layout
     training: Training | None
+    index: PriceIndex | None = field(default=None, kw_only=True)
 
     @abstractmethod
     def forecast(self, policies: Policies) -> Forecast: ...
@@ -38,6 +40,11 @@ class Forecaster(ABC):
     def read(self, X: Table, exposure: Vector = None) -> Policies:
         return self.layout.read(X, exposure)
 
+    def saw(self, policies: Policies, y: Floats) -> bool:
+        """Whether these are plainly its training rows, at least in part."""
+        deflated = y / self.index.at(policies.raw) if self.index else y
+        return bool(self.training and self.training.overlaps(policies, deflated))
+
     def schemas(self) -> list[Schema]:
         """The columns that it reads, as far as their types are known."""
         return [self.layout.schema]
@@ -46,7 +53,7 @@ class Forecaster(ABC):
         """All that it is known to read."""
         return {name for schema in self.schemas() for name in schema.names}
 
-    def review(self, forecast: Any, y: Floats, cap: float | None = None) -> Self:
+    def review(self, scored: Calibration, cap: float | None = None) -> Self:
         """Itself, having seen the calibration rows. It may warn, but must forecast as before."""
         return self
 

@@ -28,7 +28,7 @@ class Boosted(Hurdle):
     """The share of claimants whose claims are not all nil, which a model of counts cannot see."""
     sizes: tuple[Booster, ...]
 
-    def forecast(self, policies: Policies) -> Outlook:
+    def outlook(self, policies: Policies) -> Outlook:
         if len(policies) == 0:
             return Outlook(np.empty(0), np.empty(0), np.empty(0), self.shape)
         each = [_log_size(model, policies.clean) for model in self.sizes]

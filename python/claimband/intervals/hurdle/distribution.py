@@ -6,7 +6,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from scipy.special import expit
 
 from claimband.arrays import Floats
 from claimband.errors import InputError, warn
+from claimband.intervals.core.calibration import Calibration
 from claimband.intervals.core.scores import Question
 from claimband.intervals.core.state import Forecaster
 from claimband.intervals.hurdle.outlook import LEAST_PROBABILITY, LOGITS, Outlook
@@ -146,7 +147,14 @@ class Hurdle(Forecaster):
     cap: float = field(default=math.inf, kw_only=True)
 
     @abstractmethod
-    def forecast(self, policies: Policies) -> Outlook: ...
+    def outlook(self, policies: Policies) -> Outlook:
+        """In the money of the base period."""
+
+    def forecast(self, policies: Policies) -> Outlook:
+        outlook = self.outlook(policies)
+        if self.index is None:
+            return outlook
+        return replace(outlook, location=outlook.location + np.log(self.index.at(policies.raw)))
 
     def distribution(self, outlook: Outlook) -> ClaimDistribution:
         """Claims stop at the size that one of the training claims reached."""
@@ -177,13 +185,19 @@ class Hurdle(Forecaster):
             f"level set by calibration: claim rate x {self.power:.2f}, size x {self.factor:.2f}"
         ]
 
-    def review(self, forecast: Any, y: Floats, cap: float | None = None) -> Self:
-        claimants, paid = np.sum(y > 0), float(y.sum())
-        power = _multiplier(lambda by: _raised(forecast.probability, by).sum() - claimants)
+    def review(self, scored: Calibration, cap: float | None = None) -> Self:
+        forecast, y = cast(Outlook, scored.forecast), scored.y
+        weights = scored.scope.weights.values if scored.scope.weights else 1
+        claimants, paid = np.sum(weights * (y > 0)), float(np.sum(weights * y))
+        power = _multiplier(
+            lambda by: np.sum(weights * _raised(forecast.probability, by)) - claimants
+        )
         levelled = replace(self, power=power, largest=float(y.max()), cap=cap or math.inf)
 
         def expected(factor: float) -> float:
-            return float(replace(levelled, factor=factor).distribution(forecast).mean().sum())
+            return float(
+                np.sum(weights * replace(levelled, factor=factor).distribution(forecast).mean())
+            )
 
         if cap:
             return replace(levelled, factor=_multiplier(lambda by: expected(by) - paid, True))

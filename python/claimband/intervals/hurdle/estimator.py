@@ -151,6 +151,8 @@ class HurdleConformal(SplitConformal[Hurdle]):
     def question(self, given_claim: bool, side: Side, target: Target) -> Question:
         check_choice("shape", self.shape, SHAPES)
         self._refuse_target(target)
+        if self.shape == "shortest" and self._fitted().forecaster.index:
+            raise InputError('A trend needs shape="central" or "upper".')
         one_tail = side == "upper" and self.shape == "central"
         return Question(SHAPES["upper" if one_tail else self.shape], given_claim)
 

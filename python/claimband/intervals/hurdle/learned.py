@@ -53,7 +53,7 @@ class Learned(Hurdle):
     scales: Floats
     """The least and the greatest scale in training."""
 
-    def forecast(self, policies: Policies) -> Outlook:
+    def outlook(self, policies: Policies) -> Outlook:
         table, u = _inputs(self.layout, policies, self.usual_exposure)
         probability, n = np.ones(len(u)), _log_claims(self.lines.get("curve"), u)
         if "frequency" in self.parts:

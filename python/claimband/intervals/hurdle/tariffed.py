@@ -62,7 +62,7 @@ class Tariffed(Hurdle):
             else found | {"premium": found["frequency"] * found["severity"]}
         )
 
-    def forecast(self, policies: Policies) -> Outlook:
+    def outlook(self, policies: Policies) -> Outlook:
         rows = _Rows.of(self.quote(policies), policies)
         probability, size, n = rows.given(self.lines["rate"])
         scale = np.clip(np.exp(linear(self.lines["scale"], n)), *self.scales)

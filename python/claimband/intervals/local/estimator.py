@@ -138,7 +138,9 @@ class LoBoostCP(SplitConformal[Boosted]):
         check_choice("locality", self.locality, ("prefix", "overlap"))
         self._overlap_options()
         promised = [
-            k for k in ("groups", "protected", "confidence", "holder") if options.get(k) is not None
+            k
+            for k in ("groups", "protected", "confidence", "holder", "weights")
+            if options.get(k) is not None
         ]
         if self.locality == "overlap" and promised:
             raise InputError(

@@ -9,6 +9,7 @@ import numpy as np
 
 from claimband.arrays import Floats, Ints
 from claimband.errors import InputError
+from claimband.intervals.core.scope import Scope
 from claimband.intervals.hurdle.aggregate.tally import second_moments, shape_atoms
 from claimband.intervals.hurdle.distribution import ClaimDistribution
 
@@ -45,11 +46,10 @@ class Experience:
         return cls(*shape_atoms(claims), claims.cap)
 
     @classmethod
-    def of(
-        cls, claims: ClaimDistribution, y: Floats, holders: Ints | None, rows: Ints
-    ) -> Experience:
+    def of(cls, claims: ClaimDistribution, y: Floats, scope: Scope, rows: Ints) -> Experience:
         """From these `rows` of the calibration. The error is that of a Bayesian bootstrap."""
-        paid, expected = rows[y[rows] > 0], claims.mean()[rows]
+        weights = scope.weights.values if scope.weights else np.ones(len(y))
+        paid, expected = rows[(weights * y)[rows] > 0], (weights * claims.mean())[rows]
         if len(paid) < FEWEST_CLAIMANTS:
             raise InputError(
                 f"A total needs {FEWEST_CLAIMANTS} claimants among the calibration rows, and there "
@@ -59,8 +59,8 @@ class Experience:
         rare = paid[claims.probability[paid] < _RARE]
         large = rare[np.argsort(-y[rare], kind="stable")[:_LARGE]]
         usual = np.setdiff1d(paid, large)
-        ordinary = np.where(np.isin(rows, large), 0, y[rows])
-        units = np.arange(len(rows)) if holders is None else holders[rows]
+        ordinary = np.where(np.isin(rows, large), 0, (weights * y)[rows])
+        units = np.arange(len(rows)) if scope.holders is None else scope.holders.codes[rows]
         share = np.bincount(units, expected) / expected.sum()
         # A unit that is much of the book pulls the level towards itself, and so hides its own miss.
         misses = (np.bincount(units, ordinary) / ordinary.sum() - share) / np.maximum(
@@ -75,8 +75,8 @@ class Experience:
             *atoms,
             claims.cap,
             claimants=len(paid),
-            rate=len(paid) / claims.probability[rows].sum(),
-            level=y[paid].sum() / expected.sum(),
+            rate=weights[paid].sum() / (weights * claims.probability)[rows].sum(),
+            level=(weights * y)[paid].sum() / expected.sum(),
             large=tuple(y[large] / y[paid].mean()),
             error=error,
             skew=2 * float(np.sum(misses**3)) / error**3 if error else 0.0,

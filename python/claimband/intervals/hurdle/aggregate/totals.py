@@ -51,6 +51,8 @@ class Totals:
             raise InputError("by must be the name of one column; add it to the table.")
         if check_fraction("systemic", self.systemic) and self.guaranteed:
             raise InputError("A guaranteed total cannot allow for a bad year; leave out systemic.")
+        if self.guaranteed and (self._scored.scope.weights or self.state.forecaster.index):
+            raise InputError("A guaranteed total needs a model without period or weights.")
         if not self.guaranteed or self._whole_holders:
             return
         if self.state.outcome.cap is None or self._scored.scope.holders:
@@ -184,8 +186,7 @@ class Totals:
         return self._experience(np.arange(len(self._scored.y)))
 
     def _experience(self, rows: Ints) -> Experience:
-        holders = self._scored.scope.holders
-        return Experience.of(self._past, self._scored.y, holders.codes if holders else None, rows)
+        return Experience.of(self._past, self._scored.y, self._scored.scope, rows)
 
     def _unlevelled(self, outlook: Outlook) -> ClaimDistribution:
         return replace(self.state.forecaster, power=1.0, factor=1.0).distribution(outlook)

@@ -1,0 +1,192 @@
+"""`monitor`: watch a deployed claim model, a batch at a time."""
+
+from __future__ import annotations
+
+import hashlib
+import importlib
+import math
+import os
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import logit
+
+from claimband.arrays import Floats
+from claimband.calibration import check_alpha
+from claimband.errors import InputError, warn
+from claimband.intervals.hurdle import HurdleConformal
+from claimband.intervals.hurdle.outlook import Outlook
+from claimband.intervals.policies import Policies
+from claimband.later import evidence
+from claimband.later.findings import QUESTIONS, SUMS, describe, findings_of, segments_of
+from claimband.rstream import RStream
+from claimband.schema import Table, Vector
+
+# In log odds of a claim, from the training rows' share. They must not depend on calibration rows.
+_STRATA = (-1.5, -0.75, -0.35, 0.0, 0.25, 0.5, 0.8, 1.2)
+_MIX = (-0.4, 0.0, 0.4)
+
+
+@dataclass(frozen=True)
+class Monitor:
+    """All that has been fed so far. `monitor` returns a new one, and leaves this as it is."""
+
+    model: str
+    """A hash of the model's calibration outcomes."""
+    delta: float
+    fed: tuple[str, ...]
+    counts: dict[str, Floats]
+    """For each question, the classes of all rows so far, those of calibration included."""
+    history: dict[str, Floats]
+    """For each question, each batch's score and variance, end to end."""
+    alarms: Floats
+    """For each question, 0 or the direction at its alarm, which then stays."""
+    sums: Floats
+    """The `SUMS` of the whole and then of each segment, end to end."""
+    labels: tuple[str, ...]
+    usual: Floats
+    """Among the calibration rows: the mean chance of a claim, then each segment's share."""
+
+    @property
+    def alarm(self) -> bool:
+        return bool(self.alarms.any())
+
+    @property
+    def findings(self) -> pd.DataFrame:
+        """For frequency, size and mix: the ``change`` so far, its ``evidence``, and ``alarm``."""
+        return findings_of(self)
+
+    @property
+    def segments(self) -> pd.DataFrame:
+        """The same changes in each segment, beside their standard scores. They describe only."""
+        return segments_of(self)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a file, which `claimband.load` and R's ``load_model`` read."""
+        importlib.import_module("claimband").save(self, path)
+
+    def __repr__(self) -> str:
+        return describe(self)
+
+
+def monitor(
+    model: Any, X: Table, y: Vector = None, *, delta: float | None = None,
+    previous: Monitor | None = None,
+) -> Monitor:  # fmt: skip
+    """Check a batch of policies for a change in claim frequency, claim size or the mix.
+
+    If all batches are exchangeable with the calibration rows, the chance of any alarm, ever, is at
+    most `delta`. The order of rows does not matter.
+
+    Parameters
+    ----------
+    model, X
+        A claim model or tariff, and the batch.
+    y
+        Its outcomes, once its claims are as fully reported as the calibration rows' were. Without
+        them only the mix is checked, and the batch may be fed again with them later.
+    delta
+        0.05, or that of `previous`.
+    previous
+        The result for the last batch.
+    """
+    if not isinstance(model, HurdleConformal):
+        raise InputError("monitor needs a model from claim_model or tariff_model.")
+    state, fitted = previous or _start(model, 0.05 if delta is None else delta), model.fitted_
+    if state.model != _hash(model.calibration_.y) or delta not in (None, state.delta):
+        raise InputError("This monitor is of another calibration or delta; start a new one.")
+    policies, outcomes = fitted.read(X), None if y is None else model.outcomes(X, y)
+    if len(policies) == 0:
+        raise InputError("The batch has no policies.")
+    marks = np.sort(policies.marks(np.ones(len(policies))))
+    keys = {"mix": _hash(marks)}
+    if outcomes is not None:
+        keys["frequency"] = keys["size"] = _hash(np.r_[marks, np.sort(outcomes)])
+        if np.array_equal(np.sort(outcomes), np.sort(model.calibration_.y)) or fitted.saw(
+            policies, outcomes
+        ):
+            raise InputError("These rows fitted or calibrated the model; give later policies.")
+    if not (asked := {name: key for name, key in keys.items() if key not in state.fed}):
+        warn("This batch has been fed before, so it is not counted again.")
+        return state
+    outlook = fitted.forecast(policies)
+    state = _tested(state, asked, _classes(model, outlook, outcomes))
+    sums = _sums(model, policies, outlook, outcomes if "size" in asked else None, "mix" in asked)
+    fed = tuple(dict.fromkeys([*state.fed, *keys.values()]))
+    return replace(state, sums=state.sums + sums.ravel(), fed=fed)
+
+
+def _start(model: HurdleConformal, delta: float) -> Monitor:
+    scored, labels = model.calibration_, ["(all)"]
+    assert isinstance(scored.forecast, Outlook)
+    levels = {c.name: getattr(c, "labels", ()) for c in model.fitted_.layout.schema.columns}
+    for margin in scored.margins:
+        if margin.edges is None:
+            labels += [f"{margin.name} {level}" for level in levels[margin.name]]
+        else:
+            labels += [f"{margin.name} under {margin.edges[0]:.6g}"]
+            ends = [*(f" to under {edge:.6g}" for edge in margin.edges[1:]), " or more"]
+            labels += [f"{margin.name} {a:.6g}{b}" for a, b in zip(margin.edges, ends, strict=True)]
+    chance = model.fitted_.distribution(scored.forecast).probability.mean()
+    usual = np.concatenate([[chance], *(each.counts / len(scored.y) for each in scored.margins)])
+    counts = _classes(model, scored.forecast, scored.y)
+    return Monitor(
+        _hash(scored.y), check_alpha(delta, "delta", 0.05), (), {q: counts[q] for q in QUESTIONS},
+        {q: np.empty(0) for q in QUESTIONS}, np.zeros(3), np.zeros(len(labels) * len(SUMS)),
+        tuple(labels), usual,
+    )  # fmt: skip
+
+
+def _classes(model: HurdleConformal, outlook: Outlook, y: Floats | None) -> dict[str, Floats]:
+    training, p = model.fitted_.training, outlook.probability
+    assert training
+    odds = logit(np.minimum(p, 1 - 1e-9)) - logit(min(training.claimants / training.rows, 1 - 1e-9))
+
+    def count(values: Floats, cuts: Any, weights: Floats | None = None) -> Floats:
+        codes = np.searchsorted(cuts, values - 1e-9)
+        return np.bincount(codes, weights, len(cuts) + 1).astype(np.float64)
+
+    found = {"mix": count(odds, _MIX)}
+    if y is not None:
+        found["frequency"] = np.r_[count(odds[y > 0], _STRATA), count(odds[y == 0], _STRATA)]
+        found["chances"] = count(odds, _STRATA, p) / np.maximum(count(odds, _STRATA), 1)
+        found["size"] = count(outlook.size_logit(y)[y > 0], (-math.log(3), 0, math.log(3)))
+    return found
+
+
+def _tested(state: Monitor, asked: dict[str, str], batch: dict[str, Floats]) -> Monitor:
+    counts, history, alarms = dict(state.counts), dict(state.history), state.alarms.copy()
+    for name, key in asked.items():
+        i = QUESTIONS.index(name)
+        # Ties are broken by draws that differ between batches, and that R can repeat.
+        draws = RStream(int(key[:7], 16) + i).runif(9)
+        if name == "frequency":
+            tables = counts[name].reshape(2, -1), batch[name].reshape(2, -1)
+            step = evidence.of_rates(*tables, np.minimum(batch["chances"], 1), draws)
+        else:
+            step = evidence.of_classes(counts[name], batch[name], draws[:3])
+        counts[name], history[name] = counts[name] + batch[name], np.r_[history[name], step]
+        wealth, direction = evidence.log_wealth(history[name].reshape(-1, 2))
+        if alarms[i] == 0 and wealth >= math.log(len(QUESTIONS) / state.delta):
+            alarms[i] = direction
+    return replace(state, counts=counts, history=history, alarms=alarms)
+
+
+def _sums(
+    model: HurdleConformal, policies: Policies, outlook: Outlook, y: Floats | None, mix: bool
+) -> Floats:
+    claims, rows = model.fitted_.distribution(outlook), np.zeros((len(SUMS), len(policies)))
+    if mix:
+        rows[0], rows[1] = 1, claims.probability
+    if y is not None:
+        size = (y > 0) * claims.mean() / np.maximum(claims.probability, 1e-300)
+        rows[2:] = y > 0, claims.probability, y, size, (y - size) ** 2
+    margins = model.calibration_.margins
+    parts = ([each.totals(policies.clean, values) for values in rows] for each in margins)
+    return np.hstack([rows.sum(axis=1, keepdims=True), *parts]).T
+
+
+def _hash(values: Floats) -> str:
+    return hashlib.sha256(values.astype("<f8").tobytes()).hexdigest()
