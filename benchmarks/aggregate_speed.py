@@ -1,6 +1,7 @@
 """`claimband aggregate` into a thousand groups, beside `claimband predict` on the same file."""
 
 import tempfile
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ ROUNDS = 3
 
 
 def seconds(*arguments):
+    warnings.simplefilter("ignore")
     return timed(claimband.main, list(map(str, arguments)), None, None, False)[0]
 
 
