@@ -56,7 +56,7 @@ print.claimband_monitor <- function(x, ...) {
   writeLines(c(
     if (x$alarm) "ALARM" else "No alarm",
     unlist(Map(finding_lines, monitor_questions, x$alarms, list(x$segments))),
-    sprintf("With no change, the chance of any alarm, ever, is at most %g.", x$delta)
+    sprintf("With no change, and independent rows, the chance of any alarm is at most %g.", x$delta)
   ))
   invisible(x)
 }

@@ -141,6 +141,10 @@ guarantee.claimband_hurdle <- function(object) {
       central = " At most alpha/2 falls on either side.",
       shortest = " The intervals are short because many policies get [0, 0]."
     ),
-    reach(object$calibration$scope), "\n", distribution_caveat
+    reach(object$calibration$scope),
+    if (!is.null(object[["index"]])) {
+      "\nBy period: it is the deflated rows that must be exchangeable, so the trend must hold."
+    },
+    "\n", distribution_caveat
   )
 }

@@ -63,7 +63,11 @@ margin_codes <- function(margin, clean) {
 
 # Weights that give every predictor the `target`'s shares, by iterative proportional fitting.
 raked <- function(clean, target) {
-  wanted <- lapply(margins_of(clean), function(margin) {
+  margins <- margins_of(clean)
+  if (length(margins) == 0) {
+    abort("like needs a model that knows its predictors; give weights instead.")
+  }
+  wanted <- lapply(margins, function(margin) {
     counts <- tabulate(margin_codes(margin, target), length(margin$counts))
     if (sum(counts[margin$counts == 0]) > 0.01 * nrow(target)) {
       warn("The new book has values of '", margin$name, "' that no weighting of these rows gives.")

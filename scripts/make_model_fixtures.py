@@ -81,7 +81,14 @@ def write_fixtures(folder: Path) -> None:
     hurdle = cb.HurdleConformal("upper", n_folds=2, random_state=1)
     hurdle.fit(book[:90], "y", **roles).calibrate(book[90:120], "y")
     claims = cb.claim_model(book, "y", exposure="years", drop="d", severity="glm", n_folds=2)
-    for name, other in (("grouped", grouped), ("hurdle", hurdle), ("claims", claims)):
+    later = {"period": "start", "trend": 0.05, "half_life": 9, "cap": 900, "holder": "owner"}
+    owned = book.assign(owner=np.arange(len(book)) // 2)
+    trended = cb.claim_model(
+        owned, "y", drop="d", learner="glm", calibration=0.4, holdout=0, **later
+    )
+    cb.monitor(trended, book[:9].assign(y=10.0), "y").save(folder / "trended.monitor")
+    others = {"grouped": grouped, "hurdle": hurdle, "claims": claims, "trended": trended}
+    for name, other in others.items():
         other.save(folder / f"{name}.claimband")
         other.predict_interval(rows, alpha=0.1).to_csv(folder / f"{name}.csv", index=False)
     (folder.parent / "fit.R").write_text(R_SIDE)

@@ -10,7 +10,13 @@ from support import ROOT, assert_same_intervals
 KEPT = [
     (version, writer)
     for version in range(1, FORMAT_VERSION + 1)
-    for writer in ["python", "r", "grouped", "hurdle", *["claims", "tariff"] * (version > 1)]
+    for writer in [
+        "python",
+        "r",
+        "grouped",
+        "hurdle",
+        *["claims", "tariff", "trended"] * (version > 1),
+    ]
 ]
 
 
@@ -21,3 +27,10 @@ def test_a_kept_model_gives_the_bounds_it_gave_when_saved(version, writer):
     expected = pd.read_csv(folder / f"{writer}.csv")
     found = cb.load(folder / f"{writer}.claimband").predict_interval(rows, alpha=0.1)
     assert_same_intervals(found, expected, tolerance=1e-12)
+
+
+def test_a_kept_monitor_continues():
+    folder = ROOT / "fixtures" / "models" / "v2"
+    model, kept = (cb.load(folder / f"trended.{kind}") for kind in ("claimband", "monitor"))
+    rows = pd.read_csv(folder / "rows.csv")
+    assert cb.monitor(model, rows, previous=kept).findings.batches.tolist() == [1, 1, 2]

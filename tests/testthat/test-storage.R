@@ -53,7 +53,8 @@ test_that("models kept from each language give the bounds they gave when saved",
     kept <- function(name) fixture_path("models", paste0("v", version), name)
     rows <- read.csv(kept("rows.csv"), encoding = "UTF-8", na.strings = "")
     rows$start <- as.Date(rows$start)
-    for (writer in c("python", "r", "grouped", "hurdle", if (version > 1) c("claims", "tariff"))) {
+    for (writer in c("python", "r", "grouped", "hurdle",
+                     if (version > 1) c("claims", "tariff", "trended"))) {
       found <- predict(load_model(kept(paste0(writer, ".claimband"))), rows, alpha = 0.1)
       expected <- read.csv(kept(paste0(writer, ".csv")))
       expect_lt(max(abs(as.matrix(found - expected)) / expected$upper), 1e-12)

@@ -112,4 +112,6 @@ def _again(saved: Path, file: Path, reading: files.ReadOptions, flags: dict[str,
         "like",
     )
     asked = {name: flags[name] for name in names}
-    return recalibrate(cb.load(saved), file, reading, flags["negative"] == "floor", **asked)
+    return recalibrate(
+        options.load_model(saved), file, reading, flags["negative"] == "floor", **asked
+    )

@@ -93,7 +93,7 @@ def monitor(
     if not isinstance(previous, Monitor | None):
         raise InputError(f"'{state}' is a model and not a monitor; choose another name.")
     model, amount = (
-        cb.load(model_file),
+        options.load_model(model_file),
         amount and find_column("--amount", amount, files.column_names(file, reading)),
     )
     numbers: Any = {amount: "number"} if amount else {}

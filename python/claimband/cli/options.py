@@ -144,6 +144,12 @@ def reading_options(command: Command) -> Command:
     return with_flags(collect, _READING)
 
 
+def load_model(path: Path) -> Any:
+    from claimband import storage
+
+    return storage.load_model(path)
+
+
 def check_destination(output: Path | None, *inputs: Path) -> None:
     """Refuse, before any work, an output that cannot be written or would replace an input."""
     if output is None:

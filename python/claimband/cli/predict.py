@@ -64,4 +64,6 @@ def predict(
         raise InputError("--scheduler needs a folder of Parquet files, and a new folder as -o.")
     options.check_destination(output, model_file, file)
     files.check_output(output)
-    files.write_chunks(with_intervals(cb.load(model_file), file, reading, question), output)
+    files.write_chunks(
+        with_intervals(options.load_model(model_file), file, reading, question), output
+    )

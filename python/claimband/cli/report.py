@@ -43,7 +43,7 @@ def report(
     from claimband.scoring.books import read_book
 
     options.check_destination(output, model_file, file)
-    model = cb.load(model_file)
+    model = options.load_model(model_file)
     columns = _outcome_columns(model, named, files.column_names(file, reading))
     expect: Any = dict.fromkeys(columns.values(), "number")
     table = pd.concat(read_book(model, file, reading, **expect))

@@ -9,7 +9,6 @@ from typing import Any
 import click
 import pandas as pd
 
-import claimband as cb
 from claimband import files
 from claimband.cli.claims import find_column
 from claimband.errors import InputError
@@ -30,7 +29,7 @@ class Scorer:
             raise InputError("Give --above or --cap, not both.")
         if not math.isfinite(flags["above"] or flags["cap"] or 0):
             raise InputError("--above and --cap must be finite.")
-        self._model: Any = None if model is None else cb.load(model)
+        self._model: Any = None if model is None else options.load_model(model)
         self._reading, self._flags = reading, flags
 
     def read(self, path: Path, loss: str | None = None) -> pd.DataFrame:

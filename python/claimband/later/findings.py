@@ -71,5 +71,5 @@ def describe(monitor: Monitor) -> str:
             places = (f"{label} ({segments[name].loc[[label]].iloc[0]:+.0%})" for label in most)
             lines.append(f"    Most clearly: {'; '.join(places)}.")
         lines.append(f"    {_ADVICE[name][int(direction > 0)]}")
-    promise = f"With no change, the chance of any alarm, ever, is at most {monitor.delta:g}."
-    return "\n".join([*lines, promise])
+    promise = "With no change, and independent rows, the chance of any alarm is at most"
+    return "\n".join([*lines, f"{promise} {monitor.delta:g}."])

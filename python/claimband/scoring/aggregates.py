@@ -23,7 +23,7 @@ def aggregate_file(
     model_file: Path, book: Path, reading: ReadOptions, alpha: Any, side: str, **asked: Any
 ) -> pd.DataFrame:
     """``predict_aggregate``, with the groups in order of name, in constant memory."""
-    model = storage.load(model_file)
+    model = storage.load_model(model_file)
     if not isinstance(model, HurdleConformal):
         raise InputError("Totals need a model from fit --learner, or from a tariff.")
     if not (scored := model.state and model.state.calibration):
@@ -36,7 +36,7 @@ def aggregate_file(
         results = iter([_tally(model, (book, reading, asked))])
     elif book.is_dir():
         jobs = [(part, reading, asked) for part in list_parts(book.resolve())]
-        results = across_workers(_tally, jobs, storage.load, model_file.resolve())
+        results = across_workers(_tally, jobs, storage.load_model, model_file.resolve())
     else:
         raise InputError("--scheduler needs a folder of Parquet files.")
     ranges = totals.answer(reduce(add, map(_warned, results)), alpha, side).sort_index()

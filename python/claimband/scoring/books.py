@@ -18,8 +18,6 @@ def read_book(
     model: Any, path: PathLike, options: ReadOptions, calibrated: bool = True, /, **more: Expected
 ) -> Iterator[pd.DataFrame]:
     """The file in chunks. The model decides its own columns' types; others pass through."""
-    if not hasattr(model, "state"):
-        raise InputError("That file holds a monitor, and not a model.")
     if (scored := model.state.calibration) is None and calibrated:
         raise InputError("The model was saved before it was calibrated.")
     expect, levels = expectations(model.fitted_.schemas())

@@ -35,9 +35,9 @@ def predict_partitions(
         for job in jobs:
             job.output.parent.mkdir(parents=True, exist_ok=True)
         if is_on_cluster():
-            results = across_workers(_score, jobs, storage.load, model_file.resolve())
+            results = across_workers(_score, jobs, storage.load_model, model_file.resolve())
         else:
-            model = storage.load(model_file)
+            model = storage.load_model(model_file)
             results = (_score(model, job) for job in jobs)
         for part, messages in zip(parts, results, strict=True):
             for message in messages:

@@ -25,3 +25,10 @@ def load(path: PathLike) -> Any:
     except (KeyError, TypeError, ValueError, IndexError, AttributeError, OverflowError) as error:
         reason = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
         raise ModelFileError(f"'{path}' does not hold a valid model: {reason}.") from error
+
+
+def load_model(path: PathLike) -> Any:
+    """The same, for a command that has no use for a monitor."""
+    if isinstance(model := load(path), Monitor):
+        raise ModelFileError(f"'{path}' holds a monitor, and not a model.")
+    return model

@@ -82,6 +82,8 @@ def margins_of(clean: pd.DataFrame) -> tuple[Margin, ...]:
 def raked(clean: pd.DataFrame, target: pd.DataFrame) -> Floats:
     """Weights that give each predictor the `target`'s shares, by iterative proportional fitting."""
     margins, weights = margins_of(clean), np.ones(len(clean))
+    if not margins:
+        raise InputError("like needs a model that knows its predictors; give weights instead.")
     wanted = [(each.codes(clean), each.totals(target) + 0.5) for each in margins]
     for each, (_, counts) in zip(margins, wanted, strict=True):
         if np.sum((counts - 0.5)[each.counts == 0]) > 0.01 * len(target):

@@ -34,6 +34,9 @@ from claimband.rstream import RandomState, as_stream
 from claimband.schema import Table, Vector, as_frame, as_vector
 
 _CLAIMS_A_FOLD = 2
+_BY_PERIOD = (
+    "\nBy period: it is the deflated rows that must be exchangeable, so the trend must hold."
+)
 
 
 class HurdleConformal(SplitConformal[Hurdle]):
@@ -241,6 +244,7 @@ class HurdleConformal(SplitConformal[Hurdle]):
             "interval with probability at least 1 - alpha, on average over policies and "
             f"calibration samples.{detail.get(self.shape, '')}"
             + self._scope().reach()
+            + _BY_PERIOD * bool(self.state and self.fitted_.index)
             + f"\n{CAVEAT}"
         )
 
