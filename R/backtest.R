@@ -5,6 +5,7 @@
 #'
 #' @inheritParams claim_model
 #' @inheritParams predict_aggregate
+#' @param period The column of years or dates.
 #' @param tariff To test a tariff: a list of its `premium`, or `frequency` and `severity`, and any
 #'   `per`. The right of the formula is then unused.
 #' @param ... Further arguments of [claim_model()] or [tariff_model()], such as `exposure` and

@@ -11,6 +11,8 @@ backtest(formula, data, period, alpha = 0.1, systemic = 0, tariff = NULL, ...)
 
 \item{data}{A data frame with one row a policy.}
 
+\item{period}{The column of years or dates.}
+
 \item{alpha}{The level of the held-out figures. The model serves any level.}
 
 \item{systemic}{The coefficient of variation of a factor that moves all claims together, such as

@@ -10,6 +10,7 @@ import click
 import pandas as pd
 
 from claimband import files
+from claimband.cli import options
 from claimband.cli.claims import find_column
 from claimband.errors import InputError
 from claimband.intervals.holdout import held_out_part, is_training_table
