@@ -3,8 +3,8 @@ PYTHON ?= python3
 export CLAIMBAND_SHARED ?= $(abspath ../shared)
 BIN := .venv/bin
 DEBIAN := scripts/debian-packages.sh
-R_PACKAGES := r-base-core locales $(addprefix r-cran-, actuar data.table digest gbm haven jsonlite \
-	lintr mass mgcv pkgload randomforest ranger reticulate statmod testthat tibble withr zip)
+R_PACKAGES := r-base-core locales $(addprefix r-cran-, actuar bit64 data.table digest gbm ggplot2 haven jsonlite \
+	lintr mass mgcv pkgload randomforest ranger repr reticulate statmod testthat tibble whisker withr zip)
 export RETICULATE_PYTHON := $(CURDIR)/$(BIN)/python
 
 # rpy2 is compiled against R and the libraries that R links to.
@@ -56,7 +56,7 @@ r-packages:
 	$(DEBIAN) $(R_PACKAGES)
 
 rpy2: .venv/installed-dev r-packages
-	$(DEBIAN) $(RPY2_PACKAGES)
+	$(DEBIAN) $(RPY2_PACKAGES) chromium
 	scripts/install-rpy2.sh $(BIN)/python
 
 $(BIN)/pip:

@@ -13,7 +13,7 @@ no_bad_year <- "no allowance for a bad year"
 #' @param systemic The coefficient of variation of a factor that moves all claims together, such as
 #'   0.05.
 #' @return A data frame with a row a group, named by it: `policies`, `expected`, `lower`, `upper`
-#'   and `basis`.
+#'   and `basis`. It [plots][plot.claimband_result()].
 #' @examples
 #' book <- transform(synthetic_portfolio(2000), paid = y * d)
 #' fit <- claim_model(paid ~ . - y - d, book, learner = "glm")
@@ -24,8 +24,8 @@ predict_aggregate <- function(object, new_data, alpha = 0.1, by = NULL, guarante
   check_totals(object, by, systemic)
   alphas <- read_levels(alpha)
   both <- check_choice("side", side, c("both", "upper")) == "both"
-  scope <- object$calibration$scope
-  whole_holders <- !is.null(by) && identical(name_of(by), scope$holders$column)
+  holders <- object$calibration$scope$holders
+  whole_holders <- !is.null(by) && identical(name_of(by), holders$column)
   if (check_flag("guaranteed", guaranteed)) check_guaranteed(object, by, systemic, whole_holders)
   seen <- tally_table(object, new_data, exposure, by)
   sums <- rowsum(seen$strata[-1], seen$strata$group)
@@ -41,7 +41,9 @@ predict_aggregate <- function(object, new_data, alpha = 0.1, by = NULL, guarante
   table <- tabulate_bounds(found$expected, function(level) {
     lapply(2 * match(level, alphas) - 1:0, function(j) unname(found$bounds[, j]))
   }, alpha, sums)
-  cbind(policies = sums$policies, expected = table$prediction, table[-1], basis = found$basis)
+  table <- cbind(policies = sums$policies, expected = table$prediction, table[-1],
+                 basis = found$basis)
+  structure(table, class = c("claimband_totals", "claimband_result", "data.frame"))
 }
 
 check_totals <- function(object, by, systemic) {

@@ -9,7 +9,7 @@
 #' @param distribution The result of `aggregate_distribution()`.
 #' @param probs Levels, such as 0.995. `tvar()` is the mean of the worst `1 - probs` of outcomes.
 #' @return A distribution for `mean()`, `quantile()`, `tvar()`, [cdf()], [exceedance()],
-#'   [layer_cost()] and `plot()`.
+#'   [layer_cost()] `summary()` and `plot()`.
 #' @examples
 #' book <- transform(synthetic_portfolio(2000), paid = y * d)
 #' fit <- claim_model(paid ~ . - y - d, book, learner = "glm")
@@ -33,7 +33,7 @@ new_aggregate <- function(strata, past, systemic, basis = "approximate") {
   facts <- list(policies = sum(strata$policies), expected = past$level * sum(strata$amount),
                 basis = with_risk(basis, systemic))
   total <- with_systemic(total_of(strata, past), systemic)
-  structure(c(total, facts), class = "aggregate_distribution")
+  structure(c(total, facts), class = c("aggregate_distribution", "claimband_result"))
 }
 
 from_zero <- function(values, name) {
@@ -90,16 +90,7 @@ print.aggregate_distribution <- function(x, ...) {
 }
 
 #' @export
-plot.aggregate_distribution <- function(x, ...) {
-  amounts <- seq(quantile(x, 0.001), quantile(x, 0.999), length.out = 400)
-  marks <- c(Expected = x$expected, `99.5% quantile` = quantile(x, 0.995))
-  colours <- c("#D55E00", "#009E73")
-  draw_frame(amounts, c(0, 100 * exceedance(x, amounts)), "Total", "Chance of a larger total (%)",
-             "Distribution of the total", sub = paste("Basis:", x$basis), xaxt = "n", las = 1, ...)
-  graphics::axis(1, graphics::axTicks(1), with_commas(graphics::axTicks(1)))
-  graphics::lines(amounts, 100 * exceedance(x, amounts), col = "#0072B2", lwd = 2)
-  graphics::abline(v = marks, col = colours, lty = 2)
-  graphics::legend("topright", paste0(names(marks), ": ", with_commas(marks)), col = colours,
-                   lty = 2, box.lty = 0, bg = "white")
-  invisible(x)
+summary.aggregate_distribution <- function(object, probs = c(0.5, 0.75, 0.9, 0.95, 0.99, 0.995),
+                                           ...) {
+  data.frame(level = probs, quantile = quantile(object, probs), tvar = tvar(object, probs))
 }

@@ -68,7 +68,7 @@ holder_totals <- function(object, outlook, codes, sums, alphas, both) {
     # Large fleets vary more than independent vehicles would. Raising a threshold to that of holders
     # of like size mends this, and cannot lose the guarantee.
     thresholds <- Map(function(all, own) ifelse(is.finite(own), pmax(own, all), all),
-                      among(), suppressWarnings(among(bands(new)), "claimband_warning"))
+                      among(), quietly(among(bands(new))))
     most <- (object[["cap"]] %||% Inf) * new$policies
     lapply(question_bounds(question, holder_outlook(new), thresholds), pmin, most)
   })

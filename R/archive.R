@@ -25,56 +25,21 @@ on_failure <- function(code, refuse) {
   refuse(sub("[. ]+$", "", gsub("\\s*\n\\s*", " ", conditionMessage(outcome))))
 }
 
-check_path <- function(path) {
-  if (!is_string(path) || !nzchar(path)) {
-    abort("path must be the name of one file, not ", show_value(path), ".")
-  }
-}
-
 sha256 <- function(bytes) digest::digest(bytes, "sha256", serialize = FALSE)
 
 # Write `record`, whole or not at all, each array as an entry named after its place in the record.
 write_archive <- function(record, path) {
   force(record)
-  target <- check_target(path)
   folder <- tempfile("claimband")
-  partial <- tempfile(".partial-", dirname(target))
-  on.exit(unlink(c(folder, partial), recursive = TRUE, expand = FALSE))
-  on_failure({
+  on.exit(unlink(folder, recursive = TRUE, expand = FALSE))
+  write_whole(path, function(partial) {
     entries <- write_entries(record, folder)
     # zip() cannot spell every path in every locale, so it works in the temporary folder.
     zipped <- file.path(normalizePath(folder), "model.zip")
     zip::zip(zipped, entries, compression_level = 1, include_directories = FALSE, root = folder)
-    file.create(partial)
-    if (file.exists(target)) Sys.chmod(partial, file.mode(target), use_umask = FALSE)
     copied <- file.append(partial, zipped) && file.size(partial) == file.size(zipped)
-    insist(copied && file.rename(partial, target), "the disk did not take the whole file")
-  }, function(reason) abort("Cannot write '", path, "': ", reason, "."))
-  invisible(path)
-}
-
-# The file that `path` leads to, refusing one that cannot be written.
-check_target <- function(path) {
-  check_path(path)
-  target <- normalizePath(path, mustWork = FALSE)
-  present <- c(dirname(target), if (file.exists(target)) target)
-  problem <- if (!dir.exists(dirname(target))) {
-    paste0("the folder '", dirname(path), "' does not exist")
-  } else if (dir.exists(target)) {
-    "it is a folder"
-  } else if (is_special_file(target)) {
-    "it is not an ordinary file"
-  } else if (any(file.access(present, 2) != 0)) {
-    "permission denied"
-  }
-  if (!is.null(problem)) abort("Cannot write '", path, "': ", problem, ".")
-  target
-}
-
-# R has no test for a pipe or a device, but file() warns of any except the null device.
-is_special_file <- function(target) {
-  if (!file.exists(target)) return(FALSE)
-  target == nullfile() || inherits(tryCatch(close(file(target)), warning = identity), "warning")
+    insist(copied, "the disk did not take the whole file")
+  })
 }
 
 # Put the archive's entries in `folder`, and return their names.
@@ -153,7 +118,7 @@ read_archive <- function(path) {
     "No such file or directory"
   } else if (dir.exists(path)) {
     "Is a directory"
-  } else if (file.access(path, 4) != 0) {
+  } else if (!opens(path, "rb")) {
     "Permission denied"
   }
   if (!is.null(problem)) refuse_file("Cannot read '", path, "': ", problem, ".")

@@ -10,8 +10,8 @@
 #'   `per`. The right of the formula is then unused.
 #' @param ... Further arguments of [claim_model()] or [tariff_model()], such as `exposure` and
 #'   `trend`.
-#' @return A list that prints and plots. `$periods` has a row a tested year, and `$estimates` the
-#'   trend and systemic risk, with 90% limits.
+#' @return A list that prints and [plots][plot.claimband_result()]. `$periods` has a row a tested
+#'   year, and `$estimates` the trend and systemic risk, with 90% limits. [save_model()] keeps it.
 #' @examples
 #' tables <- example_book(2000)
 #' book <- join_claims(tables$policies, tables$claims, "policy", "paid", negative = "floor")
@@ -36,9 +36,12 @@ backtest <- function(formula, data, period, alpha = 0.1, systemic = 0, tariff = 
     expected <- mean(predict_distribution(blind, frame))
     estimates <- year_estimates(years, read_outcome(blind, frame)$y, expected)
   })
-  periods <- data.frame(do.call(rbind, periods), row.names = distinct[-1])
+  new_backtest(data.frame(do.call(rbind, periods), row.names = distinct[-1]), estimates, alpha)
+}
+
+new_backtest <- function(periods, estimates, alpha) {
   structure(list(periods = periods, estimates = estimates, alpha = alpha),
-            class = "claimband_backtest")
+            class = c("claimband_backtest", "claimband_result"))
 }
 
 tested_year <- function(fit, new, alpha, systemic) {
@@ -106,35 +109,4 @@ print.claimband_backtest <- function(x, ...) {
 }
 
 #' @export
-plot.claimband_backtest <- function(x, ...) {
-  p <- x$periods
-  years <- as.double(rownames(p))
-  level <- 100 * (1 - x$alpha)
-  old <- graphics::par(mfrow = c(3, 1), mar = c(2.5, 7, 2.5, 10), las = 1)
-  on.exit(graphics::par(old))
-  panel <- function(values, title, keys, colours, shapes) {
-    draw_frame(range(years) + c(-0.5, 0.5), values, "", "", title, xaxt = "n", yaxt = "n", ...)
-    graphics::axis(1, years)
-    graphics::axis(2, graphics::axTicks(2),
-                   format(graphics::axTicks(2), big.mark = ",", scientific = FALSE))
-    graphics::legend(graphics::par("usr")[[2]], graphics::par("usr")[[4]], keys, col = colours,
-                     pch = shapes, bty = "n", xpd = TRUE)
-  }
-  colours <- c("#08306b", "#cb181d")
-  panel(c(p$lower, p$upper, p$actual), sprintf("The total and its %g%% range", level),
-        c("outcome inside", "outcome outside"), colours, c(20, 4))
-  graphics::segments(years, p$lower, y1 = pmin(p$upper, graphics::par("usr")[[4]]),
-                     col = "#9ecae1", lwd = 8, lend = "butt")
-  graphics::points(years, p$actual, pch = c(20, 4)[2 - p$inside], col = colours[2 - p$inside],
-                   lwd = 2)
-  curves <- function(values, target, title, keys) {
-    panel(c(unlist(values), target), title, keys, c("#0072B2", "#D55E00"), 20)
-    graphics::abline(h = target, col = "grey60")
-    graphics::matlines(years, values, type = "o", pch = 20, lty = 1, col = c("#0072B2", "#D55E00"))
-  }
-  curves(p[c("frequency_ratio", "amount_ratio")], 1, "Actual over expected",
-         c("claimants", "amount"))
-  curves(100 * p[c("coverage", "claimant_coverage")], level, "Policies inside their intervals (%)",
-         c("all policies", "given a claim"))
-  invisible(x)
-}
+summary.claimband_backtest <- function(object, ...) object$periods

@@ -87,7 +87,9 @@ encode_forecaster.claimband_boosted <- function(fit) c(encode_hurdle(fit), fit$r
 #' @export
 own_forecast.claimband_boosted <- function(object, policies) {
   average <- function(each) Reduce(`+`, each) / length(each)
-  location <- average(lapply(lapply(object$sizes, predict_learner, policies$clean), log))
+  # Fitting has named the levels that had no claim.
+  sizes <- quietly(lapply(object$sizes, predict_learner, policies$clean))
+  location <- average(lapply(sizes, log))
   probability <- ones <- rep(1, length(location))
   if (!is.null(object$counter)) {
     counts <- predict_stage(object$counter, object$layout, policies)

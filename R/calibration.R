@@ -67,3 +67,21 @@ row_p_values <- function(calibration, question, peers, forecast, y) {
   })
   pmin(Reduce(pmin, each), 1)
 }
+
+# How many independent rows of equal weight each group's scores are worth.
+group_sizes <- function(calibration, groups, given_claim) {
+  weights <- calibration$scope$weights$values %||% rep(1, length(calibration$y))
+  if (given_claim) weights <- weights * (calibration$y > 0)
+  sums <- unname(rowsum(cbind(weights, weights^2), groups$codes))
+  holders <- calibration$scope$holders$codes
+  apart <- if (is.null(holders)) 1 else max(holders) / length(holders)
+  apart * sums[, 1]^2 / pmax(sums[, 2], 1e-300)
+}
+
+# The size of the smallest set that a row can be ranked in.
+fewest_scores <- function(calibration, given_claim) {
+  scope <- calibration$scope
+  factors <- c(list(one_group(length(calibration$y)), scope$protected), scope$groups)
+  sizes <- lapply(Filter(length, factors), group_sizes, calibration = calibration, given_claim)
+  max(1, floor(min(unlist(sizes)) + 1e-6))
+}

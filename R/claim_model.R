@@ -96,25 +96,36 @@ fit_and_test <- function(frame, outcome, exposure, scope, parts, train) {
   fit$floor_at_zero <- parts$negative == "floor"
   fit <- do.call(calibrate, c(list(fit, part("calibration")), scope))
   fit$total <- TRUE
-  policies <- suppressWarnings(read_policies(fit$layout, frame), "claimband_warning")
+  policies <- quietly(read_policies(fit$layout, frame))
   fit$origin <- list(
     amount = NULL, fingerprint = fingerprint(policies, numeric()), holdout = parts$holdout,
-    seed = parts$seed, holder = holders$column
+    seed = parts$seed, holder = holders$column, calibration = parts$calibration
   )
   if (length(rows$test) == 0) return(fit)
-  intervals <- predict(fit, part("test"), parts$alpha)
-  baseline <- if (fit$shape == "central") "central" else "upper"
-  fit$held_out <- cbind(
-    evaluate_intervals(y[rows$test], intervals, reference = y[rows$train], baseline = baseline),
-    alpha = parts$alpha, actual = sum(y[rows$test]), expected = sum(intervals$prediction)
-  )
+  found <- examine(fit, part("test"), y[rows$test], parts$alpha, reference = y[rows$train])
+  figures <- cbind(found$summary, alpha = parts$alpha, actual = sum(y[rows$test]),
+                   expected = found$predicted)
+  fit$held_out <- with_verdict(figures, found$verdict, parts$alpha)
   fit
 }
 
+# The `train` and `test` rows, if `fit` was fitted from this table. Older files lack the first.
+own_parts <- function(fit, frame) {
+  origin <- fit$origin
+  if (is.null(origin)) return(NULL)
+  policies <- quietly(read_policies(fit$layout, frame))
+  if (!identical(origin$fingerprint, fingerprint(policies, numeric()))) return(NULL)
+  share <- origin[["calibration"]]
+  rows <- partition(nrow(frame), origin$holdout, share %||% 0, origin$seed,
+                    read_holders(origin[["holder"]], frame))
+  list(train = if (!is.null(share)) rows$train, test = rows$test)
+}
+
+# A verdict gives the coverage and the score itself.
 held_out_facts <- function(figures) {
   if (is.null(figures)) return(NULL)
   model <- figures[1, ]
-  c(
+  lines <- c(
     sprintf("held out: %s policies, at alpha = %g", with_commas(model$n), model$alpha),
     sprintf("  covered: %.1f%% of all, %.1f%% of claimants", 100 * model$coverage,
             100 * model$claimant_coverage),
@@ -123,4 +134,5 @@ held_out_facts <- function(figures) {
     sprintf("  amount: %s, against %s expected", with_commas(model$actual),
             with_commas(model$expected))
   )
+  if (length(attr(figures, "verdict")) > 0) lines[c(1, 4)] else lines
 }

@@ -80,14 +80,33 @@ refuse_target <- function(object, target) {
   }
 }
 
-look_at <- function(object, new_data, exposure, groups, question) {
+look_at <- function(object, new_data, exposure, groups) {
   policies <- policies_of(object, new_data, exposure)
   labelled <- label_rows(object$calibration$scope, policies$raw, groups)
-  forecast <- forecast_of(object, policies)
   list(
-    rows = policies$raw, peers = peers_of(object$calibration, nrow(policies$raw), labelled),
-    forecast = answering(forecast, question), unconditional = forecast
+    policies = policies, labelled = labelled, forecast = forecast_of(object, policies),
+    peers = peers_of(object$calibration, nrow(policies$raw), labelled)
   )
+}
+
+intervals_for <- function(object, seen, question, alpha) {
+  answer <- answering(seen$forecast, question)
+  made_by <- list(
+    two_stage = inherits(object, "two_stage"), shape = question_shape(question),
+    given_claim = question$given_claim,
+    scores = fewest_scores(object$calibration, question$given_claim)
+  )
+  tabulate_bounds(prediction_of(object, seen$forecast, question), function(level) {
+    thresholds <- row_thresholds(object$calibration, question, seen$peers, level)
+    lapply(question_bounds(question, answer, thresholds), pmin, object[["cap"]] %||% Inf)
+  }, alpha, seen$policies$raw, made_by)
+}
+
+# glm() users type `newdata`.
+either_data <- function(new_data, newdata) {
+  if (is.null(newdata)) return(new_data)
+  if (!missing(new_data)) abort("Give new_data or newdata, not both.")
+  newdata
 }
 
 #' Calibrate a model
@@ -182,6 +201,20 @@ warn_if_predictor <- function(protected, predictors) {
   }
 }
 
+# The training `data` and the `calibration` rows, which a share takes from it at random.
+parted <- function(data, calibration, seed, ...) {
+  if (!is.numeric(calibration) || length(calibration) != 1) {
+    return(list(data = data, calibration = calibration))
+  }
+  frame <- as_frame(data)
+  if (!all(vapply(list(...), function(each) is.null(each) || is_string(each), NA))) {
+    abort("With a share as calibration, counts, exposure and amount must name columns.")
+  }
+  rows <- partition(nrow(frame), 0, check_alpha(calibration, "calibration", 0.2), seed)
+  list(data = frame[rows$train, , drop = FALSE],
+       calibration = frame[rows$calibration, , drop = FALSE])
+}
+
 # For a function that fits a model: one that calibrates it, if there are rows to do so on. All is
 # checked now, before any long work.
 calibrator <- function(calibration, exposure, ...) {
@@ -219,6 +252,7 @@ calibrator <- function(calibration, exposure, ...) {
 #' @param target For a two-stage model, `"total"` gives an interval for the policy's total amount,
 #'   not its average claim.
 #' @param ... Must be empty.
+#' @param newdata Another name for `new_data`.
 #' @return `predict()` returns a data frame of `prediction`, `lower` and `upper`, with the row names
 #'   of `new_data`. Print the model to see what its prediction is. `p_values()` returns a vector.
 #' @aliases predict.two_stage
@@ -230,14 +264,12 @@ calibrator <- function(calibration, exposure, ...) {
 #' p_values(fit, book[501:505, ])
 #' @export
 predict.conformal_model <- function(object, new_data, alpha = 0.1, exposure = NULL, groups = NULL,
-                                    given = NULL, side = "both", target = NULL, ...) {
+                                    given = NULL, side = "both", target = NULL, ...,
+                                    newdata = NULL) {
   refuse_dots(...)
   question <- ask(object, given, side, target)
-  seen <- look_at(object, new_data, exposure, groups, question)
-  tabulate_bounds(prediction_of(object, seen$unconditional, question), function(level) {
-    thresholds <- row_thresholds(object$calibration, question, seen$peers, level)
-    lapply(question_bounds(question, seen$forecast, thresholds), pmin, object[["cap"]] %||% Inf)
-  }, alpha, seen$rows)
+  seen <- look_at(object, either_data(new_data, newdata), exposure, groups)
+  intervals_for(object, seen, question, alpha)
 }
 
 #' @rdname predict.conformal_model
@@ -256,8 +288,9 @@ p_values.conformal_model <- function(object, new_data, y = NULL, exposure = NULL
   } else {
     read_outcome(object, frame, y)$y
   }
-  seen <- look_at(object, new_data, exposure, groups, question)
-  row_p_values(object$calibration, question, seen$peers, seen$forecast, outcomes)
+  seen <- look_at(object, new_data, exposure, groups)
+  row_p_values(object$calibration, question, seen$peers, answering(seen$forecast, question),
+               outcomes)
 }
 
 read_levels <- function(alpha) {
@@ -268,11 +301,11 @@ read_levels <- function(alpha) {
   levels
 }
 
-# The result of predict(). For one level it remembers it, for evaluate_intervals().
-tabulate_bounds <- function(prediction, bounds, alpha, like) {
-  found <- do.call(c, lapply(unname(read_levels(alpha)), bounds))
+# The result of predict(). It remembers how it was made, for evaluate_intervals().
+tabulate_bounds <- function(prediction, bounds, alpha, like, made_by = NULL) {
+  found <- do.call(c, lapply(lapply(unname(read_levels(alpha)), warn_if_reversed), bounds))
   suffixes <- if (length(alpha) == 1) "" else sprintf("_%g", rep(alpha, each = 2))
   names(found) <- paste0(c("lower", "upper"), suffixes)
   table <- new_frame(c(list(prediction = prediction), found), like)
-  structure(table, alpha = if (length(alpha) == 1) alpha)
+  structure(table, alpha = if (length(alpha) == 1) alpha, made_by = made_by)
 }

@@ -22,7 +22,7 @@ hurdle_distribution.default <- function(object, outlook) {
       knots = outlook$shape[kept], levels = stats::plogis(shape_logits[kept]),
       largest = level$largest %||% Inf, cap = object[["cap"]] %||% Inf
     ),
-    class = "claim_distribution"
+    class = c("claim_distribution", "claimband_result")
   )
 }
 
@@ -158,6 +158,14 @@ print.claim_distribution <- function(x, ...) {
     " claimants and an amount of ", with_commas(sum(mean(x))), "\n", sep = ""
   )
   invisible(x)
+}
+
+#' @export
+summary.claim_distribution <- function(object, ...) {
+  each <- list(probability = object$probability, mean = mean(object),
+               quantile_0.995 = quietly(quantile(object, 0.995)))
+  data.frame(lapply(each, quantile, names = FALSE),
+             row.names = c("least", "25%", "median", "75%", "most"))
 }
 
 one_a_policy <- function(distribution, values, name) {

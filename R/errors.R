@@ -18,6 +18,18 @@ warning_once <- function(code) {
   })
 }
 
+# The `value` of `code`, and the distinct `messages` of our warnings, which are held back.
+collecting_warnings <- function(code) {
+  messages <- character()
+  value <- withCallingHandlers(code, claimband_warning = function(warning) {
+    messages <<- union(messages, conditionMessage(warning))
+    invokeRestart("muffleWarning")
+  })
+  list(value = value, messages = messages)
+}
+
+quietly <- function(code) suppressWarnings(code, "claimband_warning")
+
 sentence <- function(...) do.call(paste0, lapply(list(...), in_full))
 
 # paste() would write 100000 as 1e+05.

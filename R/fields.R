@@ -52,6 +52,12 @@ double_fields <- function(value, what, length = NULL, finite = TRUE) {
   values
 }
 
+# A table of numbers, which may be infinite or missing, from an array for each column.
+decode_table <- function(record, names, rows = NULL) {
+  columns <- lapply(names, function(name) double_fields(field(record, name), name, finite = FALSE))
+  data.frame(stats::setNames(columns, names), row.names = rows)
+}
+
 # Options as Python's constructors take them. Threads belong to the machine, not to the model.
 encode_options <- function(options) {
   kept <- Filter(Negate(is.null), options[names(options) != "threads"])

@@ -1,4 +1,4 @@
-# What a monitor has found: as tables, in words, and in its file.
+# What a monitor has found, as tables and in words.
 
 with_findings <- function(state) {
   s <- as.data.frame(t(matrix(state$sums, length(monitor_sums), dimnames = list(monitor_sums))))
@@ -18,7 +18,7 @@ with_findings <- function(state) {
     evidence = vapply(state$history, function(past) exp(min(log_wealth(past)$total, 700)), 0),
     alarm = state$alarms != 0
   )
-  structure(state, class = "claimband_monitor")
+  structure(state, class = c("claimband_monitor", "claimband_result"))
 }
 
 monitor_moves <- list(
@@ -62,26 +62,4 @@ print.claimband_monitor <- function(x, ...) {
 }
 
 #' @export
-save_model.claimband_monitor <- function(fit, path) {
-  record <- list(
-    kind = "monitor", model = fit$model, delta = fit$delta, fed = as.list(unname(fit$fed)),
-    counts = lapply(fit$counts, new_array), history = lapply(fit$history, new_array),
-    labels = as.list(fit$labels)
-  )
-  write_archive(c(record, lapply(unclass(fit)[c("alarms", "sums", "usual")], new_array)), path)
-}
-
-decode_monitor <- function(record) {
-  labels <- text_fields(field(record, "labels"), "the segments")
-  numbers <- function(holder, name, n = NULL) double_fields(field(holder, name), name, n)
-  delta <- finite_field(field(record, "delta"), "delta")
-  insist(delta > 0 && delta < 1, "delta is amiss")
-  with_findings(list(
-    model = field(record, "model"), delta = delta,
-    fed = text_fields(field(record, "fed"), "the batches"), labels = labels,
-    counts = Map(function(name, n) numbers(record$counts, name, n), monitor_questions, c(18, 4, 4)),
-    history = sapply(monitor_questions, numbers, holder = record$history, simplify = FALSE),
-    alarms = numbers(record, "alarms", 3), usual = numbers(record, "usual", length(labels)),
-    sums = numbers(record, "sums", length(labels) * length(monitor_sums))
-  ))
-}
+summary.claimband_monitor <- function(object, ...) object$findings

@@ -5,7 +5,8 @@
 #' Poisson or gamma regression with a log link on all predictors, as `glm(y ~ .)` fits it under
 #' R's default contrasts. In a frequency stage, exposure is a log offset.
 #'
-#' @param family `"poisson"` or `"gamma"`.
+#' @param family `"poisson"` or `"gamma"`; or as `glm()` takes them: `poisson`, `"Gamma"`,
+#'   `Gamma(link = "log")`. The link is always the log.
 #' @param epsilon,max_iter The stopping rule of [glm.control()]; by default R's, or the recipe's.
 #' @return A learner, for the `frequency`, `severity` or `spread` argument of [two_stage_split()].
 #' @examples
@@ -17,13 +18,25 @@
 #' coef(fit$stages$severity$model)
 #' @export
 learner_glm <- function(family = "poisson", epsilon = NULL, max_iter = NULL) {
-  check_choice("family", family, c("poisson", "gamma"))
+  family <- check_choice("family", family_name(family), c("poisson", "gamma"))
   if (!is.null(epsilon) && !(is_number(epsilon) && is.finite(epsilon) && epsilon > 0)) {
     abort("epsilon must be a positive number, not ", show_value(epsilon), ".")
   }
   if (!is.null(max_iter)) check_whole("max_iter", max_iter, 1)
   options <- list(family = family, epsilon = epsilon, max_iter = max_iter)
   new_learner("glm", paste0("GLM (", family, ")"), options, takes_exposure = TRUE)
+}
+
+family_name <- function(family) {
+  if (is.function(family)) family <- family()$family
+  if (inherits(family, "family")) {
+    if (family$link != "log") {
+      abort("learner_glm() uses the log link, and not ", family$link, ": write ", family$family,
+            "(link = \"log\"). For another link, fit the glm yourself and give it as the stage.")
+    }
+    family <- family$family
+  }
+  if (is_string(family)) tolower(family) else family
 }
 
 # For each encoded column, a matrix with a row a level (or one row, for a slope) and a column a

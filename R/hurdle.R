@@ -29,9 +29,10 @@ hurdle_conformal <- function(formula, data, counts = NULL, exposure = NULL, cali
                              seed = NULL, threads = NULL, amount = NULL, protected = NULL,
                              confidence = NULL, learner = NULL, n_folds = 5,
                              progress = interactive()) {
-  finish <- calibrator(calibration, exposure, groups = groups, protected = protected,
+  parts <- parted(data, calibration, seed, counts, exposure, amount)
+  finish <- calibrator(parts$calibration, exposure, groups = groups, protected = protected,
                        confidence = confidence)
-  problem <- read_problem(formula, data, counts, amount, protected)
+  problem <- read_problem(formula, parts$data, counts, amount, protected)
   finish(fit_hurdle(problem, counts, exposure, shape, learner, frequency, severity, n_folds, seed,
                     threads, progress))
 }

@@ -1,10 +1,10 @@
 # SCRC-I (arXiv:2512.12844): test a grid of thresholds once, on the calibration rows.
 
 # Thresholds from the highest down, and totals over the calibration rows that each accepts.
-new_grid <- function(thresholds, confidence, losses, sizes) {
+new_grid <- function(thresholds, sign, confidence, losses, sizes) {
   by_confidence <- order(confidence, decreasing = TRUE)
   descending <- confidence[by_confidence]
-  grid <- read_thresholds(thresholds, descending)
+  grid <- read_thresholds(thresholds, sign, descending)
   above <- findInterval(-grid$thresholds, -descending, left.open = TRUE)
   accepted <- ifelse(grid$strict, above, findInterval(-grid$thresholds, -descending))
   totals <- function(values) {
@@ -18,10 +18,10 @@ new_grid <- function(thresholds, confidence, losses, sizes) {
 
 # Given an order statistic of fixed rank, the rows strictly above it are a random sample of all
 # risks above it. The tests are therefore as valid there as at a threshold fixed in advance.
-read_thresholds <- function(thresholds, descending) {
+read_thresholds <- function(thresholds, sign, descending) {
   if (length(thresholds) == 0) abort("thresholds must not be empty.")
   if (length(thresholds) > 1 || inherits(thresholds, "AsIs")) {
-    cuts <- sort(unique(read_scores(thresholds, "thresholds")), decreasing = TRUE)
+    cuts <- sort(unique(sign * read_scores(thresholds, "thresholds")), decreasing = TRUE)
     return(list(thresholds = cuts, strict = logical(length(cuts))))
   }
   n <- as.double(length(descending))

@@ -6,7 +6,7 @@
 #'
 #' @param formula The outcome and the predictors, as plain columns.
 #' @param data The training rows. Their predictors also draw the prefix cells.
-#' @param calibration Rows not in `data`, to calibrate on.
+#' @param calibration Rows not in `data`, to calibrate on; or a share of `data`, such as 0.2.
 #' @param learner A [learner_python()] for LightGBM, XGBoost, CatBoost or scikit-learn's gradient
 #'   boosting.
 #' @param locality `"prefix"` guarantees coverage within each cell. `"overlap"` is a heuristic.
@@ -25,7 +25,8 @@ loboost <- function(formula, data, calibration,
                     learner = learner_python("lightgbm.LGBMRegressor", verbose = -1),
                     locality = "prefix", score_type = "absolute", seed = NULL, ...,
                     groups = NULL, protected = NULL, confidence = NULL) {
-  frame <- as_frame(data)
+  parts <- parted(data, calibration, seed)
+  frame <- as_frame(parts$data)
   columns <- read_problem(formula, frame, NULL, protected = protected)
   y <- as_vector(columns$outcome, frame, "y")
   screen_predictors(frame[columns$predictors], y)
@@ -38,7 +39,8 @@ loboost <- function(formula, data, calibration,
   )
   fit <- list(outcome = columns$outcome, schema = schema, reference = clean, python = model)
   class(fit) <- c("loboost", "claimband_model")
-  calibrate(fit, calibration, groups = groups, protected = protected, confidence = confidence)
+  calibrate(fit, parts$calibration, groups = groups, protected = protected,
+            confidence = confidence)
 }
 
 # Only Python can find a row's leaves, so this model is calibrated there, by the same core.
@@ -80,13 +82,15 @@ calibrate.loboost <- function(object, data, y = NULL, groups = NULL, protected =
 
 #' @export
 predict.loboost <- function(object, new_data, alpha = 0.1, groups = NULL, given = NULL,
-                            side = "both", ...) {
+                            side = "both", ..., newdata = NULL) {
   refuse_dots(...)
+  new_data <- either_data(new_data, newdata)
   found <- ask_local(
     object, "predict_interval", new_data, read_levels(alpha), given = given, side = side,
     groups = local_groups(object, new_data, groups)
   )
-  structure(new_frame(as.list(found), as_frame(new_data)), alpha = if (length(alpha) == 1) alpha)
+  structure(new_frame(as.list(found), as_frame(new_data)), alpha = if (length(alpha) == 1) alpha,
+            made_by = attr(found, "made_by"))
 }
 
 #' @export

@@ -13,7 +13,7 @@
 #' @param formula The outcome and plain columns, as in `y ~ .`; `y ~ 1` uses no predictors.
 #' @param data Past rows.
 #' @param object The result of `model_free_bound()`.
-#' @param new_data New rows.
+#' @param new_data,newdata New rows.
 #' @param alpha The share of outcomes allowed above the bound.
 #' @param y One value a row, the name of a column, or one number for all rows.
 #' @param ... Unused.
@@ -65,9 +65,9 @@ new_shifts <- function(object, frame) {
 
 #' @rdname model_free_bound
 #' @export
-predict.model_free_bound <- function(object, new_data, alpha = 0.005, ...) {
+predict.model_free_bound <- function(object, new_data, alpha = 0.005, ..., newdata = NULL) {
   refuse_dots(...)
-  frame <- as_frame(new_data)
+  frame <- as_frame(either_data(new_data, newdata))
   shifts <- new_shifts(object, frame)
   tabulate_bounds(pmax(score_threshold(object$scores, 0.5) + shifts, 0), function(level) {
     upper <- score_threshold(object$scores, level) + shifts
@@ -78,7 +78,7 @@ predict.model_free_bound <- function(object, new_data, alpha = 0.005, ...) {
       )
     }
     list(numeric(nrow(frame)), pmax(upper, 0))
-  }, alpha, frame)
+  }, alpha, frame, list(scores = length(object$scores)))
 }
 
 #' @export

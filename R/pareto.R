@@ -5,9 +5,9 @@
 #' losses, their mean loss.
 #'
 #' @param object,x A rule from [selective_risk_control()].
-#' @param ... Graphical parameters.
+#' @param ... See [plot.claimband_result()].
 #' @return A data frame of `threshold`, `strict`, `lambda`, `acceptance`, `mean_loss` and
-#'   `mean_size`. Where `strict`, only a confidence above the threshold is accepted.
+#'   `mean_size`. Where `strict`, a confidence equal to the threshold is referred.
 #' @examples
 #' book <- synthetic_portfolio(3000)
 #' rule <- selective_risk_control(book$y > 10000, -book$x5, alpha = 0.1, min_acceptance = 0.3)
@@ -26,7 +26,7 @@ pareto_report <- function(object) {
   least_before <- c(NA, cummin(size))[seq_along(size)]
   beaten <- least_before <= pmax(size * risk_tolerance, size / risk_tolerance)
   points <- list(
-    threshold = grid$thresholds[rows], strict = grid$strict[rows],
+    threshold = score_sign(object) * grid$thresholds[rows], strict = grid$strict[rows],
     lambda = object$lambdas[cells[, 2]],
     acceptance = grid$acceptance[rows], mean_loss = grid$losses[cells] / grid$accepted[rows],
     mean_size = size
@@ -37,17 +37,6 @@ pareto_report <- function(object) {
 #' @rdname pareto_report
 #' @export
 plot.selective_risk_control <- function(x, ...) {
-  front <- pareto_report(x)
-  if (nrow(front) == 0) abort("No rule is feasible, so there is nothing to draw.")
-  sized <- !anyNA(front$mean_size)
-  heights <- if (sized) front$mean_size else front$mean_loss
-  defaults <- list(
-    x = 100 * front$acceptance, y = heights, type = "o", pch = 19, xlab = "Risks accepted (%)",
-    ylab = if (sized) "Their mean set size" else "Their mean loss",
-    ylim = range(heights, if (!sized) x$record$alpha),
-    main = sprintf("Feasible rules at alpha = %g", x$record$alpha)
-  )
-  do.call(graphics::plot, utils::modifyList(defaults, list(...)))
-  if (!sized) graphics::abline(h = x$record$alpha, lty = 2)
-  invisible(front)
+  NextMethod()
+  invisible(if (is.null(x[["grid"]])) x else pareto_report(x))
 }

@@ -51,7 +51,7 @@ frame_node <- function(frame) {
   columns <- stats::setNames(Map(column, frame, names(frame)), names(frame))
   list(
     kind = "frame", columns = list_node(columns), rows = vector_node(row_labels(frame)),
-    attributes = to_python(attributes(frame)[intersect("alpha", names(attributes(frame)))])
+    attributes = to_python(attributes(frame)[intersect(remembered, names(attributes(frame)))])
   )
 }
 
@@ -98,12 +98,15 @@ from_python <- function(node) {
   value
 }
 
+# What a table of intervals remembers of how it was made.
+remembered <- c("alpha", "made_by")
+
 frame_from_python <- function(node) {
   rows <- from_python(node$rows)
   if (!is.integer(rows)) rows <- as.character(rows)
   if (identical(rows, seq_along(rows))) rows <- .set_row_names(length(rows))
   frame <- structure(from_python(node$columns), class = "data.frame", row.names = rows)
-  attr(frame, "alpha") <- from_python(node$attributes)[["alpha"]]
+  for (name in remembered) attr(frame, name) <- from_python(node$attributes)[[name]]
   frame
 }
 

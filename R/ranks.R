@@ -84,3 +84,12 @@ score_threshold <- function(ascending, alpha, rounded_rank = FALSE) {
 
 # Widened by a few units in the last place, so that outcomes tied at the threshold fall inside.
 half_widths <- function(threshold, spread) threshold * spread * (1 + 4 * .Machine$double.eps)
+
+# 0.95 is far more often a coverage, typed in alpha's place, than a wish for 5% intervals.
+warn_if_reversed <- function(alpha) {
+  if (alpha > 0.5) {
+    warn(sprintf("alpha = %g is the share allowed to go wrong. For %g%% to go right, ", alpha,
+                 100 * alpha), sprintf("give alpha = %g.", 1 - alpha))
+  }
+  alpha
+}

@@ -1,8 +1,10 @@
 #' Triage by e-values (SCoRE)
 #'
 #' Accepts risks so that an expected loss is at most `alpha` (arXiv:2603.24704). Losses are from 0
-#' to 1, and **a lower score is safer**. The calibration risks must have played no part in making
-#' the score. Neither target bounds the expected loss of a risk given that it is accepted; for that,
+#' to 1, and by default **a lower score is safer**. The calibration risks must have played no part
+#' in making the score.
+#'
+#' Neither target bounds the expected loss of a risk given that it is accepted; for that,
 #' see [selective_risk_control()].
 #'
 #' @param losses,scores Those of the calibration risks.
@@ -19,8 +21,10 @@
 #'   among calibration risks, up to one factor. Exposure is not such a weight.
 #' @param seed The seed of the draws, as Python's `random_state`. By default one is taken from your
 #'   random stream, and kept in `$record`. Trying several seeds voids the guarantee.
+#' @param safer Which scores are the safe ones: `"low"` or `"high"`.
+#' @param score_name What the score is, for whoever loads the rule. See [save_model()].
 #' @param object A rule from `score_triage()`.
-#' @param new_scores The scores of a batch of new risks.
+#' @param new_scores,newdata The scores of a batch of new risks.
 #' @param ... Must be empty.
 #' @return A rule. `predict()` returns a data frame of `accept`, `e_value` and any `draw`.
 #' @examples
@@ -30,7 +34,8 @@
 #' head(predict(rule, book$x5[1001:1100]))
 #' @export
 score_triage <- function(losses, scores, alpha = 0.1, target = "sdr", boosting = "auto",
-                         binary = NULL, gamma = alpha, weights = NULL, seed = NULL) {
+                         binary = NULL, gamma = alpha, weights = NULL, seed = NULL,
+                         safer = "low", score_name = NULL) {
   check_alpha(alpha)
   check_choice("target", target, c("sdr", "mdr"))
   check_choice("boosting", boosting %||% "auto", c("auto", "homogeneous", "heterogeneous"))
@@ -38,7 +43,7 @@ score_triage <- function(losses, scores, alpha = 0.1, target = "sdr", boosting =
   rows <- rows_of(scores, "scores")
   if (nrow(rows) == 0) abort("There are no calibration rows.")
   losses <- read_losses(losses, rows)
-  past <- running_losses(losses, read_scores(scores, "scores"), read_weights(weights, rows))
+  scores <- read_scores(scores, "scores")
   automatic <- identical(boosting, "auto")
   binary <- check_flag("binary", binary %||% (automatic & all_binary(losses)))
   if (binary && !all_binary(losses)) abort("binary is for losses that are all 0 or 1.")
@@ -51,15 +56,17 @@ score_triage <- function(losses, scores, alpha = 0.1, target = "sdr", boosting =
     seed = if (!is.null(boosting)) seed %||% ranger_seeds(1), weighted = !is.null(weights),
     calibration_rows = nrow(rows)
   )
-  new_triage_rule(record, "score_triage", past = past)
+  rule <- new_triage_rule(c(record, about_score(safer, score_name)), "score_triage")
+  rule$past <- running_losses(losses, score_sign(rule) * scores, read_weights(weights, rows))
+  reviewed(rule, scores, losses, predict(rule, scores, weights)$accept)
 }
 
 #' @rdname score_triage
 #' @export
-predict.score_triage <- function(object, new_scores, weights = NULL, ...) {
+predict.score_triage <- function(object, new_scores, weights = NULL, ..., newdata = NULL) {
   refuse_dots(...)
   record <- object$record
-  scores <- read_scores(new_scores, "scores")
+  scores <- score_sign(object) * read_scores(either_data(new_scores, newdata), "scores")
   if (is.null(weights) == record$weighted) {
     abort("Give weights for both calibration rows and new risks, or neither.")
   }

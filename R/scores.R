@@ -17,6 +17,12 @@ new_score <- function(kind, name = "threshold", is_tail = FALSE) {
   structure(list(name = name, is_tail = is_tail), class = paste0("claimband_", kind))
 }
 
+question_shape <- function(question) {
+  first <- question$scores[[1]]
+  if (length(question$scores) > 1 || inherits(first, "claimband_distance")) return("central")
+  if (inherits(first, "claimband_price")) "shortest" else "upper"
+}
+
 # An interval must satisfy all its `scores`, which share alpha equally.
 new_question <- function(scores, given_claim = FALSE, total = FALSE, rounded_rank = FALSE) {
   list(scores = scores, given_claim = given_claim, total = total, rounded_rank = rounded_rank)

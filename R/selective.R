@@ -1,8 +1,10 @@
 #' Triage by selective conformal risk control (SCRC)
 #'
 #' Bounds the expected loss of accepted risks, with a least acceptance rate (arXiv:2512.12844).
-#' Losses are from 0 to 1, and **a higher confidence is accepted**. The calibration risks must have
-#' played no part in making the confidence score. An infeasible target gives a warning with the
+#' Losses are from 0 to 1, and by default **a higher confidence is accepted**. The calibration risks
+#' must have played no part in making the confidence score.
+#'
+#' An infeasible target gives a warning with the
 #' nearest feasible one, and a rule that accepts nobody.
 #'
 #' @param losses One value a calibration risk, or a column for each of the rising `lambdas`, along
@@ -19,8 +21,10 @@
 #' @param lambdas By default 0, 1, and so on.
 #' @param sizes The sizes of the prediction sets, shaped as `losses`, for [pareto_report()]. By
 #'   default lambda stands for them.
+#' @param safer Which scores are the safe ones: `"low"` or `"high"`.
+#' @param score_name What the score is, for whoever loads the rule. See [save_model()].
 #' @param object A rule from `selective_risk_control()`.
-#' @param new_scores The confidences of new risks.
+#' @param new_scores,newdata The confidences of new risks.
 #' @param ... Must be empty.
 #' @return A rule, whose `$record` has the settings and the `threshold` and `lambda` found. With
 #'   `strict`, a confidence equal to the threshold is referred. `predict()` returns a data frame of
@@ -34,8 +38,10 @@
 #' @export
 selective_risk_control <- function(losses, confidence, alpha = 0.1, min_acceptance = 0.5,
                                    method = "inductive", rule = "binomial", delta = 0.1,
-                                   thresholds = 20, lambdas = NULL, sizes = NULL) {
-  record <- selective_settings(method, alpha, min_acceptance, rule, delta)
+                                   thresholds = 20, lambdas = NULL, sizes = NULL, safer = "high",
+                                   score_name = NULL) {
+  record <- c(selective_settings(method, alpha, min_acceptance, rule, delta),
+              about_score(safer, score_name))
   confidence <- read_scores(confidence, "confidence")
   rows <- rows_of(confidence, "confidence")
   if (nrow(rows) == 0) abort("There are no calibration rows.")
@@ -44,17 +50,19 @@ selective_risk_control <- function(losses, confidence, alpha = 0.1, min_acceptan
   rising <- losses[, -1, drop = FALSE] > losses[, -ncol(losses), drop = FALSE] * risk_tolerance
   refuse_rows(rowSums(rising) > 0, row_labels(rows), "losses rise with lambda")
   sizes <- read_sizes(sizes, lambdas, rows)
-  fit <- new_triage_rule(NULL, "selective_risk_control", lambdas = lambdas)
+  fit <- new_triage_rule(record, "selective_risk_control", lambdas = lambdas)
+  sign <- score_sign(fit)
   if (method == "transductive") {
-    fit$ranking <- new_ranking(confidence, losses, alpha, min_acceptance)
+    fit$ranking <- new_ranking(sign * confidence, losses, alpha, min_acceptance)
     found <- test_ranking(fit$ranking, losses, lambdas, alpha)
   } else {
-    fit$grid <- new_grid(thresholds, confidence, losses, sizes)
+    fit$grid <- new_grid(thresholds, sign, sign * confidence, losses, sizes)
     found <- test_grid(fit$grid, lambdas, record)
   }
+  if (found$feasible) found$threshold <- sign * found$threshold + 0
   fit$record <- c(record, list(calibration_rows = nrow(rows)), found)
   in_force <- losses[, match(found[["lambda"]] %||% NA, lambdas, ncol(losses))]
-  fit$summary <- summarise_decisions(predict(fit, confidence)$accept, in_force)
+  fit <- reviewed(fit, confidence, in_force, predict(fit, confidence)$accept)
   if (!found$feasible) warn(infeasible(fit$record))
   fit
 }
@@ -89,13 +97,14 @@ read_sizes <- function(sizes, lambdas, rows) {
 
 #' @rdname selective_risk_control
 #' @export
-predict.selective_risk_control <- function(object, new_scores, ...) {
+predict.selective_risk_control <- function(object, new_scores, ..., newdata = NULL) {
   refuse_dots(...)
-  values <- read_scores(new_scores, "confidence")
+  values <- score_sign(object) * read_scores(either_data(new_scores, newdata), "confidence")
   record <- object$record
   accept <- logical(length(values))
   if (record$feasible) {
-    accept <- if (record$strict) values > record$threshold else values >= record$threshold
+    cut <- score_sign(object) * record$threshold
+    accept <- if (record$strict) values > cut else values >= cut
   }
   if (length(object$lambdas) == 1) return(data.frame(accept))
   chosen <- rep(record[["lambda"]] %||% NA_real_, length(values))

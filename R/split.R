@@ -14,7 +14,8 @@
 #' @param counts The claim counts: a column name or a vector.
 #' @param exposure Time at risk: a column name or a vector. It is a log offset for a frequency GLM
 #'   or Poisson gbm, and a predictor for every other stage.
-#' @param calibration Rows not in `data`, to calibrate on. Otherwise call `calibrate()` later.
+#' @param calibration Rows not in `data`, to calibrate on; or a share of `data`, such as 0.2, to
+#'   set aside at random. Otherwise call `calibrate()` later.
 #' @param amount Each policy's total, as a column name or a vector. The severity is then that
 #'   divided by the count, and the formula needs no left side: `~ . - id`.
 #' @inheritParams calibrate
@@ -44,10 +45,11 @@ two_stage_split <- function(formula, data, counts, exposure = NULL, calibration 
                             recipe = "paper", seed = NULL, threads = NULL, backend = "r",
                             groups = NULL, amount = NULL, protected = NULL,
                             confidence = NULL) {
-  finish <- calibrator(calibration, exposure, groups = groups, protected = protected,
-                       confidence = confidence)
   counts <- if (!missing(counts)) counts
-  problem <- read_problem(formula, data, counts, amount, protected)
+  parts <- parted(data, calibration, seed, counts, exposure, amount)
+  finish <- calibrator(parts$calibration, exposure, groups = groups, protected = protected,
+                       confidence = confidence)
+  problem <- read_problem(formula, parts$data, counts, amount, protected)
   given <- list(frequency, severity, spread)
   options <- list(n_trees = n_trees, recipe = recipe, seed = seed, threads = threads)
   train <- if (in_python(backend)) train_in_python else train_split

@@ -12,7 +12,7 @@
 #' The file has one score for each scored policy and one out-of-bag prediction for each training
 #' row, so treat it as you would the data.
 #'
-#' @param fit A fitted model, calibrated or not.
+#' @param fit A fitted model, calibrated or not; or a triage rule, a monitor or a backtest.
 #' @param path The file's name, by custom ending in `.claimband`.
 #' @return `save_model()` returns `path`, invisibly. `load_model()` returns the model. A file that
 #'   is damaged, or in a later format, gives an error of class `claimband_model_file_error`.
@@ -38,7 +38,8 @@ save_model.conformal_model <- function(fit, path) write_archive(encode_model(fit
 #' @export
 load_model <- function(path) {
   record <- read_archive(path)
-  decode <- if (identical(record[["kind"]], "monitor")) decode_monitor else decode_model
+  others <- list(monitor = decode_monitor, backtest = decode_backtest, rule = decode_rule)
+  decode <- others[[toString(record[["kind"]])]] %||% decode_model
   on_failure(decode(record), function(reason) {
     refuse_file("'", path, "' does not hold a valid model: ", reason, ".")
   })

@@ -10,7 +10,8 @@ encode_model <- function(fit) {
   shared <- list(
     outcome = fit[["outcome"]], amount = fit[["amount"]], total = isTRUE(fit[["total"]]),
     cap = fit[["cap"]], floor_at_zero = isTRUE(fit[["floor_at_zero"]]),
-    origin = fit$origin, held_out = if (!is.null(fit$held_out)) lapply(fit$held_out[-1], new_array)
+    origin = fit$origin, held_out = if (!is.null(fit$held_out)) lapply(fit$held_out[-1], new_array),
+    verdict = as.list(attr(fit$held_out, "verdict"))
   )
   shared <- c(shared, encode_basics(fit), encode_calibration(fit))
   record[names(shared)] <- shared
@@ -37,7 +38,9 @@ decode_model <- function(record) {
   fit$floor_at_zero <- flag_field(record[["floor_at_zero"]] %||% FALSE, "floor_at_zero")
   if (!is.null(record[["held_out"]])) {
     figures <- lapply(record$held_out, double_fields, "a held-out figure", 2, finite = FALSE)
-    fit$held_out <- data.frame(interval = c("model", "no model"), figures)
+    said <- text_fields(record[["verdict"]] %||% list(), "the verdict's parts")
+    table <- data.frame(interval = c("model", "no model"), figures)
+    fit$held_out <- with_verdict(table, said, figures$alpha[[1]])
   }
   with_outcome(fit, list(named = named))
 }

@@ -9,7 +9,7 @@ tariff_lines <- c(rate = 3, centre = 1, scale = 2)
 # The tariff's models have their own rules for odd values.
 #' @export
 policies_of.tariff_model <- function(object, ...) {
-  suppressWarnings(NextMethod(), "claimband_warning")
+  quietly(NextMethod())
 }
 
 # The tariff's own figures, for each policy's whole exposure.

@@ -47,10 +47,53 @@ new_triage_rule <- function(record, class, ...) {
   structure(list(record = record, ...), class = c(class, "triage_rule", "claimband_model"))
 }
 
+about_score <- function(safer, score_name) {
+  if (!is_string(score_name %||% "")) {
+    abort("score_name must be text, not ", show_value(score_name), ".")
+  }
+  list(safer = check_choice("safer", safer, c("low", "high")), score = score_name)
+}
+
+# The end of the scale that the method's own arithmetic accepts.
+native_end <- function(rule) if (inherits(rule, "score_triage")) "low" else "high"
+
+# What turns a score into the method's own sense, and back.
+score_sign <- function(rule) if (rule$record$safer == native_end(rule)) 1 else -1
+
+# The rule with its calibration risks' summary. It warns if the safer end loses more.
+reviewed <- function(rule, scores, losses, accept) {
+  rule$summary <- summarise_decisions(accept, losses)
+  warn_if_reversed(rule$record$alpha)
+  safer <- rule$record$safer
+  other <- setdiff(c("low", "high"), safer)
+  risk <- if (safer == "low") scores else -scores
+  middle <- sort(risk)[[(length(risk) + 1) %/% 2]]
+  parts <- list(accept, if (middle < max(risk)) risk <= middle else risk < middle)
+  first <- Position(function(rows) loses_more(losses, rows), parts)
+  if (!is.na(first)) {
+    rows <- parts[[first]]
+    warn(
+      "The score runs backwards: the ",
+      c("accepted risks", paste("risks with", safer, "scores"))[[first]],
+      sprintf(" have a mean loss of %.2f%%, and the others %.2f%%. If ", 100 * mean(losses[rows]),
+              100 * mean(losses[!rows])),
+      other, " scores are the safe ones, give safer=\"", other, "\". Otherwise score by a claim ",
+      "model's expected loss or exceedance."
+    )
+  }
+  rule
+}
+
+loses_more <- function(losses, rows) {
+  if (all(rows) || !any(rows)) return(FALSE)
+  error <- sqrt(mean((losses - mean(losses))^2) * (1 / sum(rows) + 1 / sum(!rows)))
+  mean(losses[rows]) - mean(losses[!rows]) > 3 * error + 1e-12
+}
+
 #' Summarise a triage rule's decisions
 #'
 #' @param object A rule from [selective_risk_control()] or [score_triage()].
-#' @param scores The risks' scores. For [selective_risk_control()], by default those of calibration.
+#' @param scores The risks' scores. By default those of calibration.
 #' @param losses Their losses, if known.
 #' @param ... Passed to `predict()`.
 #' @return A data frame with rows `accept`, `refer` and `all`: the number of `risks`, their `share`,
@@ -61,7 +104,7 @@ new_triage_rule <- function(record, class, ...) {
 #' @export
 underwriting_summary <- function(object, scores = NULL, losses = NULL, ...) {
   if (is.null(scores)) refuse_dots(...)
-  if (is.null(scores) && is.null(losses) && !is.null(object$summary)) return(object$summary)
+  if (is.null(scores) && is.null(losses)) return(object$summary)
   if (!is.null(losses)) losses <- read_losses(losses, rows_of(scores, "scores"))
   summarise_decisions(predict(object, scores, ...)$accept, losses)
 }
@@ -79,7 +122,13 @@ summary.triage_rule <- function(object, ...) underwriting_summary(object, ...)
 
 #' @export
 model_facts.triage_rule <- function(object) {
-  known <- Filter(Negate(is.null), object$record)
+  known <- Filter(Negate(is.null), object$record[names(object$record) != "safer"])
   shown <- lapply(known, function(x) if (is.double(x)) sprintf("%.10g", x) else x)
-  paste0(names(known), ": ", unlist(shown))
+  parts <- object$summary[1:2, ]
+  losses <- sprintf(", with a mean loss of %.2f%%", 100 * parts$mean_loss)
+  c(
+    paste("accepts:", object$record$safer, "scores"), paste0(names(known), ": ", unlist(shown)),
+    sprintf("calibration risks %s: %.1f%%%s", c("accepted", "referred"), 100 * parts$share,
+            ifelse(parts$risks > 0, losses, ""))
+  )
 }

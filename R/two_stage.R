@@ -56,10 +56,13 @@ own_forecast.two_stage <- function(object, policies) {
   if (is.null(stages$frequency)) abort("Call calibrate(), on rows not used in fitting, first.")
   layout <- object$layout
   counts <- as_counts(predict_stage(stages$frequency, layout, policies), object$recipe)
-  severity <- predict_stage(stages$severity, layout, policies, counts)
-  spread <- severity
-  if (!is.null(stages$spread)) spread <- predict_stage(stages$spread, layout, policies, counts)
-  new_band(severity, pmax(spread, object$floor), counts)
+  sizes <- collecting_warnings(lapply(Filter(length, stages[roles[-1]]), predict_stage, layout,
+                                      policies, counts))
+  # Our own stages get known levels only, so one that they lack merely had no claim.
+  lack <- if (stages$severity$feed == "table") "with no claim" else "not seen"
+  for (message in sizes$messages) warn(sub("not seen(?= in training)", lack, message, perl = TRUE))
+  severity <- sizes$value$severity
+  new_band(severity, pmax(sizes$value$spread %||% severity, object$floor), counts)
 }
 
 #' @export
@@ -155,5 +158,6 @@ threshold.two_stage <- function(object, alpha = 0.1, group = NULL, given = NULL,
   row <- data.frame(if (is.null(names(group))) list(group = group %||% NA) else as.list(group),
                     check.names = FALSE)
   labelled <- if (!is.null(group)) label_rows(scored$scope, row, row)
-  row_thresholds(scored, question, peers_of(scored, 1, labelled), check_alpha(alpha))[[1]]
+  row_thresholds(scored, question, peers_of(scored, 1, labelled),
+                 warn_if_reversed(check_alpha(alpha)))[[1]]
 }

@@ -34,7 +34,7 @@ model.}
 }
 \value{
 A distribution for \code{mean()}, \code{quantile()}, \code{tvar()}, \code{\link[=cdf]{cdf()}}, \code{\link[=exceedance]{exceedance()}},
-\code{\link[=layer_cost]{layer_cost()}} and \code{plot()}.
+\code{\link[=layer_cost]{layer_cost()}} \code{summary()} and \code{plot()}.
 }
 \description{
 The distribution behind the approximate \code{\link[=predict_aggregate]{predict_aggregate()}}. Nothing here is guaranteed. Its

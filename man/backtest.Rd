@@ -25,8 +25,8 @@ backtest(formula, data, period, alpha = 0.1, systemic = 0, tariff = NULL, ...)
 \code{trend}.}
 }
 \value{
-A list that prints and plots. \verb{$periods} has a row a tested year, and \verb{$estimates} the
-trend and systemic risk, with 90\% limits.
+A list that prints and \link[=plot.claimband_result]{plots}. \verb{$periods} has a row a tested
+year, and \verb{$estimates} the trend and systemic risk, with 90\% limits. \code{\link[=save_model]{save_model()}} keeps it.
 }
 \description{
 For each year after the first, fits and calibrates on the earlier ones, and tests on it. It also

@@ -12,16 +12,19 @@ evaluate_intervals(
   counts = NULL,
   reference = NULL,
   confidence = 0.95,
-  baseline = "upper"
+  baseline = NULL,
+  given = NULL
 )
 }
 \arguments{
 \item{y}{The outcomes that the intervals are for.}
 
-\item{intervals}{A data frame with \code{lower} and \code{upper}, as \code{\link[=predict]{predict()}} returns.}
+\item{intervals}{A data frame with \code{lower} and \code{upper}, as \code{\link[=predict]{predict()}} returns. One with several
+levels gives rows for each.}
 
 \item{alpha}{The level that the intervals were made for: by default the one they record, else
-0.1.}
+0.1, with a warning. In a table of several, the one to judge. \code{cbind()} and \code{bind_cols()} lose
+that record.}
 
 \item{by}{A label for each row. The result then has rows for all policies and for each group.}
 
@@ -33,18 +36,21 @@ no-model interval.}
 
 \item{confidence}{The level of the exact (Clopper-Pearson) interval around each coverage.}
 
-\item{baseline}{\code{"central"} makes the no-model interval leave \code{alpha / 2} in each tail: the fair
-comparison for intervals that do.}
+\item{baseline}{The shape of the no-model interval: \code{"central"} leaves \code{alpha / 2} in each tail,
+and \code{"upper"} starts at zero. By default the one that the intervals record, else \code{"upper"}.}
+
+\item{given}{\code{"claim"} judges the intervals on claimants alone. Those made so record it.}
 }
 \value{
 A data frame with a \code{model} and a \verb{no model} row, and columns \code{n}, \code{coverage},
 \code{coverage_low}, \code{coverage_high}, \code{mean_width}, \code{interval_score} (the width, plus \code{2 / alpha}
-times the distance outside; lower is better), \code{claimants} and \code{claimant_coverage}.
+times the distance outside; lower is better), \code{claimants} and \code{claimant_coverage}. It prints
+its attribute \code{verdict}, and \link[=plot.claimband_result]{plots} its coverage.
 }
 \description{
-Coverage, width and interval score, beside those of the no-model interval. That gives every
-policy the range from 0 to the conformal \code{1 - alpha} quantile of the \code{reference} outcomes. It
-covers as often as any method, so width alone proves little.
+Coverage, width and interval score, beside those of no model, and a verdict in words. The
+no-model interval is the same for every policy: quantiles of the \code{reference} outcomes, in the
+shape of the model's intervals. It covers as often as any method, so width alone proves little.
 }
 \examples{
 book <- synthetic_portfolio(900)

@@ -3,40 +3,26 @@
 \name{guarantee}
 \alias{guarantee}
 \alias{summary.claimband_model}
-\alias{plot.claimband_model}
 \title{Describe a model}
 \usage{
 guarantee(object)
 
 \method{summary}{claimband_model}(object, ...)
-
-\method{plot}{claimband_model}(x, new_data = NULL, y = NULL, alpha = 0.1, n = 50, ...)
 }
 \arguments{
-\item{...}{For \code{plot()}, options of \link[=predict.conformal_model]{predict()} and graphical
-parameters.}
+\item{object}{A model.}
 
-\item{x, object}{A model.}
-
-\item{new_data}{Policies to draw.}
-
-\item{y}{Their outcomes, as a column name or a vector; by default the formula's, if present.}
-
-\item{alpha}{The share of outcomes allowed outside their intervals.}
-
-\item{n}{How many policies to draw.}
+\item{...}{Unused.}
 }
 \value{
 \code{guarantee()} returns text. \code{summary()} returns the model with a table of \code{thresholds}.
 }
 \description{
 \code{guarantee()} says what a model guarantees and what it does not, as \code{print()} does.
-\code{summary()} adds the threshold at common levels. \code{plot()} draws the intervals of the first
-policies of \code{new_data} or, without it, the threshold at each level.
+\code{summary()} adds the threshold at common levels. See \code{\link[=plot.claimband_result]{plot.claimband_result()}} for its plots.
 }
 \examples{
-book <- synthetic_portfolio(550)
-fit <- two_stage_oob(y ~ ., book[1:500, ], counts = "d", n_trees = 50, seed = 1)
+book <- synthetic_portfolio(500)
+fit <- two_stage_oob(y ~ ., book, counts = "d", n_trees = 50, seed = 1)
 summary(fit)
-plot(fit, book[501:550, ])
 }

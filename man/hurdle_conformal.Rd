@@ -34,7 +34,8 @@ hurdle_conformal(
 \item{exposure}{Time at risk: a column name or a vector. It is a log offset for a frequency GLM
 or Poisson gbm, and a predictor for every other stage.}
 
-\item{calibration}{Rows not in \code{data}, to calibrate on. Otherwise call \code{calibrate()} later.}
+\item{calibration}{Rows not in \code{data}, to calibrate on; or a share of \code{data}, such as 0.2, to
+set aside at random. Otherwise call \code{calibrate()} later.}
 
 \item{groups}{A label for each row, or a column name. Coverage then holds within each group; a
 group with too few rows gets an infinite bound. With several column names, it holds in every

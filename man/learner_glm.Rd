@@ -7,7 +7,8 @@
 learner_glm(family = "poisson", epsilon = NULL, max_iter = NULL)
 }
 \arguments{
-\item{family}{\code{"poisson"} or \code{"gamma"}.}
+\item{family}{\code{"poisson"} or \code{"gamma"}; or as \code{glm()} takes them: \code{poisson}, \code{"Gamma"},
+\code{Gamma(link = "log")}. The link is always the log.}
 
 \item{epsilon, max_iter}{The stopping rule of \code{\link[=glm.control]{glm.control()}}; by default R's, or the recipe's.}
 }

@@ -23,7 +23,7 @@ loboost(
 
 \item{data}{The training rows. Their predictors also draw the prefix cells.}
 
-\item{calibration}{Rows not in \code{data}, to calibrate on.}
+\item{calibration}{Rows not in \code{data}, to calibrate on; or a share of \code{data}, such as 0.2.}
 
 \item{learner}{A \code{\link[=learner_python]{learner_python()}} for LightGBM, XGBoost, CatBoost or scikit-learn's gradient
 boosting.}

@@ -8,7 +8,7 @@
 \usage{
 model_free_bound(formula, data)
 
-\method{predict}{model_free_bound}(object, new_data, alpha = 0.005, ...)
+\method{predict}{model_free_bound}(object, new_data, alpha = 0.005, ..., newdata = NULL)
 
 plausibility(object, new_data, y)
 }
@@ -19,7 +19,7 @@ plausibility(object, new_data, y)
 
 \item{object}{The result of \code{model_free_bound()}.}
 
-\item{new_data}{New rows.}
+\item{new_data, newdata}{New rows.}
 
 \item{alpha}{The share of outcomes allowed above the bound.}
 

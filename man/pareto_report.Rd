@@ -12,11 +12,11 @@ pareto_report(object)
 \arguments{
 \item{object, x}{A rule from \code{\link[=selective_risk_control]{selective_risk_control()}}.}
 
-\item{...}{Graphical parameters.}
+\item{...}{See \code{\link[=plot.claimband_result]{plot.claimband_result()}}.}
 }
 \value{
 A data frame of \code{threshold}, \code{strict}, \code{lambda}, \code{acceptance}, \code{mean_loss} and
-\code{mean_size}. Where \code{strict}, only a confidence above the threshold is accepted.
+\code{mean_size}. Where \code{strict}, a confidence equal to the threshold is referred.
 }
 \description{
 The feasible rules of SCRC-I that no other beats, by falling acceptance. Choosing one afterwards

@@ -16,7 +16,8 @@
   given = NULL,
   side = "both",
   target = NULL,
-  ...
+  ...,
+  newdata = NULL
 )
 
 p_values(object, new_data, y = NULL, ...)
@@ -54,6 +55,8 @@ For several factors, a data frame of them.}
 not its average claim.}
 
 \item{...}{Must be empty.}
+
+\item{newdata}{Another name for \code{new_data}.}
 
 \item{y}{The outcomes, as a vector or column name; by default the model's own column. With
 \code{target = "total"}, the totals.}

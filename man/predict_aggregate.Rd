@@ -37,7 +37,7 @@ holder, if \code{by} is the model's \code{holder}.}
 }
 \value{
 A data frame with a row a group, named by it: \code{policies}, \code{expected}, \code{lower}, \code{upper}
-and \code{basis}.
+and \code{basis}. It \link[=plot.claimband_result]{plots}.
 }
 \description{
 The bounds of single policies do not add up. By default this range is approximate, for any mix of

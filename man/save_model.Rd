@@ -10,7 +10,7 @@ save_model(fit, path)
 load_model(path)
 }
 \arguments{
-\item{fit}{A fitted model, calibrated or not.}
+\item{fit}{A fitted model, calibrated or not; or a triage rule, a monitor or a backtest.}
 
 \item{path}{The file's name, by custom ending in \code{.claimband}.}
 }

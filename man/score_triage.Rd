@@ -14,10 +14,12 @@ score_triage(
   binary = NULL,
   gamma = alpha,
   weights = NULL,
-  seed = NULL
+  seed = NULL,
+  safer = "low",
+  score_name = NULL
 )
 
-\method{predict}{score_triage}(object, new_scores, weights = NULL, ...)
+\method{predict}{score_triage}(object, new_scores, weights = NULL, ..., newdata = NULL)
 }
 \arguments{
 \item{losses, scores}{Those of the calibration risks.}
@@ -42,9 +44,13 @@ among calibration risks, up to one factor. Exposure is not such a weight.}
 \item{seed}{The seed of the draws, as Python's \code{random_state}. By default one is taken from your
 random stream, and kept in \verb{$record}. Trying several seeds voids the guarantee.}
 
+\item{safer}{Which scores are the safe ones: \code{"low"} or \code{"high"}.}
+
+\item{score_name}{What the score is, for whoever loads the rule. See \code{\link[=save_model]{save_model()}}.}
+
 \item{object}{A rule from \code{score_triage()}.}
 
-\item{new_scores}{The scores of a batch of new risks.}
+\item{new_scores, newdata}{The scores of a batch of new risks.}
 
 \item{...}{Must be empty.}
 }
@@ -53,8 +59,11 @@ A rule. \code{predict()} returns a data frame of \code{accept}, \code{e_value} a
 }
 \description{
 Accepts risks so that an expected loss is at most \code{alpha} (arXiv:2603.24704). Losses are from 0
-to 1, and \strong{a lower score is safer}. The calibration risks must have played no part in making
-the score. Neither target bounds the expected loss of a risk given that it is accepted; for that,
+to 1, and by default \strong{a lower score is safer}. The calibration risks must have played no part
+in making the score.
+}
+\details{
+Neither target bounds the expected loss of a risk given that it is accepted; for that,
 see \code{\link[=selective_risk_control]{selective_risk_control()}}.
 }
 \examples{

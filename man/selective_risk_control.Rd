@@ -15,10 +15,12 @@ selective_risk_control(
   delta = 0.1,
   thresholds = 20,
   lambdas = NULL,
-  sizes = NULL
+  sizes = NULL,
+  safer = "high",
+  score_name = NULL
 )
 
-\method{predict}{selective_risk_control}(object, new_scores, ...)
+\method{predict}{selective_risk_control}(object, new_scores, ..., newdata = NULL)
 }
 \arguments{
 \item{losses}{One value a calibration risk, or a column for each of the rising \code{lambdas}, along
@@ -44,9 +46,13 @@ in advance. Write a lone confidence as \code{I(0.8)}.}
 \item{sizes}{The sizes of the prediction sets, shaped as \code{losses}, for \code{\link[=pareto_report]{pareto_report()}}. By
 default lambda stands for them.}
 
+\item{safer}{Which scores are the safe ones: \code{"low"} or \code{"high"}.}
+
+\item{score_name}{What the score is, for whoever loads the rule. See \code{\link[=save_model]{save_model()}}.}
+
 \item{object}{A rule from \code{selective_risk_control()}.}
 
-\item{new_scores}{The confidences of new risks.}
+\item{new_scores, newdata}{The confidences of new risks.}
 
 \item{...}{Must be empty.}
 }
@@ -57,8 +63,11 @@ A rule, whose \verb{$record} has the settings and the \code{threshold} and \code
 }
 \description{
 Bounds the expected loss of accepted risks, with a least acceptance rate (arXiv:2512.12844).
-Losses are from 0 to 1, and \strong{a higher confidence is accepted}. The calibration risks must have
-played no part in making the confidence score. An infeasible target gives a warning with the
+Losses are from 0 to 1, and by default \strong{a higher confidence is accepted}. The calibration risks
+must have played no part in making the confidence score.
+}
+\details{
+An infeasible target gives a warning with the
 nearest feasible one, and a rule that accepts nobody.
 }
 \examples{

@@ -35,7 +35,8 @@ predictors, as plain columns: \code{y ~ .}, \code{y ~ . - id} or \code{y ~ age +
 \item{exposure}{Time at risk: a column name or a vector. It is a log offset for a frequency GLM
 or Poisson gbm, and a predictor for every other stage.}
 
-\item{calibration}{Rows not in \code{data}, to calibrate on. Otherwise call \code{calibrate()} later.}
+\item{calibration}{Rows not in \code{data}, to calibrate on; or a share of \code{data}, such as 0.2, to
+set aside at random. Otherwise call \code{calibrate()} later.}
 
 \item{frequency, severity, spread}{Learners, such as \code{\link[=learner_ranger]{learner_ranger()}}, \code{\link[=learner_glm]{learner_glm()}},
 \code{\link[=learner_gbm]{learner_gbm()}} or \code{\link[=learner_custom]{learner_custom()}}, or models that are already fitted. The default is a

@@ -9,7 +9,7 @@ underwriting_summary(object, scores = NULL, losses = NULL, ...)
 \arguments{
 \item{object}{A rule from \code{\link[=selective_risk_control]{selective_risk_control()}} or \code{\link[=score_triage]{score_triage()}}.}
 
-\item{scores}{The risks' scores. For \code{\link[=selective_risk_control]{selective_risk_control()}}, by default those of calibration.}
+\item{scores}{The risks' scores. By default those of calibration.}
 
 \item{losses}{Their losses, if known.}
 

@@ -26,6 +26,15 @@ def check_alpha(alpha: object, name: str = "alpha", usual: float = 0.1) -> float
     return float(alpha)
 
 
+def warn_if_reversed(alpha: float) -> None:
+    """0.95 is far more often a coverage, typed in α's place, than a wish for 5% intervals."""
+    if alpha > 0.5:
+        warn(
+            f"alpha = {alpha:g} is the share allowed to go wrong. For {100 * alpha:g}% to go "
+            f"right, give alpha = {1 - alpha:g}."
+        )
+
+
 def conformal_rank(n: int, alpha: float) -> int:
     """⌈(1 − α)(n + 1)⌉, which exceeds n when n scores are too few for α."""
     return max(1, n + 1 - math.floor(check_alpha(alpha) * (n + 1) + _SLACK))

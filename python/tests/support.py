@@ -13,6 +13,7 @@ import pandas as pd
 import pytest
 
 from claimband.errors import MissingDependencyError
+from claimband.files import read_table
 from claimband.r import session
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -31,6 +32,10 @@ def shared(relative):
     if not folder.is_dir():
         unavailable(f"no shared data folder at {folder}; set CLAIMBAND_SHARED")
     return folder / relative
+
+
+def real_book(name):
+    return read_table(shared(f"data/casdatasets/{name}.rda"))
 
 
 _R_PRELUDE = r"""

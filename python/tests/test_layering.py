@@ -11,10 +11,20 @@ PACKAGE = ROOT / "python" / "claimband"
 LAYERS = [
     {"__init__", "__main__"},
     {"cli", "report", "reproduce", "r", "from_r", "scoring", "storage", "files"},
-    {"intervals", "triage", "evaluation", "later"},
+    {"intervals", "triage", "evaluation", "later", "validation"},
     {"learners", "distributions", "book"},
     {"schema", "calibration", "rstream"},
-    {"errors", "arrays", "cluster", "compiled", "guaranteed", "parallel", "_version"},
+    {
+        "errors",
+        "arrays",
+        "cluster",
+        "compiled",
+        "guaranteed",
+        "parallel",
+        "_version",
+        "displayed",
+        "templates",
+    },
 ]
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}
 

@@ -14,6 +14,7 @@ from claimband.cli.claims import claim_options, find_column, find_groups, read_c
 from claimband.cli.display import print_evaluation, print_json
 from claimband.cli.joining import Joining, joining_options, read_joined
 from claimband.cli.stages import stage_learners, stage_options
+from claimband.displayed import wrapped
 from claimband.errors import InputError
 from claimband.files import ReadOptions
 
@@ -134,6 +135,7 @@ def fit(
     if records and not learner:  # A claim model prints its own.
         click.echo(f"\nOn {records[0]['n']:,} held-out policies, at alpha = {alpha:g}:")
         print_evaluation(records)
+        click.echo("\n".join(["", *wrapped(figures.verdict)]))
     click.echo(f"Saved '{output}'.", err=True)
 
 

@@ -34,15 +34,17 @@ _TARIFF = ("frequency", "severity", "premium")
 @options.seed_option
 @options.json_option
 @click.option("--plot", type=options.FILE, help="Also draw the years, to this picture.")
+@click.option("-o", "--output", type=options.FILE, help="Also save the result, for a report.")
 @options.reading_options
 def backtest(
     file: Path, drop: tuple[str, ...], learner: str, per: str | None, seed: int, as_json: bool,
-    plot: Path | None, reading: files.ReadOptions, **flags: Any,
+    plot: Path | None, output: Path | None, reading: files.ReadOptions, **flags: Any,
 ) -> None:  # fmt: skip
     """Test a claim model, or a tariff's columns, on each year of FILE, given the years before."""
     from claimband.reproduce.plots import check_picture, save_picture
 
     options.check_destination(plot, file)
+    options.check_destination(output, file)
     if plot is not None:
         check_picture(plot)
     if flags["period"] is None:
@@ -59,6 +61,8 @@ def backtest(
     outcome = roles.pop("amount")
     flags |= roles
     result = cb.backtest(table, outcome, random_state=seed, **flags)
+    if output is not None:
+        result.save(output)
     if plot is not None:
         save_picture(result.plot(), plot)
     if as_json:
@@ -85,13 +89,10 @@ def monitor(
     """Check a FILE of later policies for a change. The exit status is 3 after an alarm."""
     import pandas as pd
 
-    from claimband.later.monitoring import Monitor
     from claimband.scoring.books import read_book
 
     options.check_destination(state, model_file, file)
-    previous = cb.load(state) if state.exists() else None
-    if not isinstance(previous, Monitor | None):
-        raise InputError(f"'{state}' is a model and not a monitor; choose another name.")
+    previous = options.load_model(state, "monitor") if state.exists() else None
     model, amount = (
         options.load_model(model_file),
         amount and find_column("--amount", amount, files.column_names(file, reading)),

@@ -144,10 +144,10 @@ def reading_options(command: Command) -> Command:
     return with_flags(collect, _READING)
 
 
-def load_model(path: Path) -> Any:
+def load_model(path: Path, kind: str = "model") -> Any:
     from claimband import storage
 
-    return storage.load_model(path)
+    return storage.load_model(path, kind)
 
 
 def check_destination(output: Path | None, *inputs: Path) -> None:

@@ -11,6 +11,7 @@ import claimband as cb
 from claimband import files
 from claimband.cli import options
 from claimband.cli.claims import find_column
+from claimband.displayed import wrapped
 from claimband.errors import InputError
 
 
@@ -20,47 +21,55 @@ from claimband.errors import InputError
 @click.option("--counts", metavar="COL", help="Column of claim counts.  [default: as at fit]")
 @click.option("--amount", metavar="COL", help="Column of total amounts.  [default: as at fit]")
 @click.option("--severity", metavar="COL", help="Column of average claims, instead of --amount.")
+@options.list_option("--by", "Columns to look at, besides the predictors.")
+@click.option("--backtest", type=options.FILE, help="Also show this file from backtest -o.")
+@click.option("--monitor", type=options.FILE, help="Also show this monitor's --state file.")
 @options.alpha_option
 @click.option("-o", "--output", required=True, type=options.FILE, help="The HTML page to write.")
 @options.reading_options
 def report(
     model_file: Path,
     file: Path,
+    by: tuple[str, ...],
+    backtest: Path | None,
+    monitor: Path | None,
     alpha: float,
     output: Path,
     reading: files.ReadOptions,
     **named: Any,
 ) -> None:
-    """Write a validation page on how a MODEL covers the claims in FILE.
+    """Judge a MODEL on the claims in FILE: print the verdict, and write a page of the figures.
 
     Given the very policies that `claimband fit` read, it uses only those that were held out.
     """
     import pandas as pd
 
     from claimband.intervals.holdout import held_out_part
-    from claimband.schema import as_vector
+    from claimband.report import check_page
     from claimband.schema.outcomes import derive_severity
     from claimband.scoring.books import read_book
 
-    options.check_destination(output, model_file, file)
-    model = options.load_model(model_file)
-    columns = _outcome_columns(model, named, files.column_names(file, reading))
-    expect: Any = dict.fromkeys(columns.values(), "number")
+    paths = {kind: p for kind, p in (("backtest", backtest), ("monitor", monitor)) if p}
+    options.check_destination(output, model_file, file, *paths.values())
+    check_page(output)
+    model, headers = options.load_model(model_file), files.column_names(file, reading)
+    later = {kind: options.load_model(path, kind) for kind, path in paths.items()}
+    columns = _outcome_columns(model, named, headers)
+    segments = [find_column("--by", name, headers) for name in by]
+    expect: Any = dict.fromkeys(segments, "any") | dict.fromkeys(columns.values(), "number")
     table = pd.concat(read_book(model, file, reading, **expect))
-    if "counts" in columns:
-        y = derive_severity(table, **columns)
-    else:
-        y = as_vector(columns["severity"], table, "y")
+    y = derive_severity(table, **columns) if "counts" in columns else columns["severity"]
     record = {path.name + label: options.file_hash(path) for path, label in
               ((model_file, " (model), SHA-256"), (file, " (data), SHA-256"))}  # fmt: skip
     record["Outcome"] = columns.get("severity") or "{amount} / {counts}".format(**columns)
-    if (unseen := held_out_part(model, table)) is not None:
-        record["Rows"] = f"The {len(unseen):,} of {len(table):,} that were held out at fit."
+    if held_out_part(model, table) is not None:
         click.echo("The model was fitted on this data; only its held-out rows are used.", err=True)
-        table, y = table.iloc[unseen], y[unseen]
-    findings = cb.validation_report(model, table, y, output, alpha, record=record)
-    under = int(findings.cells["under"].sum())
-    click.echo(f"Wrote '{output}': {under} of {len(findings.cells)} segments are under-covered.")
+    found = cb.validation_report(
+        model, table, y, output, alpha, by=segments, record=record, **later
+    )
+    click.echo("\n".join(wrapped(found.verdict)))
+    under, tested = found.cells["under"].sum(), found.cells["p_value"].notna().sum()
+    click.echo(f"Wrote '{output}': {under} of {tested} segments are under-covered.")
 
 
 def _outcome_columns(model: Any, named: dict[str, Any], headers: list[str]) -> dict[str, str]:

@@ -19,19 +19,27 @@ from claimband.scoring.books import read_book
 
 
 class Scorer:
-    """Takes each risk's score from a column, or from a saved model's upper bound."""
+    """Takes each risk's score from a column, or from a saved model."""
 
     def __init__(self, model: Path | None, reading: files.ReadOptions, flags: dict[str, Any]):
         if (model is None) == (flags["score"] is None):
             raise InputError("Give either --score (a column) or --model (a saved model).")
         if model is not None and flags["higher_is_safer"]:
-            raise InputError("--higher-is-safer is for --score: a higher bound is less safe.")
+            raise InputError(
+                "--higher-is-safer is for --score: a model's higher score is less safe."
+            )
+        if model is None and flags["score_by"]:
+            raise InputError("--score-by is for --model.")
+        if flags["score_by"] == "exceedance" and flags["above"] is None:
+            raise InputError("--score-by exceedance needs --above, the amount to be exceeded.")
         if flags["above"] is not None and flags["cap"] is not None:
             raise InputError("Give --above or --cap, not both.")
         if not math.isfinite(flags["above"] or flags["cap"] or 0):
             raise InputError("--above and --cap must be finite.")
         self._model: Any = None if model is None else options.load_model(model)
         self._reading, self._flags = reading, flags
+        self.name = f"the column '{flags['score']}'" if model is None else self._name(model)
+        """What the score is, in words that tell it from any other."""
 
     def read(self, path: Path, loss: str | None = None) -> pd.DataFrame:
         """The ``score`` and any ``weight`` of each row and, for calibration, its ``loss``."""
@@ -60,9 +68,26 @@ class Scorer:
     def _roles(self, chunk: pd.DataFrame, columns: dict[str, str]) -> pd.DataFrame:
         found = pd.DataFrame({role: chunk[name] for role, name in columns.items()}, chunk.index)
         if self._model is not None:
-            intervals = self._model.predict_interval(chunk, self._flags["interval_alpha"])
-            found["score"] = intervals["upper"]
+            found["score"] = self._score(chunk)
         return found
+
+    def _score(self, chunk: pd.DataFrame) -> Any:
+        flags = self._flags
+        if flags["score_by"] in (None, "upper"):
+            return self._model.predict_interval(chunk, flags["interval_alpha"])["upper"]
+        claims = self._model.predict_distribution(chunk)
+        if flags["score_by"] == "exceedance":
+            return claims.exceedance(flags["above"])
+        return claims.layer_cost(0, flags["cap"] or math.inf)
+
+    def _name(self, model: Path) -> str:
+        flags = self._flags
+        what = f"upper bound at alpha = {flags['interval_alpha']:g}"
+        if flags["score_by"] == "exceedance":
+            what = f"chance of an amount above {flags['above']:.15g}"
+        elif flags["score_by"] == "expected":
+            what = "expected loss" + (f" up to {flags['cap']:.15g}" if flags["cap"] else "")
+        return f"the model's {what} (SHA-256 {options.file_hash(model)[:12]})"
 
 
 def losses_of(column: pd.Series, flags: dict[str, Any]) -> pd.Series:

@@ -4,39 +4,48 @@ from __future__ import annotations
 
 import json
 import math
-import textwrap
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+from click.core import ParameterSource
 
 import claimband as cb
 from claimband import files
 from claimband.cli import options
 from claimband.cli.display import percent
+from claimband.displayed import wrapped
 from claimband.errors import InputError, collected_warnings, warn
-from claimband.files.atomic import reported
+from claimband.files.atomic import reported, whole_files
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from claimband.cli.risks import Scorer
+
 _POSITIVE = click.FloatRange(0, min_open=True)
 _SCRC_ONLY, _SCORE_ONLY = ("min_acceptance", "delta", "rule"), ("boosting", "seed", "weight")
+_OF_THE_RULE = ("loss", "alpha", "method", "higher_is_safer", *_SCRC_ONLY, "boosting", "seed")
 
 
 @click.command()
 @click.argument("calibration", type=options.FILE)
 @click.argument("book", type=options.FILE)
-@click.option("--loss", required=True, metavar="COL",
+@click.option("--loss", metavar="COL",
               help="Calibration column: a loss from 0 to 1, or else an amount.")  # fmt: skip
 @click.option("--above", type=click.FloatRange(0), metavar="X", help="Loss 1 if the amount is > X.")
 @click.option("--cap", type=_POSITIVE, metavar="X", help="The loss is min(amount, X) / X.")
 @click.option("--score", metavar="COL", help="Column of both files; lower is safer.")
 @click.option("--higher-is-safer", is_flag=True, help="Reverse the sense of --score.")
-@click.option("--model", type=options.FILE, help="Score by this model's upper bound instead.")
-@click.option("--interval-alpha", type=options.PROBABILITY, default=0.1, help="For that bound.")
-@click.option("--alpha", type=options.PROBABILITY, required=True, help="Most expected loss.")
+@click.option("--model", type=options.FILE, help="Score by this saved model instead.")
+@click.option("--score-by", type=click.Choice(["upper", "expected", "exceedance"]),
+              help="The model's upper bound or, from a claim model, the expected loss or the "
+                   "chance of an amount --above X.  [default: upper]")  # fmt: skip
+@click.option(
+    "--interval-alpha", type=options.PROBABILITY, default=0.1, help="For the upper bound."
+)
+@click.option("--alpha", type=options.PROBABILITY, help="Most expected loss.")
 @click.option("--method", type=click.Choice(["scrc", "sdr", "mdr"]), default="scrc",
               help="Bound the loss of an accepted risk, of a batch, or per offer.")  # fmt: skip
 @click.option("--min-acceptance", type=click.FloatRange(0, 1, min_open=True),
@@ -51,45 +60,41 @@ _SCRC_ONLY, _SCORE_ONLY = ("min_acceptance", "delta", "rule"), ("boosting", "see
 @click.option("--weight", metavar="COL", help="sdr, mdr: column of covariate-shift weights.")
 @click.option("-o", "--output", required=True, type=options.FILE, help="The decisions to write.")
 @click.option("--audit", type=options.FILE, help="The record.  [default: OUTPUT.audit.json]")
+@click.option("--save-rule", type=options.FILE, help="Also save the rule, to use as CALIBRATION.")
 @options.reading_options
 def triage(
-    calibration: Path,
-    book: Path,
-    output: Path,
-    audit: Path | None,
-    reading: files.ReadOptions,
-    **flags: Any,
-) -> None:
-    """Accept or refer each risk of a new BOOK, by a rule learned from a CALIBRATION file."""
-    from claimband.cli.risks import Scorer, losses_of
-    from claimband.storage.archive import versions
+    calibration: Path, book: Path, output: Path, audit: Path | None, save_rule: Path | None,
+    reading: files.ReadOptions, **flags: Any,
+) -> None:  # fmt: skip
+    """Accept or refer each risk of a new BOOK, by a rule learned from a CALIBRATION file.
+
+    CALIBRATION may instead be a saved rule, named *.claimband, which needs no --loss or --alpha.
+    """
+    from claimband import storage
+    from claimband.cli.risks import Scorer
+    from claimband.files.writer import write_in_place_of
+    from claimband.triage.base import loss_lines
 
     inputs = {"calibration": calibration, "book": book, "model": flags.pop("model")}
     inputs = {role: path for role, path in inputs.items() if path is not None}
     audit = audit or output.with_name(f"{output.name}.audit.json")
-    for destination in (output, audit):
+    written = [*([save_rule] if save_rule else []), audit, output]
+    for destination in written:
         options.check_destination(destination, *inputs.values())
-    if audit.resolve() == output.resolve():
-        raise InputError("--audit and -o must name different files.")
+    if len({path.resolve() for path in written}) < len(written):
+        raise InputError("--audit, --save-rule and -o must name different files.")
     files.check_output(output)
-    rule, scorer = _rule(flags), Scorer(inputs.get("model"), reading, flags)
-
-    # SCRC takes a confidence, and SCoRE a risk score.
-    sign = -1 if (flags["method"] == "scrc") != flags["higher_is_safer"] else 1
+    scorer = Scorer(inputs.get("model"), reading, flags)
     with collected_warnings() as cautions:
-        past, new = scorer.read(calibration, flags["loss"]), scorer.read(book)
+        saved = calibration.suffix == ".claimband"
+        rule = (_saved if saved else _learned)(calibration, scorer, flags)
+        new = scorer.read(book)
         hashes = {role: options.file_hash(path) for role, path in inputs.items()}
         if hashes["book"] == hashes["calibration"]:
             warn("The book is the calibration file, so the guarantee does not apply to it.")
-        weights = [[rows["weight"]] if flags["weight"] else [] for rows in (past, new)]
-        known, offered = (sign * rows["score"].rename(flags["score"]) for rows in (past, new))
-        rule.calibrate(losses_of(past["loss"].rename(flags["loss"]), flags), known, *weights[0])
-        decided = rule.decide(offered, *weights[1])
+        decided = rule.decide(new["score"].rename(flags["score"]), *_weights(new))
     for caution in cautions:
         warn(caution)
-    found = dict(rule.record_)
-    if "threshold" in found:
-        found["threshold"] = sign * found["threshold"] + 0.0  # In the score's own sense.
     accept = decided.pop("accept")
     decided.insert(0, "decision", accept.map({True: "accept", False: "refer"}))
     if "model" in inputs:
@@ -98,36 +103,76 @@ def triage(
     record = {
         "method": type(rule).__name__,
         "guarantee": rule.guarantee(),
-        "flags": {name: value for name, value in flags.items() if value is not None},
-        "rule": found,
+        "flags": _used(flags, saved),
+        "rule": rule.record_,
         "warnings": cautions,
-        "accepts": _in_words(found, sign),
+        "accepts": _in_words(rule.record_),
+        "calibration_risks": rule.summary_.to_dict("index"),
         "risks": len(accept),
         "accepted": int(accept.sum()),
-        "least_safe_score_accepted": _least_safe(new["score"][accept], flags["higher_is_safer"]),
+        "least_safe_score_accepted": _least_safe(new["score"][accept], rule.record_["safer"]),
         "files": {r: {"name": p.name, "sha256": hashes[r]} for r, p in inputs.items()},
         "reading": {name: value for name, value in vars(reading).items() if value},
-        "versions": versions(),
+        "versions": storage.archive.versions(),
     }
-    with files.whole_file(audit) as partial, reported(audit):
-        files.write_chunks(_beside_book(book, reading, decided), output)
-        record["files"]["decisions"] = {"name": output.name, "sha256": options.file_hash(output)}
-        partial.write_text(json.dumps(_finite(record), indent=2) + "\n", encoding="utf-8")
-    click.echo("\n".join(textwrap.fill(line, 88) for line in rule.guarantee().splitlines()))
+    with whole_files(*written) as (*kept, audited, decisions):
+        for partial in kept:
+            rule.save(partial)
+        write_in_place_of(_beside_book(book, reading, decided), decisions, output)
+        with reported(audit):
+            made = {"name": output.name, "sha256": options.file_hash(decisions)}
+            record["files"]["decisions"] = made
+            audited.write_text(json.dumps(_finite(record), indent=2) + "\n", encoding="utf-8")
+    click.echo("\n".join(wrapped(rule.guarantee().splitlines())))
     click.echo(f"\nAccepts: {record['accepts']}")
+    click.echo("\n".join(f"{line.capitalize()}." for line in loss_lines(rule.summary_)))
     click.echo(f"Accepted {accept.sum():,} of {len(accept):,} risks ({percent(accept.mean())}).")
     click.echo(f"Wrote '{output}' and '{audit}'.", err=True)
 
 
+def _learned(calibration: Path, scorer: Scorer, flags: dict[str, Any]) -> Any:
+    from claimband.cli.risks import losses_of
+
+    for name in (name for name in ("loss", "alpha") if flags[name] is None):
+        raise InputError(f"Missing option '--{name}'.")
+    rule, past = _rule(flags), scorer.read(calibration, flags["loss"])
+    losses = losses_of(past["loss"].rename(flags["loss"]), flags)
+    scores = past["score"].rename(flags["score"])
+    return rule.calibrate(losses, scores, *_weights(past), score_name=scorer.name)
+
+
+def _saved(path: Path, scorer: Scorer, flags: dict[str, Any]) -> Any:
+    source = click.get_current_context().get_parameter_source
+    for name in (name for name in _OF_THE_RULE if source(name) != ParameterSource.DEFAULT):
+        raise InputError(f"--{name.replace('_', '-')} does not apply to a saved rule.")
+    rule = options.load_model(path, "rule")
+    if flags["weight"] and "weighted" not in rule.record_:
+        raise InputError("--weight does not apply to this rule.")
+    if (named := rule.record_["score"]) not in (None, scorer.name):
+        if named.startswith(("the column '", "the model's ")):
+            raise InputError(f"The rule's score is {named}, but these flags give {scorer.name}.")
+        warn(f"The rule's score is '{named}'. Check that {scorer.name} is the same.")
+    return rule
+
+
+def _weights(rows: pd.DataFrame) -> list[pd.Series]:
+    return [rows["weight"]] if "weight" in rows else []
+
+
+def _used(flags: dict[str, Any], saved: bool) -> dict[str, Any]:
+    return {k: v for k, v in flags.items() if v is not None and not (saved and k in _OF_THE_RULE)}
+
+
 def _rule(flags: dict[str, Any]) -> Any:
     scrc = flags["method"] == "scrc"
+    safer: Any = "high" if flags["higher_is_safer"] else "low"
     for name in _SCORE_ONLY if scrc else _SCRC_ONLY:
         if flags[name] is not None:
             flag = name.replace("_", "-")
             raise InputError(f"--{flag} does not apply to --method {flags['method']}.")
     if scrc:
         given = {name: flags[name] for name in _SCRC_ONLY if flags[name] is not None}
-        return cb.SelectiveRiskControl(flags["alpha"], **given)
+        return cb.SelectiveRiskControl(flags["alpha"], safer=safer, **given)
     boosting: Any = None if flags["boosting"] == "none" else flags["boosting"] or "auto"
     binary = True if flags["above"] is not None else False if flags["cap"] else None
     return cb.SCoRE(
@@ -136,24 +181,27 @@ def _rule(flags: dict[str, Any]) -> Any:
         boosting=boosting,
         binary=binary,
         random_state=flags["seed"],
+        safer=safer,
     )
 
 
-def _in_words(record: dict[str, Any], sign: int) -> str:
+def _in_words(record: dict[str, Any]) -> str:
     if "feasible" not in record:
-        return "by e-value"
+        return f"{record['safer']} scores, by e-value"
     if not record["feasible"]:
         return "nobody"
-    relation = (">" if sign > 0 else "<") + ("" if record["strict"] else "=")
+    relation = (">" if record["safer"] == "high" else "<") + ("" if record["strict"] else "=")
     return f"score {relation} {record['threshold']!r}"
 
 
-def _least_safe(scores: pd.Series, higher_is_safer: bool) -> float | None:
-    return float(scores.min() if higher_is_safer else scores.max()) if len(scores) else None
+def _least_safe(scores: pd.Series, safer: str) -> float | None:
+    return float(scores.min() if safer == "high" else scores.max()) if len(scores) else None
 
 
 def _finite(value: Any) -> Any:
-    """JSON has no infinity, so that becomes text."""
+    """JSON has no infinity, so that becomes text, and no NaN, which becomes null."""
+    if isinstance(value, float) and math.isnan(value):
+        return None
     if isinstance(value, dict):
         return {name: _finite(inner) for name, inner in value.items()}
     return str(value) if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,6 +1,6 @@
 """Measure intervals and predictions against what happened.
 
-The plots are in `claimband.evaluation.plots`, the only module here that imports matplotlib.
+The plots are in `plots` and `result_plots`, so that nothing else here imports matplotlib.
 """
 
 from claimband.evaluation.adequacy import dpit_residuals, interval_coverage

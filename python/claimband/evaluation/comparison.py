@@ -15,6 +15,7 @@ import pandas as pd
 
 from claimband import evaluation
 from claimband.arrays import Floats, Ints
+from claimband.displayed import Displayed
 from claimband.distributions import COUNTS, Predictive
 from claimband.errors import (
     ClaimbandError,
@@ -49,7 +50,7 @@ _SET_BY_COMPARE = {"algorithm", "distribution", "power", "random_state", "n_jobs
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Comparison:
+class Comparison(Displayed):
     """What `compare` found.
 
     Attributes

@@ -1,4 +1,4 @@
-"""Plots of models. Each draws on `ax`, or on a new figure, and returns the Axes."""
+"""Plots that compare models. Each draws on `ax`, or on a new figure, and returns the Axes."""
 
 from __future__ import annotations
 
@@ -8,10 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import StrMethodFormatter
 
-from claimband.arrays import Floats
 from claimband.distributions import Predictive
 from claimband.errors import InputError, check_choice
 from claimband.evaluation.adequacy import dpit_residuals
@@ -22,10 +19,10 @@ from claimband.evaluation.reliability import calibration_curve
 from claimband.schema import Vector
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart; then again, with dashes.
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _DASHES = ("-", "--", ":", "-.")
 _MARKERS = "os^D"
-_GUIDE: dict[str, Any] = {"color": "0.6", "linewidth": 0.8, "zorder": 1}
+GUIDE: dict[str, Any] = {"color": "0.6", "linewidth": 0.8, "zorder": 1}
 _MOST_CURVES = 100
 
 
@@ -42,9 +39,9 @@ def plot_calibration(
     curves = {name: calibration_curve(y, values, exposure, bins) for name, values in means.items()}
     ax = open_axes(ax)
     for i, (name, curve) in enumerate(curves.items()):
-        ax.plot(curve["predicted"], curve["observed"], label=name, **_style(i, marked=True))
+        ax.plot(curve["predicted"], curve["observed"], label=name, **style(i, marked=True))
     low = min(curve["predicted"].min() for curve in curves.values())
-    ax.axline((low, low), slope=1, **_GUIDE)
+    ax.axline((low, low), slope=1, **GUIDE)
     unit = "mean" if exposure is None else "rate"
     return finish(ax, "Calibration", f"Predicted {unit}", f"Observed {unit}")
 
@@ -65,7 +62,7 @@ def plot_murphy(
         scores, label = scores.sub(scores[base], axis="index"), f"Score less that of {base}"
     ax = open_axes(ax)
     for i, name in enumerate(scores):
-        ax.plot(scores.index, scores[name], label=name, **_style(i))
+        ax.plot(scores.index, scores[name], label=name, **style(i))
     if thresholds is None and len(scores) > 10:
         # A few extreme predictions would squeeze all the rest against the axis.
         ax.set_xlim(scores.index[0], scores.index[-2])
@@ -85,8 +82,8 @@ def plot_lorenz(
     ax = open_axes(ax)
     for i, (name, curve) in enumerate(curves.items()):
         if name != base:
-            ax.plot(*curve, label=f"{name} ({gini_index(*curve):.1%})", **_style(i))
-    ax.plot([0, 1], [0, 1], **_GUIDE)
+            ax.plot(*curve, label=f"{name} ({gini_index(*curve):.1%})", **style(i))
+    ax.plot([0, 1], [0, 1], **GUIDE)
     share = "Share of rows" if base is None else f"Share of {base} premium"
     return finish(ax, "Ordered Lorenz curves (Gini index)", share, "Share of losses")
 
@@ -102,8 +99,8 @@ def plot_dpit(
     levels = np.linspace(0, 1, 201)[1:-1]
     ax = open_axes(ax)
     for i, (name, values) in enumerate(residuals.items()):
-        ax.plot(levels, np.quantile(values, levels) - levels, label=name, **_style(i))
-    ax.axhline(0, **_GUIDE)
+        ax.plot(levels, np.quantile(values, levels) - levels, label=name, **style(i))
+    ax.axhline(0, **GUIDE)
     return finish(ax, "DPIT residuals", "Uniform quantile", "Residual quantile less uniform")
 
 
@@ -130,97 +127,41 @@ def plot_partial_dependence(
         shown = curves.to_numpy()[:: -(-len(curves) // _MOST_CURVES), order]
         ax.plot(x, shown.T, color="0.5", alpha=0.25, linewidth=0.6)
     for i, (name, curve) in enumerate(named.items()):
-        style = _style(i, marked=factor)
+        look = style(i, marked=factor)
         if factor:
             # Levels have nothing between them: no line, and the models side by side.
-            style |= {"linestyle": "none", "markersize": 6}
+            look |= {"linestyle": "none", "markersize": 6}
         where = x + 0.6 * ((i + 0.5) / len(named) - 0.5) if factor else x
-        ax.plot(where, curve.to_numpy()[order], label=name, **style)
+        ax.plot(where, curve.to_numpy()[order], label=name, **look)
     if factor:
-        ax.set_xticks(x, [str(level) for level in grid], rotation=90 if len(grid) > 8 else 0)
+        ax.set_xticks(
+            x, [str(level) for level in grid], rotation=90 * (len(grid) > 8), parse_math=False
+        )
     return finish(ax, "Partial dependence", str(grid.name), "Prediction")
 
 
-def plot_intervals(
-    intervals: pd.DataFrame, y: Floats | None = None, *, ax: Axes | None = None
-) -> Axes:
-    """Each policy's interval as a bar, and any outcome as a dot; a cross if it is outside."""
-    ax = open_axes(ax)
-    draw_intervals(ax, intervals, y)
-    return finish(ax, f"{100 * (1 - intervals.attrs['alpha']):g}% intervals", "Policy", "Outcome")
-
-
-def plot_exceedance(
-    x: Floats, chance: Floats, marks: Mapping[str, float], note: str, *, ax: Axes | None = None
-) -> Axes:
-    """The chance of a total above each amount, with a line at each of the `marks`."""
-    ax = open_axes(ax)
-    ax.plot(x, 100 * chance, **_style(0))
-    for i, (name, amount) in enumerate(marks.items(), 1):
-        ax.axvline(amount, label=f"{name}: {amount:,.0f}", color=_COLOURS[i], linestyle="--")
-    ax.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
-    ax.locator_params("x", nbins=5)
-    return finish(ax, "Distribution of the total", f"Total\n{note}", "Chance of a larger total (%)")
-
-
-def plot_backtest(periods: pd.DataFrame, alpha: float) -> Figure:
-    """Each year's total in its range, actual over expected, and coverage."""
-    from matplotlib import pyplot
-
-    figure, (totals, ratios, covered) = pyplot.subplots(
-        3, sharex=True, figsize=(8, 8), layout="constrained"
-    )
-    years = periods.index.to_numpy()
-    draw_intervals(totals, periods, periods["actual"].to_numpy(), years)
-    panels = {
-        ratios: (1, {"claimants": periods["frequency_ratio"], "amount": periods["amount_ratio"]}),
-        covered: (100 * (1 - alpha), {"all policies": 100 * periods["coverage"],
-                                      "given a claim": 100 * periods["claimant_coverage"]}),
-    }  # fmt: skip
-    for ax, (target, curves) in panels.items():
-        ax.axhline(target, **_GUIDE)
-        for i, (name, values) in enumerate(curves.items()):
-            ax.plot(years, values, label=name, **_style(i, marked=True))
-    covered.set(xticks=years, xlim=(years[0] - 0.5, years[-1] + 0.5))
-    finish(totals, f"The total and its {100 * (1 - alpha):g}% range", "", "Amount")
-    finish(ratios, "Actual over expected", "", "Ratio")
-    finish(covered, "Policies inside their intervals", "Year", "Per cent")
-    return figure
-
-
-def draw_intervals(ax: Axes, intervals: pd.DataFrame, y: Floats | None, at: Any = None) -> None:
-    lower, upper = intervals["lower"].to_numpy(), intervals["upper"].to_numpy()
-    policy, heights = (
-        np.arange(1, len(lower) + 1) if at is None else at,
-        np.r_[upper, [] if y is None else y],
-    )
-    top = 1.1 * heights[np.isfinite(heights)].max(initial=1.0)  # Where an infinite bar ends.
-    ax.vlines(policy, lower, np.minimum(upper, top), color="#9ecae1", linewidth=6, label="interval")
-    if y is not None:
-        hit = (lower <= y) & (y <= upper)
-        ax.plot(policy[hit], y[hit], "o", color="#08306b", markersize=4, label="outcome inside")
-        ax.plot(policy[~hit], y[~hit], "X", color="#cb181d", label="outcome outside")
-    if top > 100:
-        ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
-
-
-def open_axes(ax: Axes | None) -> Axes:
+def open_axes(ax: Axes | None, height: float = 4.8) -> Axes:
     if ax is not None:
         return ax
     from matplotlib import pyplot  # Chooses a backend, which a caller with Axes has no need of.
 
-    return pyplot.subplots(figsize=(8, 4.8), layout="constrained")[1]
+    return pyplot.subplots(figsize=(8, height), layout="constrained")[1]
 
 
-def _style(i: int, marked: bool = False) -> dict[str, Any]:
-    lap, colour = divmod(i, len(_COLOURS))
-    style = {"color": _COLOURS[colour], "linestyle": _DASHES[lap % len(_DASHES)], "linewidth": 1.3}
-    return style | ({"marker": _MARKERS[lap % len(_MARKERS)], "markersize": 3.5} if marked else {})
+def style(i: int, marked: bool = False) -> dict[str, Any]:
+    lap, colour = divmod(i, len(COLOURS))
+    look = {"color": COLOURS[colour], "linestyle": _DASHES[lap % len(_DASHES)], "linewidth": 1.3}
+    return look | ({"marker": _MARKERS[lap % len(_MARKERS)], "markersize": 3.5} if marked else {})
 
 
 def finish(ax: Axes, title: str, x_label: str, y_label: str) -> Axes:
-    ax.set(title=title, xlabel=x_label, ylabel=y_label)
+    # Names come from users' tables, where a dollar sign is not the start of a formula.
+    ax.set_title(title, parse_math=False)
+    ax.set_xlabel(x_label, parse_math=False)
+    ax.set_ylabel(y_label, parse_math=False)
     ax.spines[["top", "right"]].set_visible(False)
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
+        key = ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
+        for text in key.get_texts():
+            text.set_parse_math(False)
     return ax

@@ -1,13 +1,11 @@
-"""Coverage by segment, with under-covered segments marked."""
+"""Divide policies into labelled segments."""
 
 from __future__ import annotations
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from claimband.arrays import Floats, Mask
-from claimband.evaluation.intervals import binomial_interval
 from claimband.schema.encoder import MISSING_LABEL, factorize, holds_dates, holds_numbers
 from claimband.schema.tables import as_numbers
 
@@ -55,38 +53,3 @@ def segments_of(column: pd.Series, as_factor: bool = False) -> dict[str, Mask]:
         if rest.any()
         else found
     )
-
-
-def holm(p_values: Floats, level: float) -> Mask:
-    """Holm's (1979) rejections: the chance of any false one is at most `level`."""
-    order = np.argsort(p_values, kind="stable")
-    passes = p_values[order] <= level / np.arange(len(order), 0, -1)
-    rejected = np.zeros(len(order), dtype=bool)
-    rejected[order] = np.logical_and.accumulate(passes)
-    return rejected
-
-
-def coverage_cells(cells: dict[tuple[str, str], tuple[Mask, Floats]], alpha: float) -> pd.DataFrame:
-    """A row for each (section, label), from whether its outcomes were covered, and the widths.
-
-    ``under`` marks coverage below 1 − α by one-sided binomial tests, at 5% over all the cells.
-    """
-    rows = []
-    for (section, label), (covered, widths) in cells.items():
-        hits, n = int(covered.sum()), len(covered)
-        low, high = binomial_interval(hits, n, 0.95)
-        rows.append(
-            (
-                section,
-                label,
-                n,
-                hits / n,
-                low,
-                high,
-                widths.mean(),
-                special.bdtr(hits, n, 1 - alpha),
-            )
-        )
-    names = ["section", "label", "n", "coverage", "low", "high", "mean_width", "p_value"]
-    table = pd.DataFrame(rows, columns=names)
-    return table.assign(under=holm(table["p_value"].to_numpy(), 0.05))

@@ -6,7 +6,7 @@ import os
 import secrets
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from claimband.errors import InputError
@@ -41,18 +41,47 @@ def whole_file(path: PathLike) -> Iterator[Path]:
 
     The temporary name keeps the extension, for libraries that choose a format by it.
     """
-    target = check_target(path)
-    partial = target.with_name(f".partial-{secrets.token_hex(6)}{target.suffix}")
-    try:
-        with reported(path):
-            partial.touch(exist_ok=False)
-            if target.exists():
-                shutil.copymode(target, partial)
+    with whole_files(path) as (partial,):
         yield partial
-        with reported(path):
-            partial.replace(target)
+
+
+@contextmanager
+def whole_files(*paths: PathLike) -> Iterator[list[Path]]:
+    """The same for files that must appear together. If one cannot, the old ones are put back.
+
+    Old files go last to first and new ones come first to last, so even a power cut never leaves a
+    file without those before it.
+    """
+    targets = [check_target(path) for path in paths]
+    partials, olds = ([_beside(target) for target in targets] for _ in range(2))
+    moves = list(zip(paths, partials, targets, strict=True))
+    try:
+        for path, partial, target in moves:
+            with reported(path):
+                partial.touch(exist_ok=False)
+                if target.exists():
+                    shutil.copymode(target, partial)
+        yield partials
+        aside = zip(paths, targets, olds, strict=True)
+        _move_all([each for each in aside if len(paths) > 1 and each[1].exists()][::-1] + moves)
+        for old in olds:
+            old.unlink(missing_ok=True)
     finally:
-        partial.unlink(missing_ok=True)
+        for partial in partials:
+            partial.unlink(missing_ok=True)
+
+
+def _beside(target: Path) -> Path:
+    return target.with_name(f".partial-{secrets.token_hex(6)}{target.suffix}")
+
+
+def _move_all(moves: list[tuple[PathLike, Path, Path]]) -> None:
+    with ExitStack() as undo:
+        for path, source, destination in moves:
+            with reported(path):
+                source.replace(destination)
+            undo.callback(destination.replace, source)
+        undo.pop_all()
 
 
 @contextmanager

@@ -38,9 +38,15 @@ def write_chunks(frames: Iterable[pd.DataFrame], path: PathLike | None) -> None:
     if path is None:
         _print(_delimited(_tables(frames), ","))
         return
-    extension = _extension(path)
-    with whole_file(path) as partial, reported(path):
-        _write(_tables(frames), partial, extension)
+    _extension(path)
+    with whole_file(path) as partial:
+        write_in_place_of(frames, partial, path)
+
+
+def write_in_place_of(frames: Iterable[pd.DataFrame], partial: Path, path: PathLike) -> None:
+    """Write the table that `path` names to `partial`, which the caller then moves there."""
+    with reported(path):
+        _write(_tables(frames), partial, _extension(path))
 
 
 def _extension(path: PathLike) -> str:

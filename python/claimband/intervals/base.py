@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from claimband.arrays import Floats
-from claimband.calibration import check_alpha
+from claimband.calibration import check_alpha, warn_if_reversed
 from claimband.errors import InputError
 from claimband.guaranteed import Guaranteed
 from claimband.schema import Table, Vector, as_frame, as_vector
@@ -34,13 +34,15 @@ class IntervalModel(Guaranteed):
         ax: Axes | None = None, **question: Any,
     ) -> Axes:  # fmt: skip
         """Draw the first `n` intervals and any outcomes. Takes ``predict_interval``'s options."""
-        from claimband.evaluation.plots import plot_intervals
+        from claimband.evaluation.result_plots import plot_intervals
 
-        intervals = self.predict_interval(X, check_alpha(alpha), **question)[:n]
-        outcomes = (
-            self.outcomes(X, y) if y is not None or question.get("target") != "total" else None
-        )
-        return plot_intervals(intervals, None if outcomes is None else outcomes[:n], ax=ax)
+        intervals = self.predict_interval(X, check_alpha(alpha), **question)
+        known = y is not None or question.get("target") != "total"
+        if (outcomes := self.outcomes(X, y) if known else None) is None:
+            return plot_intervals(intervals[:n], ax=ax)
+        if question.get("given"):  # Such an interval says nothing of a policy with no claim.
+            intervals, outcomes = intervals[outcomes > 0], outcomes[outcomes > 0]
+        return plot_intervals(intervals[:n], outcomes[:n], ax=ax)
 
     def outcomes(self, X: Table, y: Vector = None) -> Floats | None:
         """What these rows' intervals are for: `y`, or else the model's own columns, if there."""
@@ -65,12 +67,15 @@ def tabulate(
     bounds: Callable[[float], tuple[Floats, Floats]],
     alpha: Levels,
     index: pd.Index,
+    **made_by: Any,
 ) -> pd.DataFrame:
-    """The result of ``predict_interval``. For one α it remembers it, for `evaluate`."""
+    """The result of ``predict_interval``. It remembers how it was made, for `evaluate`."""
     levels, columns = read_levels(alpha), {"prediction": prediction}
     for level in levels:
+        warn_if_reversed(level)
         suffix = f"_{level:g}" if np.ndim(alpha) else ""
         columns[f"lower{suffix}"], columns[f"upper{suffix}"] = bounds(level)
     table = pd.DataFrame(columns, index=index)
     table.attrs = {} if np.ndim(alpha) else {"alpha": levels[0]}
+    table.attrs |= {"made_by": made_by} if made_by else {}
     return table

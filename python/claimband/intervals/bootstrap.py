@@ -112,7 +112,9 @@ class GammaBootstrap(IntervalModel):
         ]
         ends = mean * np.concatenate(pieces, axis=1)
         pairs = dict(zip(alphas, zip(ends[::2], ends[1::2], strict=True), strict=True))
-        return tabulate(mean, pairs.__getitem__, alpha, policies.index)
+        return tabulate(
+            mean, pairs.__getitem__, alpha, policies.index, shape="central", two_stage=True
+        )
 
     def summary(self) -> pd.DataFrame:
         """The gamma GLM's coefficients, and the standard errors that the draws follow."""

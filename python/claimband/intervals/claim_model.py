@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any, Literal
 
 from claimband.errors import InputError, check_whole
+from claimband.evaluation.intervals import with_verdict
 from claimband.intervals.core.periods import Trend
 from claimband.intervals.holdout import fit_and_test
 from claimband.intervals.hurdle import HurdleConformal
@@ -92,11 +93,10 @@ def of_totals(
     if not isinstance(y, str) or not isinstance(exposure, str | None):
         raise InputError("y and exposure must be names of columns; add them to the table.")
     seed = check_whole("random_state", seed, 1 - 2**31, 2**31 - 1)
-    baseline = "central" if model.shape == "central" else "upper"
-    figures = fit_and_test(model, X, y, exposure=exposure, seed=seed, baseline=baseline, **options)
+    figures: Any = fit_and_test(model, X, y, exposure=exposure, seed=seed, **options)
     if figures is not None:
-        totals, figures.attrs = {str(k): v for k, v in figures.attrs.items()}, {}
-        figures = figures.assign(alpha=options["alpha"], **totals)
+        totals = {name: figures.attrs[name] for name in ("alpha", "actual", "expected")}
+        figures = with_verdict(figures.assign(**totals), figures.verdict, alpha=totals["alpha"])
     state = model.state
     assert state is not None
     model.state = replace(state, outcome=replace(state.outcome, total=True), held_out=figures)

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from claimband.arrays import Ints
+from claimband.arrays import Floats, Ints
 from claimband.errors import InputError, check_positive, collected_warnings, listing
-from claimband.evaluation.intervals import evaluate
+from claimband.evaluation.intervals import Evaluation, with_verdict
 from claimband.intervals.core.model import ConformalModel
 from claimband.intervals.core.periods import PriceIndex, Trend
 from claimband.intervals.core.scope import Holders, Scope
@@ -22,6 +22,7 @@ from claimband.rstream import RStream
 from claimband.schema import Schema, Table, as_frame, as_vector
 from claimband.schema.outcomes import Negative, derive_severity, floored
 from claimband.schema.screening import hint_at_holder
+from claimband.validation.examination import examine
 
 
 def partition(
@@ -49,15 +50,41 @@ def fit_and_test(
     amount: str | None = None, exposure: str | None = None, holdout: float = 0.2,
     calibration: float = 0.2, seed: int = 42, alpha: float = 0.1,
     drop: str | Sequence[str] = (), negative: Negative = "refuse", cap: float | None = None,
-    period: str | None = None, trend: Trend = None, baseline: Any = "upper", **scope: Any,
-) -> pd.DataFrame | None:  # fmt: skip
+    period: str | None = None, trend: Trend = None, **scope: Any,
+) -> Evaluation | None:  # fmt: skip
     """Part one table at random, fit and calibrate `model` in place, and `evaluate` it.
 
-    `y`, `counts`, `amount` and `exposure` name columns, as in ``fit``, and `drop` those that are
-    not predictors. `scope` is for ``calibrate``; a `protected` or `holder` column is no predictor
-    either. `negative`, `cap`, `period` and `trend` are those of `claim_model`. `holdout` and
-    `calibration` are shares of the rows. Returns the held-out figures, if any rows are held out.
     The model remembers the parts, so that no report uses its own rows.
+
+    Parameters
+    ----------
+    model, X
+        An unfitted interval model, and one row a policy.
+    y, counts, amount, exposure
+        Names of columns, as in the model's ``fit``.
+    holdout, calibration, seed
+        The shares of rows that test and that calibrate, and the seed that parts them.
+    alpha
+        The level of the held-out figures.
+    drop
+        Columns that are not predictors.
+    negative, cap, period, trend
+        As for `claim_model`.
+    **scope
+        For ``calibrate``. A `protected` or `holder` column is no predictor.
+
+    Returns
+    -------
+    DataFrame or None
+        The held-out figures and their ``verdict``, if any rows are held out.
+
+    Examples
+    --------
+    >>> import claimband as cb
+    >>> model = cb.TwoStageSplit(n_trees=50, random_state=1)
+    >>> figures = cb.fit_and_test(model, cb.synthetic_portfolio(2000), "y", counts="d")
+    >>> figures["n"].tolist()
+    [400, 400]
     """
     frame, calibrates = as_frame(X), isinstance(model, SplitConformal)
     scope = {name: value for name, value in scope.items() if value is not None}
@@ -71,18 +98,9 @@ def fit_and_test(
         "cap": None if cap is None else check_positive("cap", cap),
     }
     # The input rules apply to all rows before any long work starts.
-    if total := amount or (None if counts else y):
-        frame = frame.assign(
-            **{total: floored(total, frame, "amount" if amount else "y", negative)}
-        )
-    elif negative != "refuse":
-        raise InputError("negative applies to each policy's total amount, not its average claim.")
-    sizes = (
-        derive_severity(frame, counts, amount, y) if counts or amount else as_vector(y, frame, "y")
-    )
+    frame, sizes = _read_outcomes(frame, y, counts, amount, negative)
     if exposure is not None:
         as_vector(exposure, frame, "exposure")
-    frame = frame if y is None else frame.assign(**{y: sizes})
     hidden = _hidden(frame, drop, scope, calibrates) - {y, counts, amount, exposure}
     index = PriceIndex.learn(period, trend, frame)
     hidden |= {index.column} if index else set()
@@ -102,17 +120,29 @@ def fit_and_test(
         model.state = replace(model.state, forecaster=replace(model.fitted_, index=index))
     if calibrates:
         model.calibrate(frame.iloc[scored], **scope)
-    origin = Origin(table_fingerprint(model, frame), holdout, seed, scope.get("holder"))
-    model.state = replace(model.state, origin=origin)
+    parts = (holdout, seed, scope.get("holder"), calibration * calibrates)
+    model.state = replace(model.state, origin=Origin(table_fingerprint(model, frame), *parts))
     if len(test) == 0:
         return None
     new, sizes = frame.iloc[test], np.minimum(sizes, cap or np.inf)
-    intervals, claims = model.predict_interval(new, alpha), None if counts is None else new[counts]
-    figures = evaluate(
-        sizes[test], intervals, counts=claims, reference=sizes[train], baseline=baseline
-    )
-    figures.attrs = {"actual": sizes[test].sum(), "expected": intervals["prediction"].sum()}
-    return figures
+    claimed = None if counts is None else as_vector(counts, new, "counts") > 0
+    found = examine(model, new, sizes[test], alpha, reference=sizes[train], claimed=claimed)
+    totals = {"actual": sizes[test].sum(), "expected": found.predicted}
+    return with_verdict(found.summary, found.verdict, alpha=alpha, **totals)
+
+
+def _read_outcomes(
+    frame: pd.DataFrame, y: str | None, counts: str | None, amount: str | None, negative: Negative
+) -> tuple[pd.DataFrame, Floats]:
+    """The table with its outcomes checked and any floor applied, and those outcomes."""
+    if total := amount or (None if counts else y):
+        role = "amount" if amount else "y"
+        frame = frame.assign(**{total: floored(total, frame, role, negative)})
+    elif negative != "refuse":
+        raise InputError("negative applies to each policy's total amount, not its average claim.")
+    derived = counts or amount
+    sizes = derive_severity(frame, counts, amount, y) if derived else as_vector(y, frame, "y")
+    return frame if y is None else frame.assign(**{y: sizes}), sizes
 
 
 def _hidden(
@@ -143,16 +173,24 @@ def table_fingerprint(model: ConformalModel[Any], frame: pd.DataFrame) -> str:
         return str(model.fitted_.layout.read(frame).fingerprint(np.empty(0)))
 
 
-def held_out_part(model: ConformalModel[Any], frame: pd.DataFrame) -> Ints | None:
-    """The rows that `model` has not seen, if this is the table that it was fitted from."""
+def own_parts(model: ConformalModel[Any], frame: pd.DataFrame) -> tuple[Ints | None, Ints] | None:
+    """The training rows, if known, and the held-out ones, if `model` was fitted from this table."""
     origin = model.state and model.state.origin
     if not origin or origin.fingerprint != table_fingerprint(model, frame):
         return None
     holders = None if origin.holder is None else Holders.read(origin.holder, frame)
-    test = partition(len(frame), origin.holdout, 0, origin.seed, holders)[2]
-    if len(test) == 0:
+    shares = origin.holdout, origin.calibration or 0
+    train, _, test = partition(len(frame), *shares, origin.seed, holders)
+    return None if origin.calibration is None else train, test
+
+
+def held_out_part(model: ConformalModel[Any], frame: pd.DataFrame) -> Ints | None:
+    """The rows that `model` has not seen, if this is the table that it was fitted from."""
+    if (parts := own_parts(model, frame)) is None:
+        return None
+    if len(parts[1]) == 0:
         raise InputError("The model was fitted on all these policies; give it others.")
-    return test
+    return parts[1]
 
 
 def is_training_table(model: ConformalModel[Any], frame: pd.DataFrame) -> bool:

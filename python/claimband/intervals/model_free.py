@@ -87,7 +87,8 @@ class ModelFreeBound(IntervalModel):
                 )
             return np.zeros(len(index)), np.maximum(upper, 0)
 
-        return tabulate(np.maximum(threshold(self.scores_, 0.5) + shifts, 0), bounds, alpha, index)
+        median = np.maximum(threshold(self.scores_, 0.5) + shifts, 0)
+        return tabulate(median, bounds, alpha, index, scores=len(self.scores_))
 
     def plausibility(self, X: Table, y: Vector) -> pd.Series:
         """(1 + the number of W_i at or above y)/(n + 1): above α just when y is at most W_(k).

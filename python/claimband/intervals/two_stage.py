@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from claimband.arrays import Floats
-from claimband.calibration import check_alpha
-from claimband.errors import check_choice, warn
+from claimband.calibration import check_alpha, warn_if_reversed
+from claimband.errors import check_choice, collected_warnings, warn
 from claimband.intervals.core.calibration import Calibration
 from claimband.intervals.core.model import ConformalModel, Given, Side, Target
 from claimband.intervals.core.outcome import Outcome
@@ -71,8 +71,13 @@ class Fitted(Stages):
 
     def forecast(self, policies: Policies) -> Band:
         counts = as_counts(self.frequency.predict(self.layout, policies), self.recipe)
-        severity = self.severity.predict(self.layout, policies, counts)
-        spread = self.spread.predict(self.layout, policies, counts) if self.spread else severity
+        with collected_warnings() as messages:
+            severity = self.severity.predict(self.layout, policies, counts)
+            spread = self.spread.predict(self.layout, policies, counts) if self.spread else severity
+        # Our own stages get known levels only, so one that they lack merely had no claim.
+        lack = "not seen" if self.severity.adopted else "with no claim"
+        for message in messages:
+            warn(message.replace("not seen in training", f"{lack} in training"))
         return Band(severity, np.maximum(spread, self.floor), counts)
 
     def in_python(self) -> Fitted:
@@ -123,6 +128,7 @@ class TwoStage(ConformalModel[Stages]):
     """Intervals [max(0, severity − r × spread), severity + r × spread] at the predicted count."""
 
     meanings = ("the average claim", "the centre of the interval, not a premium")
+    two_stage = True
 
     def __init__(
         self,
@@ -174,10 +180,11 @@ class TwoStage(ConformalModel[Stages]):
         For several factors, `group` is a dict of each one's level.
         """
         question = self._ask(given, side, target)
+        warn_if_reversed(check_alpha(alpha))
         row = pd.DataFrame([group if isinstance(group, dict) else {"group": group}])
         labelled = () if group is None else self._scope().label(row, row)
         peers = self.calibration_.peers(1, labelled)
-        return float(self.calibration_.thresholds(question, peers, [check_alpha(alpha)]).item())
+        return float(self.calibration_.thresholds(question, peers, [alpha]).item())
 
     @property
     def frequency_(self) -> Regressor:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import importlib
 import math
+import os
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +14,7 @@ from scipy.optimize import brentq
 from scipy.special import chdtri
 
 from claimband.arrays import Floats
+from claimband.displayed import Displayed
 from claimband.errors import InputError, collected_warnings, warn
 from claimband.intervals.claim_model import claim_model
 from claimband.intervals.core.periods import read_years
@@ -25,7 +28,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Backtest:
+class Backtest(Displayed):
     """`periods` has a row a tested year. `estimates` has trend and systemic, with 90% limits."""
 
     periods: pd.DataFrame
@@ -49,9 +52,17 @@ class Backtest:
         few = len(self.periods) < 4
         return "\n".join(lines + ["With under five years, these estimates are worth little."] * few)
 
+    def summary(self) -> pd.DataFrame:
+        """A copy of `periods`."""
+        return self.periods.copy()
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a file, which `claimband.load` and R's ``load_model`` read."""
+        importlib.import_module("claimband").save(self, path)
+
     def plot(self) -> Figure:
         """The totals in their ranges, actual over expected, and coverage."""
-        from claimband.evaluation.plots import plot_backtest
+        from claimband.evaluation.result_plots import plot_backtest
 
         return plot_backtest(self.periods, self.alpha)
 

@@ -7,7 +7,7 @@ import importlib
 import math
 import os
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from scipy.special import logit
 
 from claimband.arrays import Floats
 from claimband.calibration import check_alpha
+from claimband.displayed import Displayed
 from claimband.errors import InputError, warn
 from claimband.intervals.hurdle import HurdleConformal
 from claimband.intervals.hurdle.outlook import Outlook
@@ -24,13 +25,16 @@ from claimband.later.findings import QUESTIONS, SUMS, describe, findings_of, seg
 from claimband.rstream import RStream
 from claimband.schema import Table, Vector
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 # In log odds of a claim, from the training rows' share. They must not depend on calibration rows.
 _STRATA = (-1.5, -0.75, -0.35, 0.0, 0.25, 0.5, 0.8, 1.2)
 _MIX = (-0.4, 0.0, 0.4)
 
 
 @dataclass(frozen=True)
-class Monitor:
+class Monitor(Displayed):
     """All that has been fed so far. `monitor` returns a new one, and leaves this as it is."""
 
     model: str
@@ -62,6 +66,25 @@ class Monitor:
     def segments(self) -> pd.DataFrame:
         """The same changes in each segment, beside their standard scores. They describe only."""
         return segments_of(self)
+
+    def summary(self) -> pd.DataFrame:
+        """The `findings`."""
+        return self.findings
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the evidence after each batch, and the line at which it raises an alarm."""
+        from claimband.evaluation.result_plots import plot_evidence
+
+        pasts = {name: self.history[name].reshape(-1, 2) for name in QUESTIONS}
+        paths = {
+            name: np.array([evidence.log_wealth(past[: k + 1])[0] for k in range(len(past))])
+            for name, past in pasts.items()
+        }
+        return plot_evidence(paths, math.log(len(QUESTIONS) / self.delta), ax)
+
+    def watches(self, model: Any) -> bool:
+        """Whether it was started on this model's present calibration."""
+        return self.model == _hash(model.calibration_.y)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a file, which `claimband.load` and R's ``load_model`` read."""
@@ -95,7 +118,7 @@ def monitor(
     if not isinstance(model, HurdleConformal):
         raise InputError("monitor needs a model from claim_model or tariff_model.")
     state, fitted = previous or _start(model, 0.05 if delta is None else delta), model.fitted_
-    if state.model != _hash(model.calibration_.y) or delta not in (None, state.delta):
+    if not state.watches(model) or delta not in (None, state.delta):
         raise InputError("This monitor is of another calibration or delta; start a new one.")
     policies, outcomes = fitted.read(X), None if y is None else model.outcomes(X, y)
     if len(policies) == 0:

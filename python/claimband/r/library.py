@@ -11,6 +11,7 @@ from pathlib import Path
 
 from claimband.errors import MissingDependencyError
 from claimband.r.requirements import Installation
+from claimband.templates import r_package
 
 Sources = dict[str, bytes]
 """The package's files, by relative path."""
@@ -18,12 +19,10 @@ Sources = dict[str, bytes]
 
 def read_sources() -> Sources:
     """The R package in the wheel or, in a checkout, at its root."""
-    here = Path(__file__).resolve().parent
-    for root in (here / "package", *here.parents[2:3]):
-        if (root / "DESCRIPTION").is_file():
-            paths = [root / "DESCRIPTION", root / "NAMESPACE", *sorted(root.glob("R/*.R"))]
-            return {path.relative_to(root).as_posix(): path.read_bytes() for path in paths}
-    raise MissingDependencyError("This copy of claimband lacks its R package; reinstall it.")
+    root = r_package()
+    paths = [root / "DESCRIPTION", root / "NAMESPACE", *root.glob("R/*.R")]
+    paths += root.glob("inst/templates/*")
+    return {path.relative_to(root).as_posix(): path.read_bytes() for path in sorted(paths)}
 
 
 def imported_packages(sources: Sources) -> list[str]:
@@ -55,9 +54,9 @@ def _install(sources: Sources, r: Installation, library: Path) -> None:
     library.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix="partial-", dir=library.parent) as name:
         package, built = Path(name, "claimband"), Path(name, "library")
-        (package / "R").mkdir(parents=True)
         built.mkdir()
         for path, content in sources.items():
+            (package / path).parent.mkdir(parents=True, exist_ok=True)
             (package / path).write_bytes(content)
         flags = ["--no-docs", "--no-byte-compile", "--no-test-load", "--library=library"]
         command = [r.program, "CMD", "INSTALL", *flags, package.name]

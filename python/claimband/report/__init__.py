@@ -2,55 +2,127 @@
 
 from __future__ import annotations
 
-import math
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
-import jinja2
+import numpy as np
 
-from claimband.files.atomic import reported, whole_file
+from claimband.calibration import check_alpha
+from claimband.errors import InputError, collected_warnings, warn
+from claimband.files.atomic import check_target, reported, whole_file
 from claimband.files.options import PathLike
-from claimband.report.findings import Findings, examine
-from claimband.schema import Table, Vector
+from claimband.intervals.holdout import own_parts
+from claimband.intervals.hurdle import HurdleConformal
+from claimband.intervals.two_stage import TwoStage
+from claimband.later.backtest import Backtest
+from claimband.later.monitoring import Monitor
+from claimband.report.page import write_up
+from claimband.schema import Table, Vector, as_frame
+from claimband.storage.archive import versions
+from claimband.validation.examination import examine
+from claimband.validation.findings import Findings
+
+_NOT_PAGES = (".pdf", ".doc", ".docx", ".odt", ".rtf", ".xls", ".xlsx", ".pptx", ".png", ".svg")
 
 
 def validation_report(
-    model: Any,
-    X: Table,
-    y: Vector,
-    path: PathLike,
-    alpha: float = 0.1,
-    *,
-    exposure: Vector = None,
-    groups: Vector = None,
+    model: Any, X: Table, y: Vector = None, path: PathLike | None = None, alpha: float = 0.1, *,
+    exposure: Vector = None, groups: Vector = None, by: str | Sequence[str] = (),
+    backtest: Backtest | None = None, monitor: Monitor | None = None,
     record: dict[str, str] | None = None,
-) -> Findings:
-    """Write a page on how a two-stage or hurdle model covers rows that it has not seen.
+) -> Findings:  # fmt: skip
+    """Judge a model on rows that it has not seen, and write a page that opens with the verdict.
 
-    `record` adds lines, such as the names of files, to the page's record of the run. Returns the
-    figures shown.
+    Parameters
+    ----------
+    model
+        A claim model, a tariff or a two-stage model.
+    X, y
+        Policies and their outcomes; by default the model's own column. Given the very table that
+        `claim_model` parted, it uses the held-out rows.
+    path
+        The HTML page to write, if any.
+    alpha, exposure, groups
+        As for ``predict_interval``.
+    by
+        Columns to look at, besides the model's predictors.
+    backtest, monitor
+        Results of `backtest` and `monitor`, to show too.
+    record
+        More lines for the page's record of the run, such as the names of files.
+
+    Returns
+    -------
+    Findings
+        The verdict, the page's figures, and a ``plot`` of each chart.
+
+    Examples
+    --------
+    >>> import claimband as cb
+    >>> book = cb.synthetic_portfolio(3000).eval("paid = y * d")
+    >>> model = cb.claim_model(book, "paid", drop=["y", "d"], learner="glm")
+    >>> cb.validation_report(model, book, path="report.html").verdict[0][:14]
+    'Coverage holds'
     """
-    findings = examine(model, X, y, alpha, exposure, groups)
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("claimband.report", "."),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters |= {"percent": _percent, "money": _money, "count": "{:,}".format}
-    page = environment.get_template("page.html").render(
-        **vars(findings) | {"record": (record or {}) | findings.record}
-    )
-    with whole_file(path) as partial, reported(path):
-        partial.write_text(page, encoding="utf-8")
-    return findings
+    _check(model, path, backtest, monitor)
+    frame, lines, reference = as_frame(X), {}, None
+    if len(frame) == 0:
+        raise InputError("The table has no policies to report on.")
+    with collected_warnings() as cautions:
+        state = model._fitted()
+        outcomes = state.outcome.read(frame, y, None, state.forecaster.layout.counts)[0]
+        parts = own_parts(model, frame) if exposure is None and groups is None else None
+        if parts and len(test := parts[1]):
+            lines["Rows"] = f"The {len(test):,} of {len(frame):,} that were held out at fit."
+            reference = None if parts[0] is None else outcomes[parts[0]]
+            frame, outcomes = frame.iloc[test], outcomes[test]
+        found = examine(
+            model, frame, outcomes, check_alpha(alpha), exposure=exposure, groups=groups,
+            by=[by] if isinstance(by, str) else by, reference=reference, backtest=backtest,
+            monitor=monitor,
+        )  # fmt: skip
+        policies, training = model.fitted_.read(frame, exposure), model.fitted_.training
+        if model.fitted_.saw(policies, outcomes):
+            warn("These are the model's training rows, at least in part, which flatters it.")
+        elif outcomes.any() and np.array_equal(np.sort(outcomes), np.sort(model.calibration_.y)):
+            warn("These are the model's calibration rows, so their coverage proves nothing.")
+    for caution in cautions:
+        warn(caution)
+    lines |= {
+        "SHA-256 of these rows, as encoded": policies.fingerprint(outcomes),
+        "SHA-256 of the training rows": training.fingerprint if training else "fitted elsewhere",
+        "Seed": str(model.random_state if isinstance(model.random_state, int) else "not recorded"),
+        "Versions": ", ".join(f"{name} {number}" for name, number in versions().items()),
+    }
+    found = replace(found, cautions=cautions, record=lines)
+    if path is not None:
+        shown = {"Model": "; ".join([found.method, *found.facts])} | (record or {}) | lines
+        page = write_up(found, shown, backtest=backtest, monitor=monitor)
+        with whole_file(path) as partial, reported(path):
+            partial.write_text(page, encoding="utf-8")
+    return found
 
 
-def _percent(share: float) -> str:
-    return "–" if math.isnan(share) else f"{share:.1%}"
+def check_page(path: PathLike) -> None:
+    """Refuse a name that promises another format."""
+    if Path(path).suffix.lower() in _NOT_PAGES:
+        raise InputError(
+            f"Cannot write '{path}': the report is an HTML page. End its name in .html; for a PDF, "
+            "open that in a browser and print it."
+        )
+    check_target(path)
 
 
-def _money(amount: float) -> str:
-    return (
-        "∞" if math.isinf(amount) else f"{amount:,.0f}" if abs(amount) >= 100 else f"{amount:.3g}"
-    )
+def _check(model: Any, path: PathLike | None, backtest: object, monitor: object) -> None:
+    if not isinstance(model, TwoStage | HurdleConformal):
+        raise InputError(
+            f"The report is for two-stage and hurdle models, not {type(model).__name__}."
+        )
+    if not isinstance(backtest, Backtest | None) or not isinstance(monitor, Monitor | None):
+        raise InputError("backtest and monitor must be results of the functions of those names.")
+    if isinstance(monitor, Monitor) and not monitor.watches(model):
+        raise InputError("This monitor is of another model or calibration; leave it out.")
+    if path is not None:
+        check_page(path)

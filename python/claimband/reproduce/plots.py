@@ -10,7 +10,7 @@ from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
 from claimband.errors import InputError
-from claimband.evaluation.plots import draw_intervals
+from claimband.evaluation.result_plots import draw_intervals
 from claimband.files.atomic import reported, whole_file
 from claimband.reproduce.two_stage import ALPHA, Run
 

@@ -6,29 +6,80 @@ from typing import Any
 
 from claimband.errors import ModelFileError
 from claimband.files.options import PathLike
+from claimband.later.backtest import Backtest
 from claimband.later.monitoring import Monitor
-from claimband.storage.archive import read_archive, write_archive
+from claimband.storage.archive import Record, read_archive, write_archive
+from claimband.storage.later import decode_backtest, decode_monitor, encode_backtest, encode_monitor
 from claimband.storage.models import decode_model, encode_model
-from claimband.storage.monitor import decode_monitor, encode_monitor
+from claimband.storage.rules import decode_rule, encode_rule
+from claimband.triage.base import TriageRule
+
+# What a file can hold, other than a model.
+_OTHERS: dict[str, Any] = {
+    "monitor": (Monitor, encode_monitor, decode_monitor),
+    "backtest": (Backtest, encode_backtest, decode_backtest),
+    "rule": (TriageRule, encode_rule, decode_rule),
+}
 
 
 def save(model: Any, path: PathLike) -> None:
-    """Write a fitted interval model or a monitor, whole or not at all."""
-    write_archive((encode_monitor if isinstance(model, Monitor) else encode_model)(model), path)
+    """Write a file that R and Python both read, whole or not at all.
+
+    Parameters
+    ----------
+    model
+        A fitted interval model, a triage rule, a monitor or a backtest.
+    path
+        The file's name, by custom ending in ``.claimband``.
+
+    Examples
+    --------
+    >>> import claimband as cb
+    >>> rule = cb.SCoRE(alpha=0.2).calibrate([0] * 15 + [1] * 5, range(20))
+    >>> cb.save(rule, "rule.claimband")
+    """
+    write_archive(encode(model), path)
+
+
+def encode(saved: Any) -> Record:
+    kind = _kind_of(saved)
+    return encode_model(saved) if kind == "model" else {"kind": kind, **_OTHERS[kind][1](saved)}
 
 
 def load(path: PathLike) -> Any:
-    """Read a model saved from Python or R. No code in the file is run."""
+    """Read a file saved from Python or R. No code in it is run.
+
+    Parameters
+    ----------
+    path
+        A file from `save`, or from R's ``save_model``.
+
+    Returns
+    -------
+    object
+        The model, triage rule, monitor or backtest, as it was saved.
+
+    Examples
+    --------
+    >>> import claimband as cb
+    >>> cb.SCoRE(alpha=0.2).calibrate([0] * 15 + [1] * 5, range(20)).save("rule.claimband")
+    >>> cb.load("rule.claimband").select([3, 19]).tolist()
+    [True, False]
+    """
     record = read_archive(path)
     try:
-        return (decode_monitor if record["kind"] == "monitor" else decode_model)(record)
+        return (_OTHERS[kind][2] if (kind := record["kind"]) in _OTHERS else decode_model)(record)
     except (KeyError, TypeError, ValueError, IndexError, AttributeError, OverflowError) as error:
         reason = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
         raise ModelFileError(f"'{path}' does not hold a valid model: {reason}.") from error
 
 
-def load_model(path: PathLike) -> Any:
-    """The same, for a command that has no use for a monitor."""
-    if isinstance(model := load(path), Monitor):
-        raise ModelFileError(f"'{path}' holds a monitor, and not a model.")
-    return model
+def load_model(path: PathLike, kind: str = "model") -> Any:
+    """The same, for a command that has a use for one kind only."""
+    if (found := _kind_of(saved := load(path))) != kind:
+        raise ModelFileError(f"'{path}' holds a {found}, and not a {kind}.")
+    return saved
+
+
+def _kind_of(saved: Any) -> str:
+    return next((kind for kind, (cls, *_) in _OTHERS.items() if isinstance(saved, cls)), "model")

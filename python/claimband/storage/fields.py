@@ -6,6 +6,7 @@ import math
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from claimband.arrays import Floats
 from claimband.schema import Category, Column, Number, Schema
@@ -59,6 +60,16 @@ def doubles(value: Any, what: str, length: int | None = None) -> Floats:
     require(length in (None, len(value)), f"{what} has the wrong length")
     require(np.isfinite(value).all(), f"{what} is not finite")
     return np.asarray(value)
+
+
+def encode_table(table: pd.DataFrame) -> Record:
+    """A table of numbers, which may be infinite or missing, as an array for each column."""
+    return {str(name): column.to_numpy(np.float64) for name, column in table.items()}
+
+
+def decode_table(record: Record, names: list[str]) -> pd.DataFrame:
+    require(all(isinstance(record[name], np.ndarray) for name in names), "a table is amiss")
+    return pd.DataFrame({name: record[name] for name in names})
 
 
 def plain_options(estimator: Any) -> Record:

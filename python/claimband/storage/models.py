@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from claimband.errors import ModelFileError
-from claimband.evaluation.intervals import held_out_facts
+from claimband.evaluation.intervals import held_out_facts, with_verdict
 from claimband.intervals.core.outcome import Outcome
 from claimband.intervals.core.state import Origin, State
 from claimband.intervals.hurdle import HurdleConformal
@@ -16,7 +16,7 @@ from claimband.intervals.oob import TwoStageOOB
 from claimband.intervals.split import TwoStageSplit
 from claimband.intervals.tariff_model import TariffConformal
 from claimband.storage.archive import Record
-from claimband.storage.fields import finite, flag, plain_options, require, texts
+from claimband.storage.fields import encode_table, finite, flag, plain_options, require, texts
 from claimband.storage.hurdle import decode_hurdle, encode_hurdle
 from claimband.storage.parts import decode_layout, decode_training, encode_basics
 from claimband.storage.two_stage import decode_two_stage, encode_two_stage
@@ -49,7 +49,8 @@ def encode_model(model: Any) -> Record:
         "cap": state.outcome.cap,
         "floor_at_zero": state.outcome.floor,
         "origin": model.origin_,
-        "held_out": _encode_figures(state.held_out),
+        "held_out": None if state.held_out is None else encode_table(state.held_out),
+        "verdict": model._verdict(),
         **encode_basics(state.forecaster),
         **_KINDS[kind][1](model),
     }
@@ -69,21 +70,23 @@ def decode_model(record: Record) -> Any:
     if noted:
         holdout, seed = (finite(noted[key], f"the origin's {key}") for key in ("holdout", "seed"))
         (holder,) = texts([noted.get("holder")], "the holders' column", allow_null=True)
-        origin = Origin(str(noted["fingerprint"]), holdout, int(seed), holder)
+        share = noted.get("calibration")
+        share = None if share is None else finite(share, "the origin's calibration")
+        origin = Origin(str(noted["fingerprint"]), holdout, int(seed), holder, share)
     total, floor = (flag(record.get(key, False), key) for key in ("total", "floor_at_zero"))
     outcome = replace(outcome, total=total, cap=cap, floor=floor)
-    figures = _decode_figures(record.get("held_out"))
+    figures = _decode_figures(record.get("held_out"), record.get("verdict", []))
     model.state = State(forecaster, outcome, calibration, origin, figures)
     return model
 
 
-def _encode_figures(figures: pd.DataFrame | None) -> Record | None:
-    return None if figures is None else {str(k): v.to_numpy(float) for k, v in figures.items()}
-
-
-def _decode_figures(record: Record | None) -> pd.DataFrame | None:
+def _decode_figures(record: Record | None, verdict: Any) -> pd.DataFrame | None:
     if record is None:
         return None
     figures = pd.DataFrame(record, pd.Index(["model", "no model"], name="interval"))
     held_out_facts(figures)  # It fails now, if a figure is missing.
-    return figures.astype({"n": int, "claimants": int})
+    figures, said = (
+        figures.astype({"n": int, "claimants": int}),
+        texts(verdict, "the verdict's parts"),
+    )
+    return with_verdict(figures, list(said), alpha=float(figures["alpha"].iloc[0]))

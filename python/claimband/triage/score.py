@@ -15,13 +15,13 @@ from claimband.rstream import RandomState, RStream, as_stream
 from claimband.schema import Vector
 from claimband.triage.base import TriageRule
 from claimband.triage.evalues import Losses, e_bh, e_values
-from claimband.triage.inputs import TOLERANCE, all_binary, read_losses, read_scores, read_weights
+from claimband.triage.inputs import TOLERANCE, all_binary, read_losses, read_weights
 
 
 class SCoRE(TriageRule):
     """Accept risks by e-values, so that an expected loss is at most α (arXiv:2603.24704).
 
-    Losses are from 0 to 1, and **a lower score is safer**.
+    Losses are from 0 to 1, and by default **a lower score is safer**.
 
     Parameters
     ----------
@@ -42,14 +42,24 @@ class SCoRE(TriageRule):
     random_state
         The draws are R's ``set.seed(seed); runif(...)``. By default a fresh seed is drawn at
         calibration, and recorded. Trying several seeds voids the guarantee.
+    safer
+        Which scores are the safe ones: ``"low"``, or else ``"high"``.
 
     Attributes
     ----------
     record_ : dict
         The settings in force, with the seed.
+
+    Examples
+    --------
+    >>> import claimband as cb
+    >>> rule = cb.SCoRE(alpha=0.2).calibrate(losses=[0] * 15 + [1] * 5, scores=range(20))
+    >>> rule.select([3, 19]).tolist()
+    [True, False]
     """
 
     losses_: Losses
+    native = "low"
 
     def __init__(
         self,
@@ -60,6 +70,7 @@ class SCoRE(TriageRule):
         binary: bool | None = None,
         gamma: float | None = None,
         random_state: RandomState = None,
+        safer: Literal["low", "high"] = "low",
     ) -> None:
         self.alpha = alpha
         self.target = target
@@ -67,19 +78,29 @@ class SCoRE(TriageRule):
         self.binary = binary
         self.gamma = gamma
         self.random_state = random_state
+        self.safer = safer
 
-    def calibrate(self, losses: Vector, scores: Vector, weights: Vector = None) -> Self:
+    def calibrate(
+        self,
+        losses: Vector,
+        scores: Vector,
+        weights: Vector = None,
+        *,
+        score_name: str | None = None,
+    ) -> Self:
         """Learn from risks that played no part in making the score.
 
         `weights` are for a shift in the mix of risks: each row's density among new risks over that
-        among calibration risks, up to one factor. Exposure is not such a weight.
+        among calibration risks, up to one factor. Exposure is not such a weight. `score_name`
+        says what the score is, for whoever loads the rule.
         """
         alpha = check_alpha(self.alpha)
         check_choice("target", self.target, ("sdr", "mdr"))
         check_choice("boosting", self.boosting, ("auto", "homogeneous", "heterogeneous", None))
         check_choice("binary", self.binary, (True, False, None))
         gamma = check_positive("gamma", alpha if self.gamma is None else self.gamma)
-        values, rows = read_scores(scores, "scores")
+        about = self._about_score(score_name)
+        values, rows = self._read(scores, "scores", about)
         if len(values) == 0:
             raise InputError("There are no calibration rows.")
         known = read_losses(losses, rows)
@@ -101,16 +122,18 @@ class SCoRE(TriageRule):
             "seed": seed if boosting else None,
             "weighted": weights is not None,
             "calibration_rows": len(values),
+            **about,
         }
+        self._review(values, known, self.select(scores, weights))
         return self
 
     def e_values(self, scores: Vector, weights: Vector = None) -> Floats:
         """Each new risk's e-value, before boosting. For SDR it depends on the whole batch."""
-        return self._e_values(*read_scores(scores, "scores"), weights)
+        return self._e_values(*self._read(scores, "scores"), weights)
 
     def decide(self, scores: Vector, weights: Vector = None) -> pd.DataFrame:
         """A row for each new risk: ``accept``, ``e_value``, and with boosting its ``draw``."""
-        values, rows = read_scores(scores, "scores")
+        values, rows = self._read(scores, "scores")
         details = {"e_value": (evidence := self._e_values(values, rows, weights))}
         record = self.record_
         if record["boosting"] is not None:
@@ -149,7 +172,6 @@ class SCoRE(TriageRule):
         return int(given) if isinstance(given, Integral) else stream.ranger_seed()
 
     def _e_values(self, scores: Floats, rows: pd.DataFrame, weights: Vector) -> Floats:
-        self._require_calibrated()
         record = self.record_
         if (weights is not None) != record["weighted"]:
             raise InputError("Give weights for both calibration rows and new risks, or neither.")

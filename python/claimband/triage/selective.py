@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from numbers import Integral
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
@@ -12,7 +13,7 @@ from claimband.arrays import Floats
 from claimband.calibration import check_alpha
 from claimband.errors import InputError, check_choice, check_share, warn
 from claimband.schema import Vector, as_vector, refuse_rows
-from claimband.triage.base import TriageRule, summarise
+from claimband.triage.base import TriageRule
 from claimband.triage.inductive import RULES, Grid
 from claimband.triage.inputs import TOLERANCE, columns_of, read_losses, read_scores
 from claimband.triage.pareto import draw_front, pareto_front
@@ -43,7 +44,7 @@ _GUARANTEES = {
 class SelectiveRiskControl(TriageRule):
     """Bound the expected loss of accepted risks, with a least acceptance rate (arXiv:2512.12844).
 
-    Losses are from 0 to 1, and **a higher confidence is accepted**.
+    Losses are from 0 to 1, and by default **a higher confidence is accepted**.
 
     Parameters
     ----------
@@ -57,6 +58,8 @@ class SelectiveRiskControl(TriageRule):
         ``"budget"``, which follows the authors' code, has none.
     thresholds
         SCRC-I's grid: a number of evenly spaced acceptance rates, or confidences fixed in advance.
+    safer
+        Which scores are the safe ones: ``"high"``, or else ``"low"``.
 
     Attributes
     ----------
@@ -65,7 +68,18 @@ class SelectiveRiskControl(TriageRule):
     record_ : dict
         The settings in force, and the ``threshold`` and ``lambda`` found. With ``strict``, a
         confidence equal to the threshold is referred.
+
+    Examples
+    --------
+    >>> import claimband as cb
+    >>> rule = cb.SelectiveRiskControl(alpha=0.1, min_acceptance=0.5, safer="low")
+    >>> rule = rule.calibrate([0] * 150 + [1] * 50, range(200))
+    >>> rule.select([3, 190]).tolist()
+    [True, False]
     """
+
+    search_: Grid | Ranking
+    native = "high"
 
     def __init__(
         self,
@@ -76,6 +90,7 @@ class SelectiveRiskControl(TriageRule):
         rule: Literal["binomial", "paper", "budget"] = "binomial",
         delta: float = 0.1,
         thresholds: Any = 20,
+        safer: Literal["high", "low"] = "high",
     ) -> None:
         self.alpha = alpha
         self.min_acceptance = min_acceptance
@@ -83,18 +98,26 @@ class SelectiveRiskControl(TriageRule):
         self.rule = rule
         self.delta = delta
         self.thresholds = thresholds
+        self.safer = safer
 
     def calibrate(
-        self, losses: Any, confidence: Vector, *, lambdas: Vector = None, sizes: Any = None
+        self,
+        losses: Any,
+        confidence: Vector,
+        *,
+        lambdas: Vector = None,
+        sizes: Any = None,
+        score_name: str | None = None,
     ) -> Self:
         """Learn from risks that played no part in making the confidence score.
 
         `losses` is one value a risk, or a column for each of the rising `lambdas` (by default 0, 1,
         ...), along which they must not rise. `sizes`, of the same shape, are those of the
-        prediction sets, for `pareto_report`; by default λ stands for them.
+        prediction sets, for `pareto_report`; by default λ stands for them. `score_name` says what
+        the score is, for whoever loads the rule.
         """
-        record = self._settings()
-        values, rows = read_scores(confidence, "confidence")
+        record = self._settings() | self._about_score(score_name)
+        values, rows = self._read(confidence, "confidence", record)
         if len(values) == 0:
             raise InputError("There are no calibration rows.")
         table = np.column_stack([read_losses(column, rows) for column in columns_of(losses)])
@@ -102,20 +125,21 @@ class SelectiveRiskControl(TriageRule):
         rising = np.asarray((table[:, 1:] > table[:, :-1] * TOLERANCE).any(axis=1))
         refuse_rows(rising, rows.index, "losses rise with lambda")
         measured = _read_sizes(sizes, grid, rows)
-        self.search_: Grid | Ranking
         if self.method == "transductive":
             if table.shape[1] == 1:
                 raise InputError("SCRC-T needs losses with a grid of lambda; use SCRC-I or SCoRE.")
             self.search_ = Ranking.of(values, table, record["alpha"], record["min_acceptance"])
             found = _ranked(self.search_, table, grid, record["alpha"])
         else:
-            self.search_ = Grid.of(self.thresholds, values, table, measured)
+            self.search_ = Grid.of(self._cuts(record), values, table, measured)
             found = _tested(self.search_, grid, record)
+        if found["feasible"]:
+            found["threshold"] = self._sign(record) * found["threshold"] + 0.0
         self.lambdas_, self.record_ = grid, record | {"calibration_rows": len(values)} | found
         decided = self.decide(values)
         position = np.searchsorted(grid, found.get("lambda") or 0.0) if len(grid) > 1 else 0
         in_force = table[:, position if self.feasible_ else -1]
-        self._calibration_summary = summarise(decided["accept"].to_numpy(), in_force)
+        self._review(values, in_force, decided["accept"].to_numpy())
         if not self.feasible_:
             warn(_infeasible(self.record_))
         return self
@@ -126,40 +150,31 @@ class SelectiveRiskControl(TriageRule):
 
     def decide(self, confidence: Vector) -> pd.DataFrame:
         """A row for each new risk: ``accept`` and, with a grid, an accepted risk's ``lambda``."""
-        self._require_calibrated()
-        (values, rows), record = read_scores(confidence, "confidence"), self.record_
+        (values, rows), record = self._read(confidence, "confidence"), self.record_
         accept, chosen = np.zeros(len(values), dtype=bool), record.get("lambda") or 0.0
         if self.feasible_:
             accept = (np.greater if record["strict"] else np.greater_equal)(
-                values, record["threshold"]
+                values, self._sign() * record["threshold"]
             )
         if isinstance(self.search_, Ranking):
             chosen = self.lambdas_[self.search_.positions(values)]
         details = {"lambda": np.where(accept, chosen, np.nan)} if len(self.lambdas_) > 1 else {}
         return pd.DataFrame({"accept": accept, **details}, rows.index)
 
-    def underwriting_summary(
-        self, scores: Vector = None, losses: Vector = None, **options: Any
-    ) -> pd.DataFrame:
-        """Accepted, referred and all risks; by default those of calibration, at the rule's λ."""
-        self._require_calibrated()
-        if scores is None and losses is None and not options:
-            return self._calibration_summary.copy()
-        return super().underwriting_summary(scores, losses, **options)
-
     def pareto_report(self) -> pd.DataFrame:
         """SCRC-I's feasible rules that no other beats, by falling acceptance.
 
         Choosing one afterwards keeps the guarantee of the binomial and paper rules. For a grid of
-        λ, calibrate again with its acceptance as `min_acceptance`. Where ``strict``, only a
-        confidence above the threshold is accepted.
+        λ, calibrate again with its acceptance as `min_acceptance`. Where ``strict``, a
+        confidence equal to the threshold is referred.
         """
         self._require_calibrated()
         if isinstance(self.search_, Ranking):
             raise InputError("The Pareto report is for the inductive method.")
         record = self.record_
         passing = self.search_.passing(record["rule"], record["alpha"], record["delta"])
-        return pareto_front(self.search_, passing, self.lambdas_, record["min_acceptance"])
+        front = pareto_front(self.search_, passing, self.lambdas_, record["min_acceptance"])
+        return front.assign(threshold=self._sign() * front["threshold"])
 
     def plot_pareto(self, ax: Axes | None = None) -> Axes:
         """Draw `pareto_report` on `ax`, or on a new figure."""
@@ -169,6 +184,11 @@ class SelectiveRiskControl(TriageRule):
         """What is guaranteed and what is not, in plain words."""
         record = self.record_ or self._settings()
         return _GUARANTEES[record["rule"]] if record.get("feasible", True) else _infeasible(record)
+
+    def _cuts(self, record: dict[str, Any]) -> Any:
+        if isinstance(self.thresholds, Integral):
+            return self.thresholds
+        return self._read(self.thresholds, "thresholds", record)[0]
 
     def _settings(self) -> dict[str, Any]:
         check_choice("method", self.method, ("inductive", "transductive"))

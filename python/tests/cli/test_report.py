@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import claimband as cb
+from portfolios import example
 
 FIT = "fit policies.csv --counts nclaims --amount amount --exposure expo --drop id --threads 1 -o m"
 METHODS = ["split --trees 30", "oob --trees 60", "hurdle --shape upper"]
@@ -76,3 +77,21 @@ def test_several_factors_a_protected_column_and_confidence(cli, policies, tmp_pa
     assert "only its held-out rows" in cli("report m policies.csv --alpha 0.3 -o report.html").err
     page = (tmp_path / "report.html").read_text("utf-8")
     assert all(title in page for title in ("groups: area", "groups: old", "Protected: sex"))
+
+
+def test_a_backtest_and_a_monitor_go_on_the_page_under_fits_own_verdict(cli, tmp_path):
+    example(1500)[0].to_csv("book.csv", index=False)
+    flags = "--amount claim_amount --exposure exposure --holder holder --learner glm"
+    printed = " ".join(cli(f"fit book.csv {flags} -o m").out.split())
+    assert " ".join(cli("report m book.csv -o r.html").out.split("Wrote")[0].split()) in printed
+    cli(f"backtest book.csv {flags} --period year -o years")
+    cli("monitor m book.csv --state watch")
+    said = cli("report m book.csv --backtest years --monitor watch -o r.html").out
+    assert "The monitor has raised no alarm" in " ".join(said.split())
+    page = (tmp_path / "r.html").read_text("utf-8")
+    assert "Backtest of 2024" in page
+    assert str(cb.load("years")) in page
+    assert cli("report m book.csv --monitor years -o r.html").refused(
+        "a backtest, and not a monitor"
+    )
+    assert cli("report m book.csv -o r.pdf").refused("print it")

@@ -1,4 +1,5 @@
 import hashlib
+import itertools
 import json
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import pytest
 
 import claimband as cb
 from claimband.intervals.holdout import partition
+from support import real_book
 
 TRIAGE = "triage policies.csv new.csv --loss amount -o out.csv"
 BY_AGE = f"{TRIAGE} --score age --higher-is-safer"
@@ -109,4 +111,57 @@ def test_a_full_disk_under_the_audit_record_is_one_line(cli, disk_fills_at):
     disk_fills_at("pathlib.Path.write_text")
     result = cli(f"{BY_AGE} --above 0 --alpha 0.27")
     assert result.refused("Cannot write 'out.csv.audit.json': No space left")
-    assert not list(Path().glob(".partial*"))
+    assert not [*Path().glob(".partial*"), *Path().glob("out*")]
+
+
+@pytest.mark.parametrize("failing", range(4))
+def test_decisions_and_audit_appear_together_or_not_at_all(cli, monkeypatch, failing):
+    cli(f"{BY_AGE} --above 0 --alpha 0.27 --min-acceptance 0.3")
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    moves, replace = itertools.count(), Path.replace
+
+    def unreliable(source, target):
+        if next(moves) == failing:
+            raise PermissionError(13, "Permission denied")
+        return replace(source, target)
+
+    monkeypatch.setattr(Path, "replace", unreliable)
+    assert cli(f"{BY_AGE} --above 0 --alpha 0.5").refused("Cannot write 'out.csv")
+    assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def test_a_saved_rule_decides_alike_and_insists_on_its_own_score(cli):
+    cli("fit policies.csv --learner glm --amount amount --exposure expo --drop id,nclaims -o m")
+    scoring = "--model m --score-by exceedance --above 500"
+    learning = "--alpha 0.2 --method sdr --save-rule rule.claimband"
+    assert "Calibration risks referred: " in cli(f"{TRIAGE} {scoring} {learning}").out
+    first = written()[0]
+    chance = cb.load("m").predict_distribution(first).exceedance(500)
+    np.testing.assert_allclose(first.score, chance)
+    again = "triage rule.claimband new.csv -o out.csv"
+    assert cli(f"{again} {scoring}").status == 0
+    pd.testing.assert_frame_equal(written()[0], first)
+    assert cli(f"{again} --model m").refused("The rule's score is the model's chance of an amount")
+    assert cli(f"{again} {scoring} --alpha 0.3").refused("--alpha does not apply to a saved rule")
+    assert cli("predict rule.claimband new.csv").refused("holds a rule, and not a model")
+
+
+def test_on_a_real_book_a_claim_model_accepts_the_safer_risks_and_two_stage_is_backwards(cli):
+    real_book("ausprivauto0405").drop(columns="ClaimOcc").to_parquet("aus.parquet")
+    pd.read_parquet("aus.parquet")[:500].to_parquet("new.parquet")
+    fit = "fit aus.parquet --counts ClaimNb --amount ClaimAmount --exposure Exposure -o m"
+    line = "triage aus.parquet new.parquet --loss ClaimAmount --above 1000 --model m -o out.csv"
+    cli(f"{fit} --learner forest")
+    for score in ("upper", "expected", "exceedance"):
+        assert "backwards" not in cli(f"{line} --alpha 0.027 --method sdr --score-by {score}").err
+        risks = written()[1]["calibration_risks"]
+        assert risks["accept"]["share"] > 0.3
+        assert risks["accept"]["mean_loss"] < 0.8 * risks["refer"]["mean_loss"]
+    cli(f"{fit} --trees 100")
+    assert "The score runs backwards" in cli(f"{line} --alpha 0.03 --method mdr").err
+
+
+def test_labels_stay_text_in_the_decisions(cli, new):
+    new.assign(area="=1+1").to_csv("new.csv", index=False)
+    cli(f"{BY_AGE} --above 0 --alpha 0.27")
+    assert set(written()[0].area) == {"'=1+1"}

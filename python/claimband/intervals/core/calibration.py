@@ -47,6 +47,22 @@ class Calibration:
             raise InputError("The total needs claim counts at calibration: calibrate with counts.")
         return score.score(self.forecast.answering(question), outcomes)
 
+    def sizes(self, groups: Groups, given_claim: bool) -> Floats:
+        """How many independent rows of equal weight each group's scores are worth."""
+        weights, holders = self.scope.weight_values, self.scope.holders
+        weights = np.ones(len(self.y)) if weights is None else weights
+        if given_claim:
+            weights = weights * (self.y > 0)
+        total, squares = (np.bincount(groups.codes, weights**power) for power in (1, 2))
+        apart = (holders.codes.max() + 1) / len(self.y) if holders else 1
+        return np.asarray(apart * total**2 / np.maximum(squares, 1e-300))
+
+    def fewest_scores(self, given_claim: bool) -> int:
+        """The size of the smallest set that a row can be ranked in."""
+        factors = [Groups.whole(len(self.y)), *self.scope.groups, self.scope.protected]
+        least = min(self.sizes(each, given_claim).min() for each in factors if each)
+        return max(1, int(least + 1e-6))
+
     def thresholds(self, question: Question, peers: list[Peers], alphas: list[float]) -> Floats:
         """Shape (the question's scores, alphas, new rows)."""
         levels, found = [self._level(question, peers, alpha) for alpha in alphas], []

@@ -26,6 +26,7 @@ from claimband.schema import Table, Vector, as_frame
 Given: TypeAlias = Literal["claim"] | None
 Side: TypeAlias = Literal["both", "upper"]
 Target: TypeAlias = Literal["severity", "total"] | None
+Seen: TypeAlias = tuple[Policies, list[Peers], Forecast]
 
 
 class ConformalModel(IntervalModel, Generic[F]):
@@ -34,6 +35,7 @@ class ConformalModel(IntervalModel, Generic[F]):
     state: State[F] | None = None
     meanings: ClassVar[tuple[str, str]]
     """What the outcome is, and what the ``prediction`` column is."""
+    two_stage: ClassVar[bool] = False
 
     @abstractmethod
     def question(self, given_claim: bool, side: Side, target: Target) -> Question:
@@ -59,20 +61,24 @@ class ConformalModel(IntervalModel, Generic[F]):
         target
             Two-stage: ``"total"`` gives an interval for the policy's total, not its average claim.
         """
-        question, alphas = self._ask(given, side, target), read_levels(alpha)
-        policies, peers, forecast = self._look_at(X, exposure, groups)
+        question = self._ask(given, side, target)
+        read_levels(alpha)
+        return self._intervals(self._look_at(X, exposure, groups), question, alpha)
+
+    def _intervals(self, seen: Seen, question: Question, alpha: Levels) -> pd.DataFrame:
+        (policies, peers, forecast), alphas = seen, read_levels(alpha)
         thresholds = self.calibration_.thresholds(question, peers, alphas)
-        prediction, forecast = (
-            self.fitted_.prediction(forecast, question),
-            forecast.answering(question),
-        )
+        answer, cap = forecast.answering(question), self._fitted().outcome.cap or np.inf
 
         def bounds(level: float) -> tuple[Floats, Floats]:
-            lower, upper = question.bounds(forecast, thresholds[:, alphas.index(level)])
-            cap = self._fitted().outcome.cap or np.inf
+            lower, upper = question.bounds(answer, thresholds[:, alphas.index(level)])
             return np.minimum(lower, cap), np.minimum(upper, cap)
 
-        table = tabulate(prediction, bounds, alpha, policies.index)
+        table = tabulate(
+            self.fitted_.prediction(forecast, question), bounds, alpha, policies.index,
+            two_stage=self.two_stage, shape=question.shape, given_claim=question.given_claim,
+            scores=self.calibration_.fewest_scores(question.given_claim),
+        )  # fmt: skip
         return table.assign(**{k: v for each in peers for k, v in each.columns().items()})
 
     def p_values(
@@ -149,11 +155,9 @@ class ConformalModel(IntervalModel, Generic[F]):
     def origin_(self) -> dict[str, Any] | None:
         """How the model's one table was parted, if it was."""
         state = self._fitted()
-        return (
-            None
-            if state.origin is None
-            else {"amount": state.outcome.amount, **asdict(state.origin)}
-        )
+        if state.origin is None:
+            return None
+        return {"amount": state.outcome.amount, **asdict(state.origin)}
 
     @property
     def held_out_(self) -> pd.DataFrame | None:
@@ -190,9 +194,7 @@ class ConformalModel(IntervalModel, Generic[F]):
     def _peers(self, policies: Policies, groups: Vector) -> list[Peers]:
         return self.calibration_.peers(len(policies), self._scope().label(policies.raw, groups))
 
-    def _look_at(
-        self, X: Table, exposure: Vector, groups: Vector
-    ) -> tuple[Policies, list[Peers], Forecast]:
+    def _look_at(self, X: Table, exposure: Vector, groups: Vector) -> Seen:
         policies = self.fitted_.read(X, exposure)
         peers = self._peers(policies, groups)
         return policies, peers, self.fitted_.forecast(policies)
@@ -202,6 +204,10 @@ class ConformalModel(IntervalModel, Generic[F]):
         if y is None and not any(name in frame for name in state.outcome.names):
             return None
         return state.outcome.read(frame, y, None, state.forecaster.layout.counts)[0]
+
+    def _verdict(self) -> list[str]:
+        figures = self.state.held_out if self.state else None
+        return [] if figures is None else list(figures.attrs.get("verdict", []))
 
     def _facts(self) -> list[str]:
         if (state := self.state) is None:

@@ -23,6 +23,8 @@ class Score(ABC):
     """How far a family of nested intervals must grow to hold an outcome, and the inverse."""
 
     name: ClassVar[str] = "threshold"
+    shape: ClassVar[str] = "upper"
+    """That of its intervals, when it is the only score."""
     is_tail: ClassVar[bool] = False
     """Whether it is minus a tail probability. Calibration then only ever widens the forecast's own
     quantile: if under α of policies claim, using up α would give [0, 0] to the riskiest too."""
@@ -44,6 +46,10 @@ class Question:
     given_claim: bool = False
     total: bool = False
     rounded_rank: bool = False
+
+    @property
+    def shape(self) -> str:
+        return "central" if len(self.scores) > 1 else self.scores[0].shape
 
     def bounds(self, forecast: Any, thresholds: Floats) -> tuple[Floats, Floats]:
         """The outcomes that are within each score's own row of `thresholds`."""
@@ -73,6 +79,7 @@ class Distance(Score):
     """The distance from the centre, in spreads. Intervals are cut off at `least`."""
 
     least: float = 0.0
+    shape = "central"
 
     def score(self, forecast: Band, y: Floats) -> Floats:
         return np.abs(y - forecast.centre) / forecast.spread
@@ -85,6 +92,8 @@ class Distance(Score):
 @dataclass(frozen=True)
 class Excess(Distance):
     """The signed distance, whose intervals run up from `least`."""
+
+    shape = "upper"
 
     def score(self, forecast: Band, y: Floats) -> Floats:
         return (y - forecast.centre) / forecast.spread

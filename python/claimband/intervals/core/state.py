@@ -69,6 +69,7 @@ class Origin:
     holdout: float
     seed: int
     holder: str | None = None
+    calibration: float | None = None
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ import pandas as pd
 from sklearn.base import clone
 
 from claimband.arrays import Floats, Mask
+from claimband.errors import collected_warnings, listing, warn
 from claimband.intervals.core.scores import Question
 from claimband.intervals.hurdle.distribution import Hurdle
 from claimband.intervals.hurdle.outlook import LEAST_PROBABILITY, Outlook, learn_shape
@@ -31,7 +32,8 @@ class Boosted(Hurdle):
     def outlook(self, policies: Policies) -> Outlook:
         if len(policies) == 0:
             return Outlook(np.empty(0), np.empty(0), np.empty(0), self.shape)
-        each = [_log_size(model, policies.clean) for model in self.sizes]
+        with collected_warnings():  # `fit_sizes` has named the levels that had no claim.
+            each = [_log_size(model, policies.clean) for model in self.sizes]
         location, scale = (sum(values) / len(each) for values in zip(*each, strict=True))
         probability = np.clip(self._probability(policies), LEAST_PROBABILITY, 1)
         return Outlook(probability, np.asarray(location), np.asarray(scale), self.shape)
@@ -78,10 +80,19 @@ def fit_sizes(
 
     Real claim sizes are neither gamma nor lognormal, so the booster gives location and scale only.
     """
+    for name, column in claimants.select_dtypes("category").items():
+        if idle := [level for level, n in column.value_counts(sort=False).items() if n == 0]:
+            warn(
+                f"Column '{name}' has levels with no claim in training: "
+                f"{listing(idle, quote=True)}. They take the claim size of the most frequent level."
+            )
     models, residuals = [], []
     for fold in folds:
-        models.append(clone(template).fit(claimants, sizes, validation=fold))
-        location, scale = _log_size(models[-1], claimants[fold])
+        with collected_warnings() as messages:
+            models.append(clone(template).fit(claimants, sizes, validation=fold))
+            location, scale = _log_size(models[-1], claimants[fold])
+        for message in (each for each in messages if "not seen in training" not in each):
+            warn(message)
         residuals.append((np.log(sizes[fold]) - location) / scale)
     return tuple(models), learn_shape(np.concatenate(residuals))
 

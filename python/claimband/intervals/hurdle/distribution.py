@@ -6,7 +6,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, Self, cast
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -14,13 +14,17 @@ from scipy.optimize import brentq
 from scipy.special import expit
 
 from claimband.arrays import Floats
-from claimband.errors import InputError, warn
+from claimband.displayed import Displayed
+from claimband.errors import InputError, check_whole, collected_warnings, warn
 from claimband.intervals.core.calibration import Calibration
 from claimband.intervals.core.scores import Question
 from claimband.intervals.core.state import Forecaster
 from claimband.intervals.hurdle.outlook import LEAST_PROBABILITY, LOGITS, Outlook
 from claimband.intervals.policies import Policies
 from claimband.schema import Vector, as_vector
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 CAVEAT = (
     "The distribution is the model's own, and is not guaranteed. Its level is set so that the "
@@ -32,7 +36,7 @@ _FURTHEST = 5.0
 
 
 @dataclass(frozen=True)
-class ClaimDistribution:
+class ClaimDistribution(Displayed):
     """A mass at zero, and claims whose log is `location` + `scale` × a bounded shape.
 
     The shape has the distribution function `levels` at its `knots`, and is even between them. Each
@@ -94,6 +98,31 @@ class ClaimDistribution:
             return self._stop_loss(start)
         end = start + self._read(limit, "limit")
         return np.maximum(self._stop_loss(start) - self._stop_loss(end), 0)
+
+    def summary(self) -> pd.DataFrame:
+        """How the chance of a claim, the mean and the 99.5% quantile vary over the policies."""
+        with collected_warnings():
+            each = np.c_[self.probability, self.mean(), self.quantile(0.995)]
+        return pd.DataFrame(
+            np.quantile(each, [0, 0.25, 0.5, 0.75, 1], axis=0),
+            ["least", "25%", "median", "75%", "most"],
+            ["probability", "mean", "quantile_0.995"],
+        )
+
+    def plot(self, n: int = 5, ax: Axes | None = None) -> Axes:
+        """Draw, for each of the first `n` policies, the chance of an outcome above each amount."""
+        from claimband.evaluation.result_plots import AMOUNTS, plot_curves
+
+        rows, names = slice(check_whole("n", n, 1)), ("probability", "location", "scale")
+        first = replace(self, largest=math.inf, **{k: getattr(self, k)[rows] for k in names})
+        top = first.answering(Question((), given_claim=True)).quantile(0.95).max(initial=1)
+        amounts = np.linspace(0, top, 200)
+        chances = 100 * np.array([first.exceedance(amount) for amount in amounts])
+        curves = {f"Policy {i + 1}": chance for i, chance in enumerate(chances.T)}
+        labels = ("Each policy's distribution", "Amount", "Chance of a larger amount (%)")
+        ax = plot_curves(amounts, curves, *labels, ax)
+        ax.xaxis.set_major_formatter(AMOUNTS)
+        return ax
 
     def _read(self, values: Vector, name: str) -> Floats:
         if np.ndim(values) == 0:

@@ -56,6 +56,7 @@ class Price(Score):
     """
 
     name = "price"
+    shape = "shortest"
 
     def score(self, forecast: Outlook, y: Floats) -> Floats:
         return _walk(forecast, y, to_price=True)

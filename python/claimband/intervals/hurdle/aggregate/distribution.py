@@ -7,9 +7,11 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from claimband.arrays import Floats
+from claimband.displayed import Displayed
 from claimband.errors import InputError
 
 if TYPE_CHECKING:
@@ -17,7 +19,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class AggregateDistribution:
+class AggregateDistribution(Displayed):
     """Its distribution function has these `levels` at these `amounts`, and is straight between.
 
     Each method takes a number or an array. Nothing here is guaranteed.
@@ -70,9 +72,14 @@ class AggregateDistribution:
         beyond = 1 - np.interp((ends[..., 1:] + ends[..., :-1]) / 2, self.amounts, self.levels)
         return np.sum(np.diff(ends) * beyond, axis=-1)
 
+    def summary(self, q: ArrayLike = (0.5, 0.75, 0.9, 0.95, 0.99, 0.995)) -> pd.DataFrame:
+        """The ``quantile`` and ``tvar`` at each level."""
+        levels = pd.Index(np.atleast_1d(_read(q, "q")), name="level")
+        return pd.DataFrame({"quantile": self.quantile(levels), "tvar": self.tvar(levels)}, levels)
+
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the chance that the total exceeds each amount."""
-        from claimband.evaluation.plots import plot_exceedance
+        from claimband.evaluation.result_plots import plot_exceedance
 
         x = np.linspace(self.quantile(0.001), self.quantile(0.999), 400)
         marks = {"Expected": self.expected, "99.5% quantile": self.quantile(0.995)}

@@ -46,10 +46,12 @@ class Experience:
         return cls(*shape_atoms(claims), claims.cap)
 
     @classmethod
-    def of(cls, claims: ClaimDistribution, y: Floats, scope: Scope, rows: Ints) -> Experience:
+    def of(
+        cls, claims: ClaimDistribution, means: Floats, y: Floats, scope: Scope, rows: Ints
+    ) -> Experience:
         """From these `rows` of the calibration. The error is that of a Bayesian bootstrap."""
         weights = scope.weights.values if scope.weights else np.ones(len(y))
-        paid, expected = rows[(weights * y)[rows] > 0], (weights * claims.mean())[rows]
+        paid, expected = rows[(weights * y)[rows] > 0], (weights * means)[rows]
         if len(paid) < FEWEST_CLAIMANTS:
             raise InputError(
                 f"A total needs {FEWEST_CLAIMANTS} claimants among the calibration rows, and there "

@@ -23,6 +23,7 @@ from claimband.intervals.hurdle.aggregate.lattice import total_of, with_systemic
 from claimband.intervals.hurdle.aggregate.tally import tally
 from claimband.intervals.hurdle.distribution import ClaimDistribution, Hurdle
 from claimband.intervals.hurdle.outlook import Outlook
+from claimband.intervals.policies import Policies
 from claimband.schema import Table, Vector
 from claimband.schema.encoder import MISSING_LABEL
 
@@ -65,15 +66,16 @@ class Totals:
             raise InputError(f"A guaranteed total by '{self.by}' needs that among the groups.")
 
     def tally(self, X: Table, exposure: Vector = None) -> pd.DataFrame:
-        fitted = self.state.forecaster
-        policies = fitted.read(X, exposure)
+        policies = self.state.forecaster.read(X, exposure)
+        return self.tally_forecast(policies, self.state.forecaster.forecast(policies))
+
+    def tally_forecast(self, policies: Policies, outlook: Outlook) -> pd.DataFrame:
         groups = (
             replace(Groups.whole(len(policies)), labels=(WHOLE,))
             if self.by is None
             else Groups.read(self.by, policies.raw, "by")
         )
-        outlook = fitted.forecast(policies)
-        sums = tally(fitted.distribution(outlook), groups, False)
+        sums = tally(self.state.forecaster.distribution(outlook), groups, False)
         if not self._whole_holders:
             return sums
         expected = sums["amount"].groupby(level="group", sort=False).sum().to_numpy()
@@ -137,7 +139,7 @@ class Totals:
         return np.array(expected), basis, np.stack(bounds, axis=-1)
 
     def _betting(self, _: pd.DataFrame, totals: pd.DataFrame, alphas: Floats, both: bool) -> Answer:
-        y, means, cap = self._scored.y, self._past.mean(), self._past.cap
+        y, means, cap = self._scored.y, self._means, self._past.cap
         members = {WHOLE: np.arange(len(y))} if self._members is None else self._members
         bounds = np.zeros((len(alphas), 2, len(totals)))
         for j, (label, m, amount) in enumerate(totals[["policies", "amount"]].itertuples()):
@@ -182,11 +184,15 @@ class Totals:
         return self.state.forecaster.distribution(self._scored.forecast)
 
     @cached_property
+    def _means(self) -> Floats:
+        return self._past.mean()
+
+    @cached_property
     def _pooled(self) -> Experience:
         return self._experience(np.arange(len(self._scored.y)))
 
     def _experience(self, rows: Ints) -> Experience:
-        return Experience.of(self._past, self._scored.y, self._scored.scope, rows)
+        return Experience.of(self._past, self._means, self._scored.y, self._scored.scope, rows)
 
     def _unlevelled(self, outlook: Outlook) -> ClaimDistribution:
         return replace(self.state.forecaster, power=1.0, factor=1.0).distribution(outlook)

@@ -1,0 +1,116 @@
+# Measure a model on rows that it has not seen. Each row is forecast once.
+
+these_label <- "These policies"
+
+# The no-model interval is made of the `reference` outcomes, or else of `y`.
+examine <- function(object, frame, y, alpha, exposure = NULL, groups = NULL, by = NULL,
+                    reference = NULL, backtest = NULL, monitor = NULL) {
+  question <- ask(object)
+  seen <- look_at(object, frame, exposure, groups)
+  intervals <- intervals_for(object, seen, question, alpha)
+  plain <- no_model(reference %||% y, alpha, question_shape(question))
+  # The split method's severity is the size of a claim, should one occur.
+  risk <- intervals$prediction * if (inherits(object,
+                                              "two_stage_split")) seen$forecast$claims else 1
+  sections <- sections_of(object, seen, risk, by)
+  column <- object$calibration$scope$holders$column
+  holders <- if (any(column %in% names(frame))) read_holders(column, frame)$codes
+  cells <- coverage_cells(model_cells(object, seen, y, intervals, sections, holders), alpha)
+  ratios <- if (inherits(object, "claimband_hurdle")) {
+    actual_against_expected(object, seen$forecast, y, sections, holders)
+  }
+  totals <- total_rows(object, seen, y, alpha, backtest)
+  remedies <- stats::setNames(lapply(sections, `[[`, "remedy"), lapply(sections, `[[`, "title"))
+  verdict <- verdict_of(
+    alpha, attr(intervals, "made_by"), cells, gain_of(y, intervals, plain, alpha, holders), ratios,
+    Filter(length, remedies), !is.null(reference), other_facts(totals, monitor)
+  )
+  widths <- intervals$upper - intervals$lower
+  shares <- c(least = 0, `10%` = 0.1, `25%` = 0.25, median = 0.5, `75%` = 0.75, `90%` = 0.9,
+              most = 1)
+  list(
+    verdict = verdict, alpha = alpha,
+    guarantee = gsub("alpha", "\u03b1", guarantee_paragraphs(object), fixed = TRUE),
+    summary = beside_no_model(y, intervals, plain, y > 0, alpha), cells = cells,
+    levels = nominal_against_actual(object, seen, y), ratios = ratios, totals = totals,
+    widths = stats::setNames(lower_quantiles(widths, shares), names(shares)),
+    zero_width = mean(widths == 0), predicted = sum(intervals$prediction),
+    baseline = list(central = question_shape(question) == "central", hindsight = is.null(reference))
+  )
+}
+
+model_cells <- function(object, seen, y, intervals, sections, holders) {
+  scored <- object$calibration
+  promised <- startsWith(guarantee(object), "Guaranteed") && is.null(scored$scope$weights)
+  by_row <- promised && is.null(scored$scope$holders)
+  fared <- how_fared(y, intervals)
+  luck <- calibration_luck(scored, seen, FALSE)
+  paid <- y > 0
+  cells <- list(
+    new_cell("Overall", everyone_label, fared, TRUE, luck(TRUE), holders, by_row),
+    if (!is.null(holders)) {
+      means <- lapply(fared, function(each) c(rowsum(as.double(each), holders)) / tabulate(holders))
+      new_cell("Overall", "Holders, each weighing the same", means, TRUE, luck(TRUE), NULL,
+               promised)
+    },
+    if (any(paid)) new_cell("Overall", claimants_label, fared, paid, NULL, holders),
+    if (any(paid) && !is.null(scored$claimed)) {
+      # Too few claimants show as an infinite width.
+      sizes <- quietly(intervals_for(object, seen, ask(object, "claim"), attr(intervals, "alpha")))
+      new_cell("Overall", sizes_label, how_fared(y, sizes), paid,
+               calibration_luck(scored, seen, TRUE)(paid), holders, by_row)
+    }
+  )
+  c(Filter(length, cells), each_segment(sections, function(section, label, rows) {
+    new_cell(section$title, label, fared, rows, luck(rows), holders, by_row & section$guaranteed)
+  }))
+}
+
+nominal_against_actual <- function(object, seen, y) {
+  alphas <- c(0.5, 0.4, 0.3, 0.2, 0.1, 0.05, 0.02, 0.01)
+  # The warnings repeat the cautions, or concern levels whose infinite width the table shows.
+  intervals <- quietly(intervals_for(object, seen, ask(object), alphas))
+  bound_rows(lapply(seq_along(alphas), function(i) {
+    fared <- how_fared(y, list(lower = intervals[[2 * i]], upper = intervals[[2 * i + 1]]))
+    limits <- binomial_interval(sum(fared$covered), length(y), 0.95)
+    list(nominal = 1 - alphas[[i]], coverage = sum(fared$covered) / length(y), low = limits[[1]],
+         high = limits[[2]], mean_width = mean(fared$widths))
+  }))
+}
+
+# A row for these policies, if the model gives totals, and for each year of a backtest.
+total_rows <- function(object, seen, y, alpha, backtest) {
+  scored <- object$calibration
+  counted <- sum(scored$y * (scored$scope$weights$values %||% 1) > 0)
+  table <- NULL
+  if (inherits(object, "claimband_hurdle") && is.null(object[["amount"]]) &&
+        counted >= fewest_claimants) {
+    strata <- tally_policies(hurdle_distribution(object, seen$forecast), rep(1, length(y)))
+    total <- new_aggregate(strata, calibration_experience(object), 0)
+    ends <- quantile(total, c(alpha / 2, 1 - alpha / 2))
+    table <- data.frame(label = these_label, actual = sum(y), expected = total$expected,
+                        lower = ends[[1]], upper = ends[[2]])
+  }
+  if (!is.null(backtest)) {
+    years <- backtest$periods[c("actual", "expected", "lower", "upper")]
+    table <- rbind(table, data.frame(label = paste("Backtest of", rownames(years)), years,
+                                     row.names = NULL))
+  }
+  if (!is.null(table)) cbind(table, inside = how_fared(table$actual, table)$covered)
+}
+
+other_facts <- function(totals, monitor) {
+  row <- totals[totals$label == these_label, ]
+  years <- totals$inside[totals$label != these_label & is.finite(totals$upper)]
+  list(
+    total = if (NROW(row) > 0) {
+      list(place = if (row$inside) "inside" else if (row$actual > row$upper) "above" else "below",
+           actual = as_amount(row$actual), from = as_amount(row$lower), to = as_amount(row$upper))
+    },
+    backtest = if (length(years) > 0) list(inside = sum(years), years = length(years)),
+    monitor = if (!is.null(monitor)) {
+      moved <- monitor_questions[monitor$findings$alarm]
+      list(alarm = monitor$alarm, moved = paste(moved, collapse = " and "))
+    }
+  )
+}

@@ -1,0 +1,108 @@
+# The segments that a validation looks at, and what calibration can say of each. Segments are a
+# named list of row numbers.
+
+risk_title <- "Predicted risk, in tenths"
+
+lower_quantiles <- function(values, probs) sort(values)[floor((length(values) - 1) * probs) + 1]
+
+# Up to `parts` ranges of about equal size, each labelled with its ends.
+bands <- function(values, parts, dates = FALSE) {
+  show <- function(value) {
+    if (dates) return(format(as.Date(floor(value), origin = "1970-01-01")))
+    if (abs(value) >= 1e4) with_commas(value) else sprintf("%.4g", value)
+  }
+  edges <- sort(unique(values))
+  if (length(edges) > max(parts, 8)) {
+    edges <- unique(lower_quantiles(values[!is.na(values)], seq_len(parts) / parts))
+  }
+  band <- findInterval(values, edges, left.open = TRUE) + 1
+  labels <- vapply(split(values, band), function(some) {
+    paste(vapply(unique(range(some)), show, ""), collapse = " to ")
+  }, "")
+  named <- replace(labels[band], is.na(band), missing_label)
+  split(seq_along(values), factor(named, unique(c(labels, if (anyNA(band)) missing_label))))
+}
+
+# A number in fifths; a factor by level, with any beyond the twenty commonest pooled.
+segments_of <- function(values, as_factor = FALSE) {
+  if (holds_numbers(values) && !as_factor) {
+    return(bands(as_numbers(values, seq_along(values), "A factor"), 5, holds_dates(values)))
+  }
+  found <- factorize(values)
+  sizes <- tabulate(found$codes, length(found$labels))
+  shown <- sort(utils::head(order(-sizes), min(20, sum(sizes > 0))))
+  segments <- split(seq_along(values), factor(found$codes, shown))
+  names(segments) <- replace(found$labels, is.na(found$labels), missing_label)[shown]
+  rest <- which(!found$codes %in% shown)
+  if (length(rest) > 0) segments[[sprintf("(%d rarer levels)", sum(sizes > 0) - 20)]] <- rest
+  segments
+}
+
+# One way to divide the policies. Its `remedy` names the column that calibration could group by.
+new_section <- function(title, segments, guaranteed = FALSE, remedy = NULL) {
+  list(title = title, segments = segments, guaranteed = guaranteed, remedy = remedy)
+}
+
+# For each column that the model reads, and each of `by`: whether it is a factor.
+rating_factors <- function(object, frame, by) {
+  raw <- Filter(function(stage) identical(stage$feed, "raw"), c(object$stages, object$sources))
+  schemas <- c(list(object$layout$schema), lapply(unname(raw), function(stage) stage$model$schema))
+  columns <- do.call(c, lapply(schemas, `[[`, "columns"))
+  read <- vapply(columns, `[[`, "", "name")
+  known <- stats::setNames(vapply(columns, is_category, NA), read)
+  known <- known[!duplicated(read) & read %in% setdiff(names(frame), object$layout$counts)]
+  more <- setdiff(as_utf8(by), names(known))
+  c(known, vapply(more, function(name) !holds_numbers(as_series(name, frame, "by")), NA))
+}
+
+# By predicted risk, by each rating factor, and by what calibration grouped.
+sections_of <- function(object, seen, risk, by) {
+  frame <- seen$policies$raw
+  scope <- object$calibration$scope
+  factors <- rating_factors(object, frame, by)
+  grouped <- group_columns(scope)
+  hidden <- intersect(scope$protected$column, names(frame))
+  c(
+    # Rounded, so that Python's last digits put no policy in another tenth.
+    list(new_section(risk_title, bands(round_bits(risk), 10))),
+    lapply(setdiff(names(factors), grouped), function(name) {
+      new_section(paste("Rating factor:", name), segments_of(frame[[name]], factors[[name]]),
+                  remedy = list(factor = sprintf("'%s'", name), by_number = !factors[[name]]))
+    }),
+    unname(Map(function(name, rows) {
+      labels <- factor(rows$labels[rows$codes], stats::na.omit(rows$labels))
+      new_section(paste("Calibration groups:", name), segments_of(labels), TRUE)
+    }, replace(grouped, is.na(grouped), "as given"), seen$labelled)),
+    lapply(hidden, function(name) {
+      new_section(paste("Protected:", name), segments_of(frame[[name]], TRUE), TRUE)
+    })
+  )
+}
+
+# A function of some rows: the size of one calibration sample whose luck would move their coverage
+# as much.
+calibration_luck <- function(scored, seen, given_claim) {
+  frame <- seen$policies$raw
+  hidden <- intersect(scored$scope$protected$column, names(frame))
+  past <- c(list(one_group(length(scored$y))), scored$scope$groups,
+            list(scored$scope$protected)[seq_along(hidden)])
+  new <- c(list(one_group(nrow(frame))), seen$labelled, lapply(hidden, read_groups, frame))
+  inverses <- Map(function(past, new) {
+    sizes <- group_sizes(scored, past, given_claim)[match(new$labels, past$labels)]
+    # A group with no scores has infinite bounds, in which there is no luck.
+    ifelse(is.na(sizes) | sizes == 0, 0, 1 / sizes)
+  }, past, new)
+  function(rows) {
+    1 / max(mapply(function(groups, inverse) {
+      codes <- groups$codes[rows]
+      sum((tabulate(codes, length(inverse)) / length(codes))^2 * inverse)
+    }, new, inverses))
+  }
+}
+
+# `f(section, label, rows)` for each segment of each section.
+each_segment <- function(sections, f) {
+  unname(do.call(c, lapply(sections, function(section) {
+    Map(f, list(section), names(section$segments), section$segments)
+  })))
+}
