@@ -71,7 +71,7 @@ row_p_values <- function(calibration, question, peers, forecast, y) {
 # How many independent rows of equal weight each group's scores are worth.
 group_sizes <- function(calibration, groups, given_claim) {
   weights <- calibration$scope$weights$values %||% rep(1, length(calibration$y))
-  if (given_claim) weights <- weights * (calibration$y > 0)
+  if (given_claim) weights <- weights * calibration$claimed
   sums <- unname(rowsum(cbind(weights, weights^2), groups$codes))
   holders <- calibration$scope$holders$codes
   apart <- if (is.null(holders)) 1 else max(holders) / length(holders)

@@ -6,12 +6,10 @@ from pathlib import Path
 
 import numpy as np
 from books import BOOKS
-from measure import isolated, print_row, timed
+from measure import ROUNDS, isolated, print_row, ratio, timed
 
 import claimband as cb
 from claimband.cli import claimband
-
-ROUNDS = 3
 
 
 def seconds(*arguments):
@@ -28,9 +26,11 @@ def main(folder):
         table.assign(group=np.arange(rows) % 1000).to_parquet(folder / "book.parquet")
         files = folder / "model", folder / "book.parquet", "-o", folder / "out.parquet"
         jobs = [("aggregate", *files, "--by", "group"), ("predict", *files)][: 1 + (rounds > 1)]
-        found = np.median([[isolated(seconds, *job) for job in jobs] for _ in range(rounds)], 0)
-        for job, (time, peak) in zip(jobs, found, strict=True):
+        found = np.array([[isolated(seconds, *job) for job in jobs] for _ in range(rounds)])
+        for job, (time, peak) in zip(jobs, np.median(found, 0), strict=True):
             print_row(job[0], f"{rows:,}", f"{time:.1f}", f"{peak:.2f} GB")
+        if rounds > 1:
+            print_row("aggregate over predict", "", ratio(*found[:, :, 0].T))
 
 
 if __name__ == "__main__":

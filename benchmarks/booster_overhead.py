@@ -5,7 +5,7 @@ LightGBM is given the same pandas table, exposure as its `init_score`, and the s
 
 import lightgbm
 import numpy as np
-from measure import DATA, timed
+from measure import DATA, ratio, timed
 
 import claimband as cb
 from claimband.reproduce.portfolios import load_portfolio
@@ -30,9 +30,10 @@ def main():
         wrapped, _ = timed(lambda: wrapper.fit(X, counts, exposure=exposure))
         assert model.num_trees() == wrapper.n_trees_ == TREES
         times.append((own, wrapped))
-    own, wrapped = np.min(times, axis=0)
-    print(f"{len(X):,} rows, {TREES} trees, best of {ROUNDS}")
-    print(f"LightGBM {own:.2f} s, Booster {wrapped:.2f} s: {wrapped / own - 1:+.1%}")
+    own, wrapped = np.transpose(times)
+    print(f"{len(X):,} rows, {TREES} trees, median of {ROUNDS}")
+    print(f"LightGBM {np.median(own):.2f} s, Booster {np.median(wrapped):.2f} s")
+    print(ratio(wrapped, own))
 
 
 if __name__ == "__main__":

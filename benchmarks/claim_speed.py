@@ -9,21 +9,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from books import read
-from measure import print_row, timed
+from measure import interleaved, print_row, ratio, seconds_of
 from quantile_boosting import QuantileBoosting
 
 import claimband as cb
 from claimband.intervals.holdout import partition
 
-ROUNDS = 3
 IN_R = """
 pkgload::load_all(quiet = TRUE)
 book <- read.csv(commandArgs(TRUE))
-rows <- partition(nrow(book), 0.2, 0.2, 42)
-cat(system.time(claim_model(paid ~ . - nclaims, book, "expo", threads = 2))[["elapsed"]], "")
-cat(system.time(two_stage_split(~ ., book[rows$train, ], "nclaims", "expo",
-                                book[rows$calibration, ], amount = "paid", seed = 42,
-                                threads = 2))[["elapsed"]])
+cat(system.time(claim_model(paid ~ . - nclaims, book, "expo", threads = 2))[["elapsed"]])
 """
 
 
@@ -51,10 +46,8 @@ def larger(book, times):
 
 
 def compare(title, first, second, unit="s"):
-    """The median of interleaved rounds."""
-    pairs = [(first(), second()) for _ in range(ROUNDS)]
-    a, b = np.median(pairs, axis=0)
-    print_row(title, f"{a:.1f} {unit}", f"{b:.1f} {unit}", f"{b / a:.1f}×")
+    a, b = interleaved(first, second)
+    print_row(title, f"{np.median(a):.1f} {unit}", f"{np.median(b):.1f} {unit}", ratio(b, a))
 
 
 def main(folder):
@@ -66,19 +59,18 @@ def main(folder):
         fit.save(folder / "model")
         return (folder / "model").stat().st_size / 1e6
 
-    def seconds(work, *arguments):
-        return lambda: timed(work, *arguments)[0]
-
     print_row("Job", "Claim model", "Beside it", "Ratio")
-    compare("fit, beside tuned CQR", seconds(ours, book), seconds(peer, book))
+    compare("fit, beside tuned CQR", seconds_of(ours, book), seconds_of(peer, book))
     compare("file, beside split", lambda: size(model), lambda: size(split), "MB")
-    compare("scoring, beside split", *(seconds(m.predict_interval, book) for m in (model, split)))
-    compare("fit, beside ten times the rows", *(seconds(ours, larger(book, k)) for k in (1, 10)))
+    compare(
+        "scoring, beside split", *(seconds_of(m.predict_interval, book) for m in (model, split))
+    )
+    compare("fit, beside ten times the rows", *(seconds_of(ours, larger(book, k)) for k in (1, 10)))
     book.to_csv(folder / "book.csv", index=False)
     (folder / "fit.R").write_text(IN_R)
     command = ["Rscript", folder / "fit.R", folder / "book.csv"]
-    a, b = map(float, subprocess.run(command, capture_output=True, check=True).stdout.split())
-    print_row("fit in R, beside split", f"{a:.1f} s", f"{b:.1f} s", f"{b / a:.1f}×")
+    (in_r,) = interleaved(lambda: float(subprocess.check_output(command)))
+    print_row("fit in R", f"{np.median(in_r):.1f} s")
 
 
 if __name__ == "__main__":

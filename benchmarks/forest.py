@@ -1,7 +1,7 @@
 """Time one forest fit beside ranger and scikit-learn, on the MTPL training rows.
 
 All three grow bootstrap trees with the same mtry and node size, on two threads, and compute
-out-of-bag predictions. Each time is the best of several interleaved rounds.
+out-of-bag predictions. Each time is the median of several interleaved rounds.
 """
 
 import argparse
@@ -10,7 +10,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from measure import DATA, timed
+from measure import DATA, ROUNDS, ratio, timed
 from sklearn.ensemble import RandomForestRegressor
 
 import claimband as cb
@@ -59,13 +59,13 @@ def compare(X, y, trees, rounds):
         (own, oob), (ranger, expected) = time_fit(ours, X, y), time_ranger(X, y, trees)
         np.testing.assert_array_equal(oob, expected)
         times.append((own, ranger, time_fit(theirs, X, y)[0]))
-    return np.min(times, axis=0)
+    return np.transpose(times)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trees", type=int, default=40)
-    parser.add_argument("--rounds", type=int, default=2)
+    parser.add_argument("--rounds", type=int, default=ROUNDS)
     options = parser.parse_args()
     rows = load_portfolio("mtpl", DATA).rows(TRAINING, CALIBRATION)
     predictors = rows.drop(columns=["d", "y"])
@@ -74,8 +74,8 @@ def main():
     print("| Target | claimband | ranger | scikit-learn |\n|---|---|---|---|")
     for target, column in (("claim count", "d"), ("severity", "y")):
         own, *peers = compare(X, rows[column].to_numpy(), options.trees, options.rounds)
-        cells = " | ".join(f"{peer:.2f} s ({peer / own:.1f}×)" for peer in peers)
-        print(f"| {target} | {own:.2f} s | {cells} |")
+        cells = " | ".join(f"{np.median(peer):.2f} s, {ratio(peer, own)}" for peer in peers)
+        print(f"| {target} | {np.median(own):.2f} s | {cells} |")
 
 
 if __name__ == "__main__":

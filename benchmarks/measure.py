@@ -7,7 +7,10 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
+import numpy as np
+
 DATA = Path(os.environ.get("CLAIMBAND_SHARED", "../shared"), "data")
+ROUNDS = 3
 
 
 def timed(work, *arguments):
@@ -17,9 +20,26 @@ def timed(work, *arguments):
     return time.perf_counter() - start, result
 
 
-def best_of(rounds, work, *arguments):
-    """The fewest seconds of several calls."""
-    return min(timed(work, *arguments)[0] for _ in range(rounds))
+def seconds_of(work, *arguments):
+    """A job for `interleaved`, which gives the time of this call."""
+    return lambda: timed(work, *arguments)[0]
+
+
+def interleaved(*jobs, rounds=ROUNDS):
+    """Each job's figure in each round. They take turns, so a slow spell falls on all of them."""
+    return np.array([[job() for job in jobs] for _ in range(rounds)]).swapaxes(0, 1)
+
+
+def typical(rounds, work, *arguments):
+    """The median seconds of several calls."""
+    return np.median(interleaved(seconds_of(work, *arguments), rounds=rounds))
+
+
+def ratio(above, below):
+    """The median of the rounds' ratios, and their range."""
+    ratios = np.divide(above, below)
+    digits = 0 if np.median(ratios) >= 20 else 1 if np.median(ratios) >= 2 else 2
+    return "{:,.{d}f}× ({:,.{d}f} to {:,.{d}f})".format(*np.quantile(ratios, [0.5, 0, 1]), d=digits)
 
 
 def isolated(work, *arguments):

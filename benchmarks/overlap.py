@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 from lightgbm import LGBMRegressor
-from measure import best_of, isolated, timed
+from measure import interleaved, isolated, ratio, seconds_of, timed
 
 import claimband as cb
 
@@ -32,10 +32,11 @@ def main():
     ours, new = calibrated(), rows(1000, 3)[0]
     peer = LoBoostCP(ours.model).calibrate(*rows(10_000, 2))
     # The peer takes the score one rank above the conformal one, so its bounds are a little wider.
-    ratio = np.median(peer.predict(new)["upper"].to_numpy() / ours.predict_interval(new)["upper"])
-    own, theirs = best_of(3, ours.predict_interval, new), best_of(3, peer.predict, new)
-    print(f"10,000 calibration rows, 200 trees, 1,000 new rows; median ratio of bounds {ratio:.4f}")
-    print(f"claimband {own:.3f} s, insurance-conformal {theirs:.2f} s: {theirs / own:.0f}x")
+    wider = np.median(peer.predict(new)["upper"].to_numpy() / ours.predict_interval(new)["upper"])
+    own, theirs = interleaved(seconds_of(ours.predict_interval, new), seconds_of(peer.predict, new))
+    print(f"10,000 calibration rows, 200 trees, 1,000 new rows; median ratio of bounds {wider:.4f}")
+    print(f"claimband {np.median(own):.3f} s, insurance-conformal {np.median(theirs):.2f} s")
+    print(ratio(theirs, own))
     seconds, peak = isolated(large_book)
     print(f"500,000 new rows: {seconds:.0f} s, {peak:.2f} GB")
 

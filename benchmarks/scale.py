@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from measure import DATA, isolated, print_row, timed
+from measure import DATA, interleaved, isolated, print_row, ratio, timed
 
 import claimband as cb
 from claimband.files import write_chunks
@@ -60,9 +60,10 @@ def main():
         isolated(fit, small, model)
         if only != "predict":
             print_row("Policies", "Seconds", "Peak GB")
-            for n in (small, large):
-                seconds, peak = min(isolated(fit, n) for _ in range(2))
+            runs = interleaved(lambda: isolated(fit, small), lambda: isolated(fit, large))
+            for n, (seconds, peak) in zip((small, large), np.median(runs, axis=1), strict=True):
                 print_row(f"{n:,}", f"{seconds:.1f}", f"{peak:.2f}")
+            print(f"Time grows {ratio(runs[1, :, 0], runs[0, :, 0])}")
             print(f"n log n grows {large * math.log(large) / (small * math.log(small)):.1f}-fold")
         if only == "fit":
             return

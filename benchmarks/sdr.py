@@ -1,7 +1,7 @@
 """SCoRE's SDR selection beside the PyPI package score-select, and its growth to a million rows."""
 
 import numpy as np
-from measure import best_of, print_row, timed
+from measure import interleaved, print_row, ratio, seconds_of, typical
 from SCoRE import SCoRE_SDR
 
 import claimband as cb
@@ -19,13 +19,17 @@ def decide(losses, scores, new, weights=None):
 
 def main():
     losses, scores, new = rows(2000)
-    theirs, (_, e_values) = timed(SCoRE_SDR, (losses, scores), new, 0.1, 0.1, None, True)
+    arguments = (losses, scores), new, 0.1, 0.1, None, True
+    e_values = SCoRE_SDR(*arguments)[1]
     np.testing.assert_allclose(decide(losses, scores, new)["e_value"], e_values, rtol=1e-9)
-    own = best_of(5, decide, losses, scores, new)
-    print(f"n = m = 2,000: {1000 * own:.2f} ms, score-select {theirs:.1f} s: {theirs / own:,.0f}x")
+    own, theirs = interleaved(
+        seconds_of(decide, losses, scores, new), seconds_of(SCoRE_SDR, *arguments)
+    )
+    print(f"n = m = 2,000: {1000 * np.median(own):.2f} ms, score-select {np.median(theirs):.1f} s")
+    print(ratio(theirs, own))
     print_row("n = m", "Seconds", "ns / (n log2 n)", "With weights", "ns / (n log2 n)")
     for n in (10**4, 10**5, 10**6):
-        times = [best_of(3, decide, *rows(n), w) for w in (None, 0.5 + rows(n)[2])]
+        times = [typical(3, decide, *rows(n), w) for w in (None, 0.5 + rows(n)[2])]
         cells = [(f"{t:.4f}", f"{1e9 * t / (n * np.log2(n)):.1f}") for t in times]
         print_row(f"{n:,}", *cells[0], *cells[1])
 

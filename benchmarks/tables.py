@@ -5,11 +5,11 @@ import subprocess
 import numpy as np
 import pandas as pd
 from books import read
-from measure import DATA, print_row, timed
+from measure import DATA, ROUNDS, print_row, ratio, timed
 
 import claimband as cb
 
-POLICIES, CLAIMS, ROUNDS = 5_000_000, 500_000, 3
+POLICIES, CLAIMS = 5_000_000, 500_000
 
 
 def plain(policies, claims):
@@ -28,9 +28,8 @@ def in_r(name):
 
 
 def report(job, rounds):
-    (own, other), ratios = np.median(rounds, axis=0), np.divide(*np.transpose(rounds))
-    spread = f"{np.median(ratios):.1f}× ({ratios.min():.1f} to {ratios.max():.1f})"
-    print_row(job, f"{own:.2f} s", f"{other:.2f} s", spread)
+    own, other = np.transpose(rounds)
+    print_row(job, f"{np.median(own):.2f} s", f"{np.median(other):.2f} s", ratio(own, other))
 
 
 def main():

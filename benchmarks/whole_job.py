@@ -13,7 +13,7 @@ from concurrent.futures.process import BrokenProcessPool
 from pathlib import Path
 
 import numpy as np
-from measure import DATA, best_of, isolated, print_row, timed
+from measure import DATA, ROUNDS, isolated, print_row, ratio, timed, typical
 
 import claimband as cb
 from claimband.reproduce.portfolios import CALIBRATION, TEST, TRAINING, load_portfolio
@@ -40,7 +40,7 @@ def on_claimband(trees):
         model.save(Path(folder, "model"))
         del model
         loaded = cb.load(Path(folder, "model"))
-    one_policy = best_of(20, loaded.predict_interval, test[:1])
+    one_policy = typical(20, loaded.predict_interval, test[:1])
     return (seconds, found["upper"].to_numpy(), one_policy), out_of_bag
 
 
@@ -74,7 +74,7 @@ def on_forests(grow):
         return upper(new), upper
 
     seconds, (bounds, upper) = timed(job)
-    return seconds, bounds, lambda: best_of(20, upper, new[:1])
+    return seconds, bounds, lambda: typical(20, upper, new[:1])
 
 
 def on_scikit_learn(trees):
@@ -132,27 +132,30 @@ def main():
     options = parser.parse_args()
     isolated(on_claimband, 60)  # Compile, if need be.
     print_row("Forests", "Seconds", "Peak GB", "One policy, ms", "Mean upper bound")
-    ((own, expected, own_one), out_of_bag), own_peak = isolated(on_claimband, options.trees)
-
-    def show(name, seconds, upper, one, peak):
-        print_row(
-            name,
-            f"{seconds:.1f} ({seconds / own:.1f}×)",
-            f"{peak:.2f} ({peak / own_peak:.1f}×)",
-            f"{1000 * one:.1f} ({one / own_one:.1f}×)" if one else "",
-            f"{upper.mean():.0f}",
+    runs = {name: [] for name in ("claimband", *options.peers)}
+    for _ in range(ROUNDS):
+        (result, out_of_bag), peak = isolated(on_claimband, options.trees)
+        expected = result[1]
+        runs["claimband"].append((result[0], peak, result[2], expected.mean()))
+        for name in list(runs)[1:]:
+            more = [out_of_bag] * (name == "ydf")
+            try:
+                (seconds, upper, one), peak = isolated(PEERS[name], options.trees, *more)
+            except BrokenProcessPool:
+                print_row(name, "killed, as when memory runs out; try fewer --trees")
+                del runs[name]
+                continue
+            runs[name].append((seconds, peak, one or np.nan, upper.mean()))
+            if name == "ranger":
+                np.testing.assert_allclose(upper, expected, rtol=1e-9)
+    own = np.transpose(runs["claimband"])
+    for name, rounds in runs.items():
+        figures = np.transpose(rounds)
+        cells = (
+            f"{scale * np.median(each):.2f}, {ratio(each, ours)}"
+            for each, ours, scale in zip(figures, own, (1, 1, 1000), strict=False)
         )
-
-    show("claimband", own, expected, own_one, own_peak)
-    for name in options.peers:
-        try:
-            result, peak = isolated(PEERS[name], options.trees, *[out_of_bag] * (name == "ydf"))
-        except BrokenProcessPool:
-            print_row(name, "killed, as when memory runs out; try fewer --trees")
-            continue
-        show(name, *result, peak)
-        if name == "ranger":
-            np.testing.assert_allclose(result[1], expected, rtol=1e-9)
+        print_row(name, *cells, f"{figures[3].mean():.0f}")
 
 
 if __name__ == "__main__":

@@ -20,7 +20,7 @@ def fleets():
     table["code"] = [f"c{i % 23}" for i in range(len(table))]
     table.loc[::17, "vehicle_value"] = np.nan
     later = {"backtest": cb.backtest(table, "claim_amount", "year", learner="glm", **options)}
-    model = cb.claim_model(table, "claim_amount", groups="use", cap=20_000, **options)
+    model = cb.claim_model(table, "claim_amount", groups="cover", cap=20_000, **options)
     return model, table, later | {"monitor": cb.monitor(model, table)}
 
 
@@ -58,7 +58,8 @@ def test_the_pages_hold_the_same_numbers_and_verdict(case, tmp_path):
     with collected_warnings():
         found = cb.validation_report(model, table, path=tmp_path / "python.html", **later)
     code = f"""{LOAD_PACKAGE}at <- function(name) file.path("{tmp_path.as_posix()}", name)
-    later <- sapply(c({", ".join(map(repr, later))}), function(x) load_model(at(x)), simplify = FALSE)
+    later <- sapply(c({", ".join(map(repr, later))}), function(x) load_model(at(x)),
+                    simplify = FALSE)
     for (name in names(later)) save_model(later[[name]], at(name))
     found <- quietly(do.call(validation_report, c(list(load_model(at("model")), table,
                                                        path = at("r.html")), later)))
@@ -80,7 +81,8 @@ def test_claim_model_and_evaluate_say_the_same_in_both_languages(tmp_path):
     fit <- claim_model(claim_amount ~ ., table, "exposure", "glm", holder = "holder")
     intervals <- predict(fit, table, c(0.1, 0.3), given = "claim")
     save_model(fit, "{(tmp_path / "m").as_posix()}")
-    give(alone = attr(evaluate_intervals(table$claim_amount, intervals, by = table$area), "verdict"))"""
+    figures = evaluate_intervals(table$claim_amount, intervals, by = table$area)
+    give(alone = attr(figures, "verdict"))"""
     found = run_r(
         code, table=table.astype(dict.fromkeys(["holder", "use", "area", "cover"], "category"))
     )
@@ -117,7 +119,7 @@ def test_a_rule_saved_in_either_language_decides_alike_in_the_other(tmp_path):
         rule.save(tmp_path / name)
         code += f"""own <- {RULES[name][0]}
         loaded <- load_model(at("{name}"))
-        stopifnot(identical(capture.output(loaded), capture.output(own)))
+        testthat::expect_identical(capture.output(loaded), capture.output(own))
         if (!is.null(own$grid)) stopifnot(all.equal(pareto_report(loaded), pareto_report(own)))
         save_model(own, at("{name}.r"))
         give({name} = unlist(predict(loaded, new)))\n"""

@@ -24,16 +24,16 @@ test_that("intervals carry their level", {
 test_that("a table that lost its record says what is assumed, and each of several levels is judged",
           {
   fit <- quick_split()
-  y <- motor$calibration$y
-  both <- predict(fit, motor$calibration, c(0.3, 0.2))
-  alone <- evaluate_intervals(y, predict(fit, motor$calibration, 0.2))
+  y <- motor$cal$y
+  both <- predict(fit, motor$cal, c(0.3, 0.2))
+  alone <- evaluate_intervals(y, predict(fit, motor$cal, 0.2))
   expect_identical(evaluate_intervals(y, both, 0.2), alone)
   expect_identical(evaluate_intervals(y, both)$interval_score[3:4], alone$interval_score)
   expect_output(print(alone), "Coverage holds: ")
   expect_identical(class(alone[1, ]), "data.frame")
-  bound <- cbind(motor$calibration, predict(fit, motor$calibration, 0.01))
+  bound <- cbind(motor$cal, predict(fit, motor$cal, 0.01))
   expect_warning(evaluate_intervals(y, bound), "alpha = 0.1 is assumed")
-  sizes <- evaluate_intervals(y, predict(fit, motor$calibration, given = "claim"))
+  sizes <- evaluate_intervals(y, predict(fit, motor$cal, given = "claim"))
   expect_identical(sizes$n, rep(sum(y > 0), 2))
   expect_warning(predict(fit, motor$new, 0.95), "give alpha = 0.05")
 })

@@ -136,7 +136,7 @@ class SelectiveRiskControl(TriageRule):
         if found["feasible"]:
             found["threshold"] = self._sign(record) * found["threshold"] + 0.0
         self.lambdas_, self.record_ = grid, record | {"calibration_rows": len(values)} | found
-        decided = self.decide(values)
+        decided = self.decide(confidence)
         position = np.searchsorted(grid, found.get("lambda") or 0.0) if len(grid) > 1 else 0
         in_force = table[:, position if self.feasible_ else -1]
         self._review(values, in_force, decided["accept"].to_numpy())

@@ -51,8 +51,8 @@ class Calibration:
         """How many independent rows of equal weight each group's scores are worth."""
         weights, holders = self.scope.weight_values, self.scope.holders
         weights = np.ones(len(self.y)) if weights is None else weights
-        if given_claim:
-            weights = weights * (self.y > 0)
+        if given_claim and self.claimed is not None:
+            weights = weights * self.claimed
         total, squares = (np.bincount(groups.codes, weights**power) for power in (1, 2))
         apart = (holders.codes.max() + 1) / len(self.y) if holders else 1
         return np.asarray(apart * total**2 / np.maximum(squares, 1e-300))
