@@ -1,8 +1,10 @@
 #' claimband: prediction intervals for insurance claims
 #'
+#' `vignette("claimband")` is a tutorial, on a portfolio from [load_data()].
+#'
 #' Start with [claim_model()], or with [tariff_model()] if you have a tariff. [join_claims()] makes
 #' their table, and [predict_aggregate()] gives a range for a whole book. [two_stage_split()] and
-#' [two_stage_oob()] are the published methods. Check any of them with [evaluate_intervals()].
+#' [two_stage_oob()] are the published methods. Check any of them with [validation_report()].
 #' [backtest()] and [monitor()] are for later years.
 #' [model_free_bound()] bounds one future claim, and [selective_risk_control()] and [score_triage()]
 #' accept or refer risks.

@@ -25,6 +25,15 @@ forecast_of <- function(object, policies) {
   replace(forecast, "location", list(forecast$location + log(index_at(object$index, policies$raw))))
 }
 
+# The columns that it reads, by name, as far as their types are known.
+read_columns_of <- function(object) {
+  raw <- Filter(function(stage) identical(stage$feed, "raw"), unname(object[["stages"]]))
+  schemas <- c(list(object$layout$schema), lapply(raw, function(stage) stage$model[["schema"]]))
+  columns <- do.call(c, c(list(list()), lapply(schemas, `[[`, "columns")))
+  names(columns) <- vapply(columns, `[[`, "", "name")
+  columns[!duplicated(names(columns))]
+}
+
 # Whether these are plainly its training rows, at least in part.
 saw_rows <- function(object, policies, y) {
   overlaps(object$training, policies, y / index_at(object[["index"]], policies$raw))

@@ -13,7 +13,8 @@
 #'   difference in its last bit does not change the trees. The default recipe turns this on.
 #' @param oob_mean `"ranger"` for ranger's own out-of-bag average, `"r"` for [mean()].
 #' @param seed The forest's seed; by default it comes from the model's.
-#' @param threads Threads to use; by default, ranger's choice.
+#' @param threads Threads to use; by default, ranger's choice. From ranger 0.17 that is two, unless
+#'   you set `options(ranger.num.threads = )`; before, it was every core. Results are the same.
 #' @return A learner, for the `frequency`, `severity` or `spread` argument of [two_stage_split()]
 #'   or [two_stage_oob()].
 #' @examples

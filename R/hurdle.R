@@ -16,7 +16,7 @@
 #'   fold.
 #' @param progress Whether to say which part is being fitted.
 #' @param seed Python's `random_state`.
-#' @param threads Threads to use.
+#' @param threads Threads to use. Recent versions of ranger use two unless told.
 #' @return A model for [calibrate()], [predict()][predict.conformal_model()] and [save_model()].
 #' @examples
 #' book <- synthetic_portfolio(1005)

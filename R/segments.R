@@ -45,12 +45,8 @@ new_section <- function(title, segments, guaranteed = FALSE, remedy = NULL) {
 
 # For each column that the model reads, and each of `by`: whether it is a factor.
 rating_factors <- function(object, frame, by) {
-  raw <- Filter(function(stage) identical(stage$feed, "raw"), c(object$stages, object$sources))
-  schemas <- c(list(object$layout$schema), lapply(unname(raw), function(stage) stage$model$schema))
-  columns <- do.call(c, lapply(schemas, `[[`, "columns"))
-  read <- vapply(columns, `[[`, "", "name")
-  known <- stats::setNames(vapply(columns, is_category, NA), read)
-  known <- known[!duplicated(read) & read %in% setdiff(names(frame), object$layout$counts)]
+  known <- vapply(read_columns_of(object), is_category, NA)
+  known <- known[names(known) %in% setdiff(names(frame), object$layout$counts)]
   more <- setdiff(as_utf8(by), names(known))
   c(known, vapply(more, function(name) !holds_numbers(as_series(name, frame, "by")), NA))
 }

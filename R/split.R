@@ -27,7 +27,7 @@
 #'   scripts, and serves to reproduce their figures.
 #' @param seed Gives the same model as Python's `random_state`, and leaves your random stream
 #'   untouched. Without it, the stages' seeds are drawn from that stream.
-#' @param threads Threads for the default forests.
+#' @param threads Threads for the default forests. Recent versions of ranger use two unless told.
 #' @param backend `"r"`, or `"python"` to run the Python package through reticulate.
 #' @return A model with [predict()][predict.conformal_model()], `print()`, `summary()` and `plot()`
 #'   methods. `$stages` holds the fitted learners and `$scores` the conformity scores.

@@ -15,6 +15,7 @@ encode_model <- function(fit) {
   )
   shared <- c(shared, encode_basics(fit), encode_calibration(fit))
   record[names(shared)] <- shared
+  record["probes"] <- list(encode_probes(fit))
   record
 }
 
@@ -42,7 +43,7 @@ decode_model <- function(record) {
     table <- data.frame(interval = c("model", "no model"), figures)
     fit$held_out <- with_verdict(table, said, figures$alpha[[1]])
   }
-  with_outcome(fit, list(named = named))
+  check_probes(with_outcome(fit, list(named = named)), record[["probes"]])
 }
 
 encode_stage <- function(stage) {

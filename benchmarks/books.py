@@ -3,16 +3,14 @@
 import warnings
 
 import pandas as pd
-from measure import DATA
 
-from claimband.files import ReadOptions, read_table
+from claimband import load_data
 from claimband.reproduce.portfolios import CALIBRATION, TEST, TRAINING, load_portfolio
 
 
 def read(name):
     with warnings.catch_warnings(action="ignore"):
-        path = "conformal-fs/mtpl/mtpl_data.rds" if name == "mtpl" else f"casdatasets/{name}.rda"
-        return read_table(DATA / path, ReadOptions())
+        return load_data(name)
 
 
 def _book(table, paid, exposure, *drop):
@@ -48,7 +46,7 @@ def _pg17():
 
 
 def _crop():
-    table = load_portfolio("crop", DATA).rows(TRAINING, CALIBRATION, TEST)
+    table = load_portfolio("crop").rows(TRAINING, CALIBRATION, TEST)
     return _book(table, "y", None, "d", "X")
 
 

@@ -5,7 +5,7 @@ LightGBM is given the same pandas table, exposure as its `init_score`, and the s
 
 import lightgbm
 import numpy as np
-from measure import DATA, ratio, timed
+from measure import ratio, timed
 
 import claimband as cb
 from claimband.reproduce.portfolios import load_portfolio
@@ -14,7 +14,7 @@ TREES, ROUNDS = 500, 5
 
 
 def main():
-    table = load_portfolio("mtpl", DATA).table
+    table = load_portfolio("mtpl").table
     X, counts, exposure = table.drop(columns=["d", "y", "expo"]), table["d"], table["expo"]
     wrapper = cb.Booster("lightgbm", n_trees=TREES, patience=None, random_state=1, n_jobs=2)
     options = wrapper.fit(X, counts, exposure=exposure).ensemble_.booster.params

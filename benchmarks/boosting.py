@@ -8,14 +8,12 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from measure import DATA
 from sklearn.metrics import mean_poisson_deviance
 
 import claimband as cb
 from claimband import evaluation
 from claimband.errors import collected_warnings
 from claimband.files import read_table
-from claimband.reproduce.portfolios import find_file
 
 MTPL = ["type", "ageph", "sex", "bm", "power", "agec", "fuel", "use", "fleet", "long", "lat"]
 GAME = ["Gender", "Type", "Category", "Occupation", "Age", "Group1", "Bonus", "Poldur", "Value",
@@ -40,10 +38,9 @@ PUBLISHED = {
 def read_portfolio(name, folder):
     """Predictors, counts, total amounts and exposure."""
     if name == "mtpl":
-        source = "a copy of github.com/heltongraziadei/conformal-fs"
-        table = read_table(find_file(folder, "mtpl/mtpl_data.rds", "conformal-fs", source))
+        table = cb.load_data(name, folder)
         return table[MTPL], table["nclaims"], table["amount"], table["expo"]
-    table = read_table(find_file(folder, f"{name}.rda", "casdatasets", "CASdatasets' data folder"))
+    table = cb.load_data(name, folder)
     if name == "swmotorcycle":
         table = table[table["Exposure"] > 0]
         roles = ["ClaimNb", "ClaimAmount", "Exposure"]
@@ -116,7 +113,7 @@ def run(case, folder, algorithms):
         paper = f"{published[name]:.2f}%" if name in published else ""
         cells = [f"`{name}`", f"{row['pseudo_r2']:.2%}", *flat, paper, f"{row['balance']:+.1%}"]
         print(f"| {' | '.join(cells)} | {row['fit_seconds']:.1f} |")
-    print("", *(f"Not compared: {reason}" for reason in found.skipped.values()), sep="\n")
+    print("", *found.notes(), sep="\n")
     if counts:
         print_spread_over_splits(problem)
     sys.stdout.flush()
@@ -124,7 +121,7 @@ def run(case, folder, algorithms):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, default=DATA)
+    parser.add_argument("--data", type=Path)
     parser.add_argument("--cases", nargs="+", choices=PUBLISHED, default=list(PUBLISHED))
     parser.add_argument("--algorithms", nargs="+")
     arguments = parser.parse_args()

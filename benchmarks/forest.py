@@ -10,7 +10,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from measure import DATA, ROUNDS, ratio, timed
+from measure import ROUNDS, ratio, timed
 from sklearn.ensemble import RandomForestRegressor
 
 import claimband as cb
@@ -67,7 +67,7 @@ def main():
     parser.add_argument("--trees", type=int, default=40)
     parser.add_argument("--rounds", type=int, default=ROUNDS)
     options = parser.parse_args()
-    rows = load_portfolio("mtpl", DATA).rows(TRAINING, CALIBRATION)
+    rows = load_portfolio("mtpl").rows(TRAINING, CALIBRATION)
     predictors = rows.drop(columns=["d", "y"])
     X = Schema.learn(predictors).matrix(predictors)
     print(f"{len(X):,} rows, {X.shape[1]} columns, {options.trees} trees, {THREADS} threads\n")

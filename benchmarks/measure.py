@@ -1,15 +1,12 @@
 """What the benchmarks share."""
 
 import multiprocessing
-import os
 import resource
 import time
 from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
 
 import numpy as np
 
-DATA = Path(os.environ.get("CLAIMBAND_SHARED", "../shared"), "data")
 ROUNDS = 3
 
 

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from measure import DATA, interleaved, isolated, print_row, ratio, timed
+from measure import interleaved, isolated, print_row, ratio, timed
 
 import claimband as cb
 from claimband.files import write_chunks
@@ -37,7 +37,7 @@ def simulate(mtpl, n, seed=1):
 
 
 def fit(n, path=None):
-    book = simulate(load_portfolio("mtpl", DATA).table, n)
+    book = simulate(load_portfolio("mtpl").table, n)
     model = cb.TwoStageOOB(n_trees=TREES, random_state=1, n_jobs=2, progress=False)
     cb.Forest(1).fit(book[:100], "y")  # Load the compiled code.
     seconds, _ = timed(lambda: model.fit(book, "y", counts="d"))
@@ -67,7 +67,7 @@ def main():
             print(f"n log n grows {large * math.log(large) / (small * math.log(small)):.1f}-fold")
         if only == "fit":
             return
-        mtpl = load_portfolio("mtpl", DATA).table
+        mtpl = load_portfolio("mtpl").table
         print_row("Rows", "Format", "Seconds", "Peak GB")
         for millions in (1, 10):
             for kind in ("csv", "parquet"):

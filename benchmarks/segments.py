@@ -11,7 +11,7 @@ import pandas as pd
 from insurance_conformal.mopi import ShapeAdaptiveCP
 from lightgbm import LGBMClassifier
 from mapie.conditional_conformal_prediction import ConditionalSplitConformalRegressor
-from measure import DATA, print_row
+from measure import print_row
 from sklearn.dummy import DummyRegressor
 
 import claimband as cb
@@ -23,7 +23,7 @@ PREDICTORS = ["expo", "type", "ageph", "bm", "power", "agec", "fuel", "use", "fl
 
 
 def read_book():
-    book = read_table(DATA / "conformal-fs/mtpl/mtpl_data.rds", ReadOptions())
+    book = cb.load_data("mtpl")
     return book.assign(
         age_band=pd.cut(book.ageph, [0, 25, 35, 50, 65, 200]).astype(str),
         bonus_band=pd.cut(book.bm, [-1, 0, 5, 10, 30]).astype(str),

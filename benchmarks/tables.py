@@ -5,9 +5,10 @@ import subprocess
 import numpy as np
 import pandas as pd
 from books import read
-from measure import DATA, ROUNDS, print_row, ratio, timed
+from measure import ROUNDS, print_row, ratio, timed
 
 import claimband as cb
+from claimband.data import data_file
 
 POLICIES, CLAIMS = 5_000_000, 500_000
 
@@ -23,7 +24,7 @@ def ours(policies, claims):
 
 
 def in_r(name):
-    code = f"cat(system.time(load('{DATA}/casdatasets/{name}.rda'))[['elapsed']])"
+    code = f"cat(system.time(load('{data_file(name)}'))[['elapsed']])"
     return float(subprocess.check_output(["Rscript", "-e", code]))
 
 

@@ -7,7 +7,7 @@ population: calibration samples and batches are drawn from it with replacement.
 import warnings
 
 import numpy as np
-from measure import DATA, print_row
+from measure import print_row
 
 import claimband as cb
 from claimband.files import read_table
@@ -16,7 +16,7 @@ LARGE, ALPHA, RUNS, CALIBRATION, BATCH = 1000, 0.04, 1000, 40_000, 10_000
 
 
 def population():
-    book = read_table(DATA / "conformal-fs/mtpl/mtpl_data.rds").sample(frac=1, random_state=1)
+    book = cb.load_data("mtpl").sample(frac=1, random_state=1)
     book = book.drop(columns=["id", "claim", "average"])
     model = cb.HurdleConformal(random_state=1).fit(book[:60_000], "amount", counts="nclaims")
     model.calibrate(book[60_000:80_000], "amount")

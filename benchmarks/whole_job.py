@@ -13,7 +13,7 @@ from concurrent.futures.process import BrokenProcessPool
 from pathlib import Path
 
 import numpy as np
-from measure import DATA, ROUNDS, isolated, print_row, ratio, timed, typical
+from measure import ROUNDS, isolated, print_row, ratio, timed, typical
 
 import claimband as cb
 from claimband.reproduce.portfolios import CALIBRATION, TEST, TRAINING, load_portfolio
@@ -21,7 +21,7 @@ from claimband.schema import Schema
 
 
 def tables():
-    mtpl = load_portfolio("mtpl", DATA)
+    mtpl = load_portfolio("mtpl")
     return mtpl.rows(TRAINING, CALIBRATION), mtpl.rows(TEST)
 
 

@@ -7,16 +7,16 @@ trap 'rm -rf "$work"' EXIT
 cd "$work"
 git clone -q "$root" source
 "$root/.venv/bin/python" -m build --outdir dist source >/dev/null
-PYTHONPATH=$root/python/tests "$root/.venv/bin/python" -c \
-  'import support; support.write_example_policies("policies.csv")'
+"$root/.venv/bin/claimband" data example
 "$root/.venv/bin/python" -m venv env
 
 for target in dist/*.whl dist/*.tar.gz "git+file://$work/source"; do
   env/bin/pip install -q "$target"
-  env/bin/claimband fit policies.csv --counts nclaims --amount amount --drop id -o model >/dev/null
-  env/bin/claimband predict model policies.csv -o intervals.csv
-  env/bin/claimband report model policies.csv -o report.html
-  env/bin/python -c 'from claimband.r.library import read_sources; read_sources()'
+  env/bin/claimband fit book.csv --learner forest --amount claim_amount --exposure exposure \
+    --holder holder --drop policy,claim_count -o model >/dev/null
+  env/bin/claimband predict model later.csv -o intervals.csv
+  env/bin/claimband report model book.csv -o report.html >/dev/null
+  env/bin/python -c 'from claimband import data, r; data.portfolios(); r.library.read_sources()'
   # Every install must give the first one's numbers.
   cp -n intervals.csv first.csv || true
   cmp intervals.csv first.csv
@@ -31,6 +31,8 @@ R_LIBS=library Rscript -e '
 library(claimband)
 policies <- read.csv("first.csv")
 stopifnot(all.equal(predict(load_model("model"), policies)$upper, policies$upper, tolerance = 1e-9))
+print(validation_report(load_model("model"), read.csv("book.csv"), path = "r.html"))
+stopifnot(length(vignette("claimband")$PDF) == 1, length(citation("claimband")) == 2)
 book <- synthetic_portfolio(3000)
 fit <- two_stage_split(y ~ ., book[1:1000, ], "d", calibration = book[1001:2000, ], seed = 1)
 print(evaluate_intervals(book$y[2001:3000], predict(fit, book[2001:3000, ])))'

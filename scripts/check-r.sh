@@ -6,7 +6,7 @@ out=$root/build/r
 rm -rf "$out"
 mkdir -p "$out/claimband"
 # R CMD build copies its whole folder before it applies .Rbuildignore, .venv included.
-cp -r "$root"/{DESCRIPTION,NAMESPACE,LICENSE,R,inst,man,tests} "$out/claimband"
+cp -r "$root"/{DESCRIPTION,NAMESPACE,LICENSE,R,inst,man,tests,vignettes} "$out/claimband"
 cd "$out"
 R CMD build claimband
 # No repository is consulted: every dependency is already installed.

@@ -2,19 +2,18 @@
 
 import numpy as np
 
-from support import ROOT, code_blocks, run_r, write_example_policies
+from manual import examples
+from support import LOAD_PACKAGE, ROOT, run_r
 
 
-def test_the_ported_script_equals_the_legacy_one(tmp_path, monkeypatch):
-    page = ROOT / "docs" / "porting.md"
-    monkeypatch.chdir(tmp_path)
-    write_example_policies("policies.csv")
+def test_the_ported_script_equals_the_legacy_one():
+    (in_r,), (in_python,) = (examples(ROOT / "docs/r-compatibility.md", x) for x in ("r", "python"))
     legacy = run_r(
-        f'home <- setwd("{tmp_path.as_posix()}")\n{code_blocks(page, "r")}setwd(home)\n'
+        f"{LOAD_PACKAGE}{in_r[0]}"
         "give(rows = rows, frequency = frequency, severity = severity, premium = premium)"
     )
     ported = {}
-    exec(code_blocks(page, "python"), ported)
+    exec(in_python[0], ported)
     np.testing.assert_array_equal(ported["rows"] + 1, legacy["rows"])
     np.testing.assert_array_equal(ported["frequency"], legacy["frequency"])
     np.testing.assert_array_equal(ported["severity"], legacy["severity"])

@@ -49,7 +49,7 @@ def no_python(tmp_path_factory):
 
 def real(name):
     def read(name):
-        return read_table(shared(f"data/casdatasets/{name}.rda"), ReadOptions())
+        return cb.load_data(name)
 
     if name == "pg17":
         keys, claims = ["id_client", "id_vehicle"], read("pg17trainclaim")
@@ -82,12 +82,12 @@ def test_the_languages_fit_the_same_model(name, no_python, tmp_path):
         fit <- claim_model(paid ~ ., book, {f"'{exposure}'" if exposure else "NULL"}, "{learner}")
         save_model(fit, at("{learner}"))
         give({learner} = answers(fit, head(book, 5000)))
-        give({learner}_facts = tail(model_facts(fit), 7))
+        give({learner}_facts = c(tail(model_facts(fit), 5), attr(fit$held_out, "verdict")))
         """
     found = run_r(script, no_python)
     for learner, model in models.items():
         np.testing.assert_allclose(found[learner], answers(model, table[:5000]), rtol=1e-9)
-        assert found[f"{learner}_facts"] == model._facts()[-7:]
+        assert found[f"{learner}_facts"] == model._facts()[-5:] + model.held_out_.verdict
         # read.csv keeps "" and "None" as levels, which are pandas' missing values.
         as_r = pd.read_csv(
             tmp_path / "book.csv", keep_default_na=False, na_values=["NA"], low_memory=False

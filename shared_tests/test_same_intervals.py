@@ -85,16 +85,16 @@ def test_synthetic():
 
 
 def test_crop():
-    compare(thirds(load_portfolio("crop", shared("data")).table))
+    compare(thirds(load_portfolio("crop").table))
 
 
 def test_a_sample_of_mtpl():
-    table = load_portfolio("mtpl", shared("data")).table.sample(20_000, random_state=0)
+    table = load_portfolio("mtpl").table.sample(20_000, random_state=0)
     compare(thirds(table), exposure="expo")
 
 
 def test_swmotorcycle_with_its_zero_exposures():
-    table = read_table(shared("data/casdatasets/swmotorcycle.rda")).rename(columns={"ClaimNb": "d"})
+    table = cb.load_data("swmotorcycle").rename(columns={"ClaimNb": "d"})
     table["y"] = table.pop("ClaimAmount") / table["d"].clip(lower=1)
     text = table.select_dtypes(exclude="number").columns
     compare(thirds(table.astype(dict.fromkeys(text, "category"))), "Exposure", models=MODELS[:5])

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from claimband.book.example import example_book
     from claimband.book.join import join_claims
     from claimband.cluster import on_cluster
+    from claimband.data import load_data
     from claimband.evaluation.comparison import compare
     from claimband.evaluation.intervals import evaluate
     from claimband.intervals.bootstrap import GammaBootstrap
@@ -67,6 +68,7 @@ __all__ = [
     "fit_and_test",
     "join_claims",
     "load",
+    "load_data",
     "monitor",
     "on_cluster",
     "r",
@@ -102,6 +104,7 @@ _HOMES = {
     "join_claims": "book.join",
     "fit_and_test": "intervals.holdout",
     "load": "storage",
+    "load_data": "data",
     "on_cluster": "cluster",
     "save": "storage",
     "synthetic_portfolio": "reproduce.synthetic",

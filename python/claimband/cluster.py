@@ -28,6 +28,18 @@ def on_cluster(scheduler: Any) -> Iterator[None]:
 
     `scheduler` is its address, or a ``distributed.Client``; None stays on this machine. The workers
     need this release of claimband. The trees are the same, bit for bit, also if workers are lost.
+
+    Parameters
+    ----------
+    scheduler
+        Its address, a client, or None.
+
+    Examples
+    --------
+    >>> import claimband as cb
+    >>> book = cb.synthetic_portfolio(1002)
+    >>> with cb.on_cluster(None):
+    ...     forest = cb.Forest(10, random_state=1).fit(book[["x1"]], book["d"])
     """
     with ExitStack() as stack:
         client = None if scheduler is None else _connect(scheduler, stack)

@@ -37,7 +37,15 @@ class RStream:
     Each method returns what the R function of the same name returns and leaves the stream where
     R leaves it. A call that could not do both is refused, and draws nothing.
 
-    >>> RStream(42).sample(10).tolist()
+    Parameters
+    ----------
+    seed
+        That of ``set.seed``.
+
+    Examples
+    --------
+    >>> import claimband as cb
+    >>> cb.RStream(42).sample(10).tolist()
     [1, 5, 10, 8, 2, 4, 6, 9, 7, 3]
     """
 

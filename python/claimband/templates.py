@@ -5,19 +5,9 @@ from __future__ import annotations
 import html
 import math
 from functools import cache
-from pathlib import Path
 from typing import Any
 
-from claimband.errors import MissingDependencyError
-
-
-def r_package() -> Path:
-    """The folder of the R package: inside the wheel or, in a checkout, at its root."""
-    here = Path(__file__).resolve().parent
-    for root in (here / "r" / "package", *here.parents[1:2]):
-        if (root / "DESCRIPTION").is_file():
-            return root
-    raise MissingDependencyError("This copy of claimband lacks its R package; reinstall it.")
+from claimband.resources import r_package
 
 
 def render(name: str, view: dict[str, Any]) -> str:

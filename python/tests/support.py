@@ -13,10 +13,10 @@ import pandas as pd
 import pytest
 
 from claimband.errors import MissingDependencyError
-from claimband.files import read_table
 from claimband.r import session
 
 ROOT = Path(__file__).resolve().parents[2]
+SHARED = Path(os.environ.get("CLAIMBAND_SHARED", ROOT.parent / "shared"))
 
 
 def unavailable(reason):
@@ -27,15 +27,10 @@ def unavailable(reason):
 
 
 def shared(relative):
-    """A path in the folder of published data and reference results."""
-    folder = Path(os.environ.get("CLAIMBAND_SHARED", ROOT.parent / "shared"))
-    if not folder.is_dir():
-        unavailable(f"no shared data folder at {folder}; set CLAIMBAND_SHARED")
-    return folder / relative
-
-
-def real_book(name):
-    return read_table(shared(f"data/casdatasets/{name}.rda"))
+    """A path in the folder of reference results, which were made with the authors' own code."""
+    if not SHARED.is_dir():
+        unavailable(f"no shared data folder at {SHARED}; set CLAIMBAND_SHARED")
+    return SHARED / relative
 
 
 _R_PRELUDE = r"""
@@ -114,23 +109,6 @@ def assert_same_intervals(found, expected, tolerance=1e-9):
     assert len(found) > 0
     np.testing.assert_allclose(found[:, [0, 2]], expected[:, [0, 2]], rtol=tolerance, atol=0)
     assert (np.abs(found[:, 1] - expected[:, 1]) <= tolerance * expected[:, 2]).all()
-
-
-def write_example_policies(path, seed=0):
-    """The policies.csv that the manual's examples speak of."""
-    rng = np.random.default_rng(seed)
-    n = 1200
-    age, expo = rng.integers(18, 80, n), np.round(rng.uniform(0.1, 1, n), 2)
-    area = rng.choice(["coast", "city", "rural"], n)
-    nclaims = rng.poisson(expo * 25 / age)
-    amount = np.round(nclaims * rng.gamma(2, 10 * age * (1 + (area == "city"))), 2)
-    columns = {"id": 1 + np.arange(n), "age": age, "area": area, "expo": expo}
-    pd.DataFrame({**columns, "nclaims": nclaims, "amount": amount}).to_csv(path, index=False)
-
-
-def code_blocks(page, language):
-    """The examples in one language on a page of the manual, joined."""
-    return "".join(re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S))
 
 
 def require_bridge():

@@ -18,6 +18,8 @@ def run(tmp_path):
     shutil.copytree(
         ROOT / "python/claimband", package, ignore=shutil.ignore_patterns("__pycache__")
     )
+    shutil.copytree(ROOT / "inst", package / "r/package/inst")
+    shutil.copy(ROOT / "DESCRIPTION", package / "r/package")
     for module in package.rglob("__init__.py"):
         module.with_name("__pycache__").touch()
     home = {"HOME": str(tmp_path / "home"), "XDG_CACHE_HOME": str(tmp_path / "home")}

@@ -1,81 +1,72 @@
-"""Run every example in the README and the manual, and follow every link."""
+"""Run every example in the README, the manual and the docstrings, and follow every link."""
 
+import doctest
+import inspect
 import re
-import shlex
-import shutil
-import sys
 
 import pytest
 
-from claimband.cli import main
-from support import LOAD_PACKAGE, ROOT, code_blocks, run_r, shared, write_example_policies
+import claimband as cb
+from claimband import evaluation
+from claimband.data import portfolios
+from manual import LANGUAGES, PAGES, VIGNETTE, examples, printed_by, vignette
+from support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+RUNS = [(page, language) for page in PAGES for language in LANGUAGES if examples(page, language)]
+PUBLIC = {
+    name: found
+    for module in (cb, evaluation)
+    for name in module.__all__
+    if callable(found := getattr(module, name)) and not re.search("(Error|Warning|Test)$", name)
+}
 
 
-def pages_with(language):
-    pages = [page for page in PAGES if code_blocks(page, language)]
-    return pytest.mark.parametrize("page", pages, ids=[page.name for page in pages])
+@pytest.mark.parametrize(("page", "language"), RUNS, ids=[f"{p.name}-{x}" for p, x in RUNS])
+def test_examples_run_in_an_empty_folder_and_print_what_is_shown(page, language, tmp_path):
+    printed = printed_by(page, language, tmp_path)
+    for (code, shown), found in zip(examples(page, language), printed, strict=True):
+        assert shown in (None, found), f"{code}\nprints\n{found}"
 
 
-@pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
-    """An empty folder but for the files that the examples speak of."""
+@pytest.mark.parametrize("name", PUBLIC)
+def test_a_public_function_has_parameters_returns_and_an_example(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    write_example_policies("policies.csv")
-    write_example_policies("renewals.csv", seed=1)
+    found = PUBLIC[name]
+    text, signature = inspect.getdoc(found), inspect.signature(found)
+    described = re.search(r"Parameters\n-+\n(.*?)\n\n[A-Z]\w+\n-", text, re.S)
+    listed = {word for line in re.findall(r"^\S.*", described[1] if described else "", re.M)
+              for word in re.findall(r"\w+", line)}  # fmt: skip
+    assert set(signature.parameters) <= listed
+    gives = inspect.isfunction(found) and signature.return_annotation not in ("None", "Iterator[None]")
+    assert ("Returns\n---" in text) == gives
+    example = doctest.DocTestParser().get_doctest(text, {}, name, None, 0)
+    result = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(example)
+    assert (result.failed, result.attempted > 1) == (0, True)
 
 
-def examples(page, language):
-    """Each example, and the output that the page shows after it, if it does."""
-    pattern = rf"^```{language}\n(.*?)^```\n(?:\n```text\n(.*?)^```)?"
-    return [match.groups() for match in re.finditer(pattern, page.read_text("utf-8"), re.M | re.S)]
+def test_each_r_help_page_has_a_value_and_an_example():
+    pages = [page for page in ROOT.glob("man/*.Rd") if page.stem != "claimband-package"]
+    assert len(pages) > 20
+    lacking = [p.name for p in pages for part in ("\\value{", "\\examples{") if part not in p.read_text("utf-8")]
+    assert lacking == []
 
 
-def assert_shown(shown, printed):
-    if shown is not None:
-        assert [line.rstrip() for line in printed] == shown.splitlines()
+def test_the_vignette_is_the_tutorial():
+    assert VIGNETTE.read_text("utf-8") == vignette(), "run: make shown"
 
 
-@pages_with("python")
-def test_python_examples_run_and_print_what_is_shown(page, capsys):
-    if "mtpl_data.rds" in code_blocks(page, "python"):
-        shutil.copy(shared("data/conformal-fs/mtpl/mtpl_data.rds"), ".")
-    namespace = {}
-    for code, shown in examples(page, "python"):
-        exec(compile(code, str(page), "exec"), namespace)
-        assert_shown(shown, capsys.readouterr().out.splitlines())
-    assert len(namespace) > 1
+def test_the_readme_and_the_site_list_every_page():
+    for index in ("README.md", "mkdocs.yml"):
+        text = (ROOT / index).read_text("utf-8")
+        assert [page.name for page in PAGES[1:] if page.name not in text] == []
 
 
-@pages_with("r")
-def test_r_examples_run_and_print_what_is_shown(page, tmp_path):
-    script = (
-        f'{LOAD_PACKAGE}home <- setwd("{tmp_path.as_posix()}")\noptions(warn = 2)\nsaid <- list()\n'
-    )
-    for i, (code, _) in enumerate(examples(page, "r")):
-        (tmp_path / f"{i}.R").write_text(code, "utf-8")
-        script += f'said$out{i} <- capture.output(source("{i}.R", print.eval = TRUE))\n'
-    printed = run_r(
-        script + "setwd(home)\ndo.call(give, said)", {"RETICULATE_PYTHON": sys.executable}
-    )
-    for i, (_, shown) in enumerate(examples(page, "r")):
-        assert_shown(shown, printed[f"out{i}"])
+def test_both_loaders_name_every_portfolio():
+    for text in (cb.load_data.__doc__, (ROOT / "man" / "load_data.Rd").read_text("utf-8")):
+        assert [name for name in portfolios() if f'"{name}"' not in text] == []
 
 
-@pages_with("sh")
-def test_commands_run(page):
-    lines = code_blocks(page, "sh").replace("\\\n", " ").splitlines()
-    for program, *arguments in filter(None, (shlex.split(line, comments=True) for line in lines)):
-        if program == "claimband":
-            with pytest.raises(SystemExit) as stop:
-                main(arguments)
-            assert stop.value.code == 0, arguments
-        elif program == "make":
-            assert re.search(rf"^{arguments[0]}:", (ROOT / "Makefile").read_text(), re.M)
-
-
-@pytest.mark.parametrize("page", PAGES, ids=[page.name for page in PAGES])
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "CHANGELOG.md"], ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\(([^):#]*)(?:#([^)]*))?\)", page.read_text("utf-8")):
         path = page.parent / target if target else page

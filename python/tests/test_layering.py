@@ -10,7 +10,7 @@ from support import ROOT
 PACKAGE = ROOT / "python" / "claimband"
 LAYERS = [
     {"__init__", "__main__"},
-    {"cli", "report", "reproduce", "r", "from_r", "scoring", "storage", "files"},
+    {"cli", "data", "report", "reproduce", "r", "from_r", "scoring", "storage", "files"},
     {"intervals", "triage", "evaluation", "later", "validation"},
     {"learners", "distributions", "book"},
     {"schema", "calibration", "rstream"},
@@ -22,7 +22,7 @@ LAYERS = [
         "guaranteed",
         "parallel",
         "_version",
-        "displayed",
+        "displayed", "resources",
         "templates",
     },
 ]

@@ -14,7 +14,6 @@ from claimband.evaluation.segments import bands, segments_of
 from claimband.intervals.holdout import partition
 from portfolios import RATED, book, example, fitted, rated
 from simulation import assert_mean_within, covered
-from support import real_book
 
 
 def test_the_page_shows_and_marks_a_segment_that_has_shifted(tmp_path):
@@ -145,7 +144,7 @@ def test_fit_evaluate_and_the_report_give_one_verdict():
 
 
 def test_on_a_real_book_the_two_stage_model_loses_and_the_claim_model_wins():
-    table = real_book("ausprivauto0405").drop(columns="ClaimOcc")
+    table = cb.load_data("ausprivauto0405").drop(columns="ClaimOcc")
     split = cb.TwoStageSplit(n_trees=100, random_state=42)
     said = cb.fit_and_test(
         split, table, counts="ClaimNb", amount="ClaimAmount", exposure="Exposure"

@@ -1,10 +1,12 @@
 """Whole methods on a small book. These are the Python package's own results, for R to match."""
 
+import numpy as np
 import pandas as pd
 
 import claimband as cb
 from fixture_cases._tables import portfolio
 
+LIBRARIES = ("libstdc++", "libc++")
 GLMS = {"frequency": "poisson", "severity": "gamma", "spread": "gamma"}
 MODELS = {
     "split forests": ("split", {}),
@@ -27,17 +29,27 @@ def _case(tables, method, glms, recipe):
         for table in tables.values()
     )
     case = {"method": method, "glms": glms, "recipe": recipe, "n_trees": 40, "seed": 7}
-    model = {"split": cb.TwoStageSplit, "oob": cb.TwoStageOOB}[method](
-        **{role: cb.GLM(family) for role, family in glms.items()},
-        n_trees=case["n_trees"],
-        recipe=recipe,
-        random_state=case["seed"],
-    ).fit(train, "y", counts="d", exposure="years")
-    if method == "split":
-        model.calibrate(calibration, "y")
-    intervals = model.predict_interval(new, 0.3)
-    rounded = {k: [float(f"{v:.13g}") for v in values] for k, values in intervals.items()}
-    return case | {"alpha": 0.3, "intervals": rounded}
+
+    def intervals(library):
+        model = {"split": cb.TwoStageSplit, "oob": cb.TwoStageOOB}[method](
+            **{role: cb.GLM(family) for role, family in glms.items()},
+            n_trees=case["n_trees"],
+            recipe=recipe,
+            random_state=case["seed"],
+            cpp_library=library,
+        ).fit(train, "y", counts="d", exposure="years")
+        if method == "split":
+            model.calibrate(calibration, "y")
+        found = model.predict_interval(new, 0.3)
+        return {k: [float(f"{v:.13g}") for v in values] for k, values in found.items()}
+
+    return case | {"alpha": 0.3, "intervals": {name: intervals(name) for name in LIBRARIES}}
+
+
+def _left_out(library):
+    """Which of ten rows the first tree of seed 1 does not draw."""
+    forest = cb.Forest(1, cpp_library=library, random_state=1).fit({"x": range(10)}, range(10))
+    return (~np.isnan(forest.oob_prediction_)).tolist()
 
 
 def cases():
@@ -51,4 +63,4 @@ def cases():
         for name, (method, glms) in MODELS.items()
         for recipe in ("paper", "scripts")
     }
-    return {"tables": tables, "bounds": bounds}
+    return {"tables": tables, "bounds": bounds, "left_out": {name: _left_out(name) for name in LIBRARIES}}

@@ -47,7 +47,8 @@ test_that("a model survives its file, also one of claims alone or from LightGBM"
   for (model in models) {
     loaded <- load_model(save_model(model, path))
     expect_equal(predict(loaded, new), predict(model, new), tolerance = 1e-12)
-    expect_identical(tail(model_facts(loaded), 7), tail(model_facts(model), 7))
+    expect_identical(tail(model_facts(loaded), 5), tail(model_facts(model), 5))
+    expect_identical(attr(loaded$held_out, "verdict"), attr(model$held_out, "verdict"))
   }
 })
 

@@ -1,6 +1,9 @@
 test_that("bounds equal Python's", {
   cases <- read_cases("bounds")
   tables <- lapply(cases$tables, case_table)
+  # ranger's trees depend on the C++ library that built it, which its first sample gives away.
+  tree <- ranger::ranger(x = cbind(x = 1:10), y = 1:10, num.trees = 1, seed = 1)
+  rule <- names(Filter(function(rows) all(unlist(rows) != is.na(tree$predictions)), cases$left_out))
   for (case in cases$bounds) {
     arguments <- c(
       list(y ~ ., tables$train, "d", "years", threads = 1), case[c("recipe", "n_trees", "seed")],
@@ -9,7 +12,7 @@ test_that("bounds equal Python's", {
     )
     fit <- do.call(paste0("two_stage_", case$method), arguments)
     found <- unlist(predict(fit, tables$new, case$alpha))
-    expected <- unlist(case$intervals)
+    expected <- unlist(case$intervals[[rule]])
     expect_lt(max(abs(found - expected) / pmax(expected, 1)), 1e-9)
   }
 })

@@ -23,6 +23,18 @@ def example_book(
     drivers, cities and some holders claim more. Claims have a heavy tail and rise by 5% a year, and
     a few are followed by a recovery, as a negative row.
 
+    Parameters
+    ----------
+    vehicles
+        How many; there are three times as many policies.
+    random_state
+        R's ``seed``.
+
+    Returns
+    -------
+    tuple of DataFrame
+        The policies, and the claims.
+
     Examples
     --------
     >>> import claimband as cb

@@ -16,6 +16,7 @@ from claimband.cli.bound import bound
 from claimband.cli.calibrate import calibrate
 from claimband.cli.compare import compare
 from claimband.cli.crosscheck import crosscheck
+from claimband.cli.data import data
 from claimband.cli.fit import fit
 from claimband.cli.later import backtest, monitor
 from claimband.cli.predict import predict
@@ -34,7 +35,7 @@ def claimband() -> None:
 
 
 _MODELLING = (fit, calibrate, predict, aggregate, backtest, monitor, report)
-for _command in (*_MODELLING, triage, bound, compare, crosscheck, reproduce):
+for _command in (*_MODELLING, triage, bound, compare, crosscheck, reproduce, data):
     claimband.add_command(_command)
 
 

@@ -43,6 +43,7 @@ _TREES = {"split": 1000, "oob": 1500}
 @click.option("--trees", type=click.IntRange(1), metavar="N",
               help="Trees a forest.  [default: 1000; 1500 for oob]")  # fmt: skip
 @options.seed_option
+@options.cpp_library_option
 @click.option("--holdout", type=options.SHARE, default=0.2, help="Share of rows kept for testing.")
 @click.option("--calibration", type=options.PROBABILITY, default=0.2,
               help="Share of rows that calibrate; oob needs none.")  # fmt: skip
@@ -73,6 +74,7 @@ def fit(
     spread: str,
     trees: int | None,
     seed: int,
+    cpp_library: str,
     holdout: float,
     calibration: float,
     alpha: float,
@@ -116,6 +118,7 @@ def fit(
     roles |= {"negative": negative, "cap": cap, "trend": trend, "half_life": half_life}
     roles |= {"holdout": holdout, "calibration": calibration, "alpha": alpha}
     common: dict[str, Any] = {"random_state": seed, "n_jobs": threads, **stages}
+    common["cpp_library"] = cpp_library
     with cb.on_cluster(scheduler):
         if learner:
             model: Any = cb.claim_model(

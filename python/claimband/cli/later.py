@@ -32,6 +32,7 @@ _TARIFF = ("frequency", "severity", "premium")
 @options.systemic_option
 @options.alpha_option
 @options.seed_option
+@options.cpp_library_option
 @options.json_option
 @click.option("--plot", type=options.FILE, help="Also draw the years, to this picture.")
 @click.option("-o", "--output", type=options.FILE, help="Also save the result, for a report.")
@@ -57,7 +58,8 @@ def backtest(
     numbers = {role: flags.pop(role) for role in ("amount", "exposure", *_TARIFF)}
     table, roles = read_roles(file, reading, drop, numbers)
     tariff: dict[str, Any] = {role: roles.pop(role) for role in _TARIFF if role in roles}
-    flags |= {"tariff": tariff | {"per": per}} if tariff else {"learner": learner}
+    fitting = {"learner": learner, "cpp_library": flags.pop("cpp_library")}
+    flags |= {"tariff": tariff | {"per": per}} if tariff else fitting
     outcome = roles.pop("amount")
     flags |= roles
     result = cb.backtest(table, outcome, random_state=seed, **flags)

@@ -31,6 +31,10 @@ alphas_option = click.option(
     help="Share of outcomes allowed outside. May be repeated.",
 )  # fmt: skip
 seed_option = click.option("--seed", type=SEED, default=42, metavar="N", help="As R's set.seed.")
+cpp_library_option = click.option(
+    "--cpp-library", type=click.Choice(["auto", "libstdc++", "libc++"]), default="auto",
+    help="Grow the forests of ranger on Linux and Windows (libstdc++), or on macOS (libc++).",
+)  # fmt: skip
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the figures as JSON.")
 scheduler_option = click.option(
     "--scheduler", metavar="ADDRESS", help="Share the work among the workers of this Dask cluster."

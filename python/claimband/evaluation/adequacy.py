@@ -24,6 +24,26 @@ def interval_coverage(
 
     These intervals carry no guarantee. Where single values have a probability, as for counts and
     the Tweedie's zero, even the true distribution covers more than the level.
+
+    Parameters
+    ----------
+    y
+        The outcomes.
+    forecast
+        One distribution a row, as from a `Booster`.
+    levels
+        The nominal coverages.
+
+    Returns
+    -------
+    Series
+        A share for each level.
+
+    Examples
+    --------
+    >>> from claimband import evaluation
+    >>> from claimband.distributions import Poisson
+    >>> evaluation.interval_coverage([0, 1, 0, 3], Poisson([0.5, 1, 0.5, 2])).tolist()
     """
     outcomes = Outcomes(y)
     outcomes.check(forecast)
@@ -41,6 +61,24 @@ def dpit_residuals(y: Vector, forecast: Predictive) -> Floats:
     A row's residual is the chance, averaged over the other rows, that cdf(Y) is at most this row's
     cdf(y). For a continuous distribution that is cdf(y) itself. For counts, uniformity needs
     forecasts that vary from row to row: a few distinct means give a few distinct residuals.
+
+    Parameters
+    ----------
+    y
+        The outcomes.
+    forecast
+        One distribution a row, as from a `Booster`.
+
+    Returns
+    -------
+    array
+        Shape (rows,), from 0 to 1.
+
+    Examples
+    --------
+    >>> from claimband import evaluation
+    >>> from claimband.distributions import Poisson
+    >>> evaluation.dpit_residuals([0, 1, 0, 3], Poisson([0.5, 1, 0.5, 2])).round(2).tolist()
     """
     outcomes = Outcomes(y)
     outcomes.check(forecast)

@@ -29,7 +29,7 @@ from claimband.errors import (
 from claimband.intervals.holdout import partition
 from claimband.learners.baselines import DISTRIBUTIONS, LinearBaseline, SplineBaseline
 from claimband.learners.boosting import Booster
-from claimband.learners.boosting.algorithms import ALGORITHMS, find_algorithm, load_engine
+from claimband.learners.boosting.algorithms import ALGORITHMS, OWN_LOOPS, find_algorithm, load_engine
 from claimband.learners.boosting.samples import read_sample
 from claimband.schema import Table, Vector, as_frame, as_vector
 from claimband.schema.screening import screen_predictors
@@ -86,7 +86,9 @@ class Comparison(Displayed):
     def notes(self) -> list[str]:
         """The lines that go under the table."""
         skipped = (f"Not compared, {name}: {reason}" for name, reason in self.skipped.items())
-        return [f"Min-max Gini choice: {self.choice}", *skipped, CAVEAT]
+        own = ", ".join(name for name in OWN_LOOPS if name in self.table.index)
+        loops = [f"claimband's own loops, not the packages of those names: {own}"] * bool(own)
+        return [f"Min-max Gini choice: {self.choice}", *loops, *skipped, CAVEAT]
 
     def plot(self) -> Figure:
         """Calibration, Murphy, Lorenz and residual plots of the baselines and leading boosters."""
@@ -138,6 +140,17 @@ def compare(
         Options for every `Booster`, such as ``{"max_depth": 3}``. Nothing is tuned.
     on_result
         Called as each model finishes, with its name and its figures or the reason it has none.
+
+    Returns
+    -------
+    Comparison
+        Its ``table`` ranks the models, and ``plot`` draws their diagnostics.
+
+    Examples
+    --------
+    >>> import claimband as cb
+    >>> book = cb.synthetic_portfolio(2000).drop(columns="y")
+    >>> sorted(cb.compare(book, "d", "poisson", algorithms=["lightgbm"]).table.index)
     """
     check_choice("distribution", distribution, DISTRIBUTIONS)
     seed = check_whole("random_state", random_state, 1 - 2**31, 2**31 - 1)

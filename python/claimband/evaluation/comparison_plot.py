@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from claimband.arrays import Floats
 from claimband.distributions import Predictive
+from claimband.learners.boosting.algorithms import OWN_LOOPS
 from claimband.evaluation import plots
 
 
@@ -20,4 +21,6 @@ def draw_comparison(y: Floats, forecasts: Mapping[str, Predictive]) -> Figure:
     plots.plot_murphy(y, means, base=next(iter(means)), ax=murphy)
     plots.plot_lorenz(y, means, ax=lorenz)
     plots.plot_dpit(y, forecasts, ax=residuals)
+    if own := ", ".join(name for name in OWN_LOOPS if name in forecasts):
+        figure.supxlabel(f"claimband's own loops, not the packages: {own}", fontsize="small")
     return figure

@@ -31,6 +31,29 @@ def partial_dependence(
     each row of X and a column for each value: the individual conditional expectations (ICE).
     The default grid is every level present of a factor, or up to 30 observed values of a number.
     An array's column is given by position. Other options, such as `exposure`, go to `predict`.
+
+    Parameters
+    ----------
+    model, X
+        Anything with ``predict``, and the rows to average over.
+    column, grid
+        The predictor to vary, and its values.
+    individual
+        Whether to keep each row's curve.
+    **predict_options
+        For ``predict``.
+
+    Returns
+    -------
+    Series or DataFrame
+        As above.
+
+    Examples
+    --------
+    >>> import claimband as cb
+    >>> from claimband import evaluation
+    >>> model = cb.GLM("poisson").fit({"young": [0, 0, 1, 1]}, [1, 1, 2, 4])
+    >>> evaluation.partial_dependence(model, {"young": [0, 1]}, "young").round(3).tolist()
     """
     frame, named = as_frame(X), has_names(X)
     name = f"x{column}" if not named and not isinstance(column, str) else str(column)

@@ -19,6 +19,26 @@ def deviance(y: Vector, forecast: Predictive, sample_weight: Vector = None) -> f
     It is not divided by the dispersion. The lognormal's is the squared error of log y. The negative
     binomial's depends on the forecast's dispersion and falls as that grows, so rank such models
     by `crps` unless they share one. A claim where the mean is zero makes the deviance infinite.
+
+    Parameters
+    ----------
+    y
+        The outcomes.
+    forecast
+        One distribution a row, as from a `Booster`.
+    sample_weight
+        A weight for each row.
+
+    Returns
+    -------
+    float
+        From zero up.
+
+    Examples
+    --------
+    >>> from claimband import evaluation
+    >>> from claimband.distributions import Poisson
+    >>> round(evaluation.deviance([0, 1, 0, 3], Poisson([0.5, 1, 0.5, 2])), 3)
     """
     outcomes, weight = _read(y, forecast, sample_weight)
     return _mean_deviance(outcomes.y, _centre(forecast), forecast, weight)
@@ -32,6 +52,28 @@ def pseudo_r2(
     The constant is the mean of these outcomes (of their logs, for the lognormal), as in equation 4
     of Chevalier and Côté, so a forecast earns credit merely for knowing each row's exposure. Given
     `exposure`, it is one rate times each row's exposure, and only telling risks apart earns credit.
+
+    Parameters
+    ----------
+    y
+        The outcomes.
+    forecast
+        One distribution a row, as from a `Booster`.
+    sample_weight
+        A weight for each row.
+    exposure
+        Each row's time at risk.
+
+    Returns
+    -------
+    float
+        At most 1, and below zero for a forecast that is worse than the constant.
+
+    Examples
+    --------
+    >>> from claimband import evaluation
+    >>> from claimband.distributions import Poisson
+    >>> round(evaluation.pseudo_r2([0, 1, 0, 3], Poisson([0.5, 1, 0.5, 2])), 3)
     """
     outcomes, weight = _read(y, forecast, sample_weight)
     observed, size, used = outcomes.y, outcomes.weights(exposure, "exposure"), weight > 0

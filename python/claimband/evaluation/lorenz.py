@@ -50,6 +50,24 @@ def gini_matrix(y: Vector, predictions: Predictions) -> pd.DataFrame:
 
     A large index says that the challenger finds risks that the base misprices. It depends on
     neither the order of the rows nor the level of either tariff.
+
+    Parameters
+    ----------
+    y
+        The outcomes.
+    predictions
+        Each model's predicted means, by its name.
+
+    Returns
+    -------
+    DataFrame
+        A row and a column for each model.
+
+    Examples
+    --------
+    >>> from claimband import evaluation
+    >>> means = {"flat": [1, 1, 1, 1], "rated": [0.5, 1, 0.5, 2]}
+    >>> evaluation.gini_matrix([0, 1, 0, 3], means).round(2)
     """
     outcomes = Outcomes(y)
     shares = premium_shares(outcomes, predictions)
@@ -62,7 +80,24 @@ def gini_matrix(y: Vector, predictions: Predictions) -> pd.DataFrame:
 
 
 def minimax_choice(matrix: pd.DataFrame) -> str:
-    """The base tariff that its best challenger improves least; the first, if several tie."""
+    """The base tariff that its best challenger improves least; the first, if several tie.
+
+    Parameters
+    ----------
+    matrix
+        The result of `gini_matrix`.
+
+    Returns
+    -------
+    str
+        That model's name.
+
+    Examples
+    --------
+    >>> from claimband import evaluation
+    >>> means = {"flat": [1, 1, 1, 1], "rated": [0.5, 1, 0.5, 2]}
+    >>> evaluation.minimax_choice(evaluation.gini_matrix([0, 1, 0, 3], means))
+    """
     if not isinstance(matrix, pd.DataFrame) or matrix.empty:
         raise InputError("matrix must be a table from gini_matrix.")
     if list(matrix.index) != list(matrix.columns):

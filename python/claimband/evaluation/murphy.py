@@ -21,6 +21,26 @@ def murphy_diagram(
 
     A row scores |threshold − y| when the threshold lies between its prediction and its outcome.
     The default thresholds are quantiles of all the predictions: beyond these, the models agree.
+
+    Parameters
+    ----------
+    y
+        The outcomes.
+    predictions
+        Each model's predicted means, by its name.
+    thresholds
+        The amounts at which to score.
+
+    Returns
+    -------
+    DataFrame
+        A row a threshold, and a column a model.
+
+    Examples
+    --------
+    >>> from claimband import evaluation
+    >>> means = {"flat": [1, 1, 1, 1], "rated": [0.5, 1, 0.5, 2]}
+    >>> evaluation.murphy_diagram([0, 1, 0, 3], means, [0.75, 1.5])
     """
     outcomes = Outcomes(y)
     means = outcomes.predictions(predictions)

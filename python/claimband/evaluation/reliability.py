@@ -22,7 +22,27 @@ class AutocalibrationTest(NamedTuple):
 
 
 def balance(y: Vector, predicted: Vector, sample_weight: Vector = None) -> float:
-    """The predicted total over the observed total, less 1: 0.02 is 2% too much."""
+    """The predicted total over the observed total, less 1: 0.02 is 2% too much.
+
+    Parameters
+    ----------
+    y
+        The outcomes.
+    predicted
+        Each row's predicted mean, exposure included.
+    sample_weight
+        A weight for each row.
+
+    Returns
+    -------
+    float
+        Zero if the totals agree.
+
+    Examples
+    --------
+    >>> from claimband import evaluation
+    >>> round(evaluation.balance([0, 100], [51, 51]), 2)
+    """
     outcomes = Outcomes(y)
     means, weight = outcomes.read(predicted, "predicted"), outcomes.weights(sample_weight)
     return float(weight @ means) / total(weight * outcomes.y, "y") - 1
@@ -36,6 +56,27 @@ def calibration_curve(
     `y` and `predicted` are each row's totals, exposure included. The columns are ``predicted`` and
     ``observed`` (per unit of exposure), ``exposure`` and ``rows``. Equal rates share a bin, so
     there may be fewer than `bins`. Rows of zero exposure have no rate and are left out.
+
+    Parameters
+    ----------
+    y
+        The outcomes.
+    predicted
+        Each row's predicted mean, exposure included.
+    exposure
+        Each row's time at risk; by default 1.
+    bins
+        The most bins.
+
+    Returns
+    -------
+    DataFrame
+        A row a bin.
+
+    Examples
+    --------
+    >>> from claimband import evaluation
+    >>> evaluation.calibration_curve([0, 1, 0, 3], [0.5, 1, 0.5, 2], bins=2)
     """
     outcomes = Outcomes(y)
     means, size = outcomes.read(predicted, "predicted"), outcomes.weights(exposure, "exposure")
@@ -65,6 +106,26 @@ def autocalibration_test(
     outcomes (Denuit, Huyghe, Trufin and Verdebout, 2024). The p-value comes from `n_draws` of a
     multiplier bootstrap and is a large-sample one, for rows the model was not fitted on. Scaling
     every prediction changes nothing: see `balance` for the level.
+
+    Parameters
+    ----------
+    y
+        The outcomes.
+    predicted
+        Each row's predicted mean, exposure included.
+    n_draws, random_state
+        The bootstrap's size and seed.
+
+    Returns
+    -------
+    AutocalibrationTest
+        The widest gap between the two curves, and its ``p_value``.
+
+    Examples
+    --------
+    >>> from claimband import evaluation
+    >>> y, backwards = [0, 1, 0, 3] * 50, [2, 1, 2, 0.5] * 50
+    >>> evaluation.autocalibration_test(y, backwards, random_state=1).p_value < 0.01
     """
     outcomes = Outcomes(y)
     means = outcomes.read(predicted, "predicted")

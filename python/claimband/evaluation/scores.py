@@ -18,6 +18,24 @@ def crps(y: Vector, forecast: Predictive) -> Floats:
     """Each row's continuous ranked probability score, in the units of y; lower is better.
 
     It is the integral over z of (cdf(z) − [y ≤ z])², and judges the whole distribution.
+
+    Parameters
+    ----------
+    y
+        The outcomes.
+    forecast
+        One distribution a row, as from a `Booster`.
+
+    Returns
+    -------
+    array
+        Shape (rows,).
+
+    Examples
+    --------
+    >>> from claimband import evaluation
+    >>> from claimband.distributions import Poisson
+    >>> evaluation.crps([0, 1, 0, 3], Poisson([0.5, 1, 0.5, 2])).round(2).tolist()
     """
     outcomes = Outcomes(y)
     outcomes.check(forecast)

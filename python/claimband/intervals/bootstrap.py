@@ -42,6 +42,13 @@ class GammaBootstrap(IntervalModel):
         Simulated claims for each policy.
     recipe, random_state, n_jobs
         As for `TwoStageSplit`.
+
+    Examples
+    --------
+    >>> import claimband as cb
+    >>> book = cb.synthetic_portfolio(1002)
+    >>> model = cb.GammaBootstrap(random_state=1).fit(book[:1000], "y", counts="d")
+    >>> list(model.predict_interval(book[1000:]))
     """
 
     stages_: tuple[Stage, ...] = ()

@@ -50,6 +50,13 @@ class ModelFreeBound(IntervalModel):
         y − S/n for the n training rows, ascending.
     shifts_
         The mean, the least and the greatest S/n of the training rows.
+
+    Examples
+    --------
+    >>> import claimband as cb
+    >>> book = cb.synthetic_portfolio(1002)
+    >>> model = cb.ModelFreeBound().fit(book[:1000].drop(columns="d"), "y")
+    >>> model.predict_interval(book[1000:], alpha=0.005)["upper"].round().tolist()
     """
 
     schema_: Schema = Schema(())

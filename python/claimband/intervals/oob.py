@@ -31,7 +31,7 @@ class TwoStageOOB(TwoStage):
         A `Forest` (the default), or one of scikit-learn's forests with bootstrap samples.
     n_trees
         Trees in each default forest: 1,000 unless given, or 3,000 under ``recipe="scripts"``.
-    recipe, random_state, n_jobs, progress, backend
+    recipe, random_state, n_jobs, progress, backend, cpp_library
         As for `TwoStageSplit`.
 
     Attributes
@@ -40,6 +40,13 @@ class TwoStageOOB(TwoStage):
         The fitted forests.
     scores_ : array of shape (training rows,)
         The out-of-bag conformity scores, ascending.
+
+    Examples
+    --------
+    >>> import claimband as cb
+    >>> book = cb.synthetic_portfolio(1002)
+    >>> model = cb.TwoStageOOB(n_trees=50, random_state=1, cpp_library="libstdc++")
+    >>> model.fit(book[:1000], "y", counts="d").predict_interval(book[1000:]).round()
     """
 
     def fit(

@@ -49,6 +49,9 @@ class TwoStageSplit(TwoStage, SplitConformal[Stages]):
         Passed to the default forests.
     backend
         ``"r"`` runs the whole method in the R package; see `claimband.r`.
+    cpp_library
+        Whose ranger the default forests equal: ``"libstdc++"`` (Linux and Windows) or ``"libc++"``
+        (macOS). By default, this system's.
 
     Attributes
     ----------
@@ -56,6 +59,14 @@ class TwoStageSplit(TwoStage, SplitConformal[Stages]):
         The fitted regressors.
     scores_ : array of shape (calibration rows,)
         The conformity scores, ascending.
+
+    Examples
+    --------
+    >>> import claimband as cb
+    >>> book = cb.synthetic_portfolio(1002)
+    >>> model = cb.TwoStageSplit(n_trees=50, random_state=1, cpp_library="libstdc++")
+    >>> model = model.fit(book[:600], "y", counts="d").calibrate(book[600:1000])
+    >>> model.predict_interval(book[1000:]).round()
     """
 
     _adopted: Layout | None = None

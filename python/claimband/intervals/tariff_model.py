@@ -149,6 +149,11 @@ def tariff_model(
     shape, groups, protected, confidence, holder, negative, cap, period, trend
         As for `claim_model`; so are the rest. With a trend, the tariff must be in constant money.
 
+    Returns
+    -------
+    HurdleConformal
+        A calibrated model, with all that one from `claim_model` can do.
+
     Examples
     --------
     >>> import claimband as cb

@@ -12,7 +12,7 @@ import pandas as pd
 
 from claimband.arrays import Floats
 from claimband.calibration import check_alpha, warn_if_reversed
-from claimband.errors import check_choice, collected_warnings, warn
+from claimband.errors import InputError, check_choice, collected_warnings, warn
 from claimband.intervals.core.calibration import Calibration
 from claimband.intervals.core.model import ConformalModel, Given, Side, Target
 from claimband.intervals.core.outcome import Outcome
@@ -23,6 +23,7 @@ from claimband.intervals.recipes import get_recipe
 from claimband.intervals.stages import Regressor, Stage
 from claimband.learners.base import seeded_copy
 from claimband.learners.forest import Forest
+from claimband.learners.forest.estimator import CppLibrary
 from claimband.learners.names import name_of
 from claimband.rstream import RandomState, as_stream
 from claimband.schema import Schema, Table, Vector
@@ -142,6 +143,7 @@ class TwoStage(ConformalModel[Stages]):
         n_jobs: int | None = None,
         progress: bool | None = None,
         backend: Literal["python", "r"] = "python",
+        cpp_library: CppLibrary = "auto",
     ) -> None:
         self.frequency = frequency
         self.severity = severity
@@ -152,6 +154,7 @@ class TwoStage(ConformalModel[Stages]):
         self.n_jobs = n_jobs
         self.progress = progress
         self.backend = backend
+        self.cpp_library = cpp_library
 
     def question(self, given_claim: bool, side: Side, target: Target) -> Question:
         if target is not None:
@@ -212,6 +215,8 @@ class TwoStage(ConformalModel[Stages]):
         X, y, outcome = Outcome.learn(X, y, amount, counts)
         if self.backend == "python":
             return State(self._fit_stages(X, y, counts, exposure), outcome)
+        if self.cpp_library != "auto":
+            raise InputError("ranger follows its own C++ library; leave cpp_library unset.")
         # The bridge stands above this layer, so it is reached through the public name.
         bridge = importlib.import_module("claimband").r
         return State(bridge.fit_in_r(self, X, y, counts=counts, exposure=exposure), outcome)
@@ -229,6 +234,7 @@ class TwoStage(ConformalModel[Stages]):
                 template = Forest(
                     default_trees if self.n_trees is None else self.n_trees,
                     log_target=log_severity and role == "severity",
+                    cpp_library=self.cpp_library,
                     n_jobs=self.n_jobs,
                     progress=self.progress,
                 )

@@ -86,6 +86,21 @@ def backtest(
         To test a tariff: its ``premium``, or ``frequency`` and ``severity``, and any ``per``.
     **options
         Those of `claim_model` or `tariff_model`, such as ``exposure`` and ``trend``.
+
+    Returns
+    -------
+    Backtest
+        It prints, plots and saves. Its ``periods`` has a row a tested year, and its ``estimates``
+        the trend and the systemic risk.
+
+    Examples
+    --------
+    >>> import claimband as cb
+    >>> tables = cb.example_book(2000)
+    >>> book = cb.join_claims(*tables, "policy", "paid", negative="floor", quiet=True)
+    >>> book = book[["holder", "year", "area", "driver_age", "claim_amount"]]
+    >>> years = cb.backtest(book, "claim_amount", "year", holder="holder", learner="glm").periods
+    >>> years[["coverage", "amount_ratio", "inside"]].round(2)
     """
     frame = as_frame(X)
     years = read_years(period, frame)[1]

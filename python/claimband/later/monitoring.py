@@ -114,6 +114,19 @@ def monitor(
         0.05, or that of `previous`.
     previous
         The result for the last batch.
+
+    Returns
+    -------
+    Monitor
+        Its ``alarm``, ``findings`` and ``segments``. Give it as `previous` with the next batch.
+
+    Examples
+    --------
+    >>> import claimband as cb
+    >>> book = cb.synthetic_portfolio(3000).eval("paid = y * d")
+    >>> model = cb.claim_model(book, "paid", drop=["y", "d"], learner="glm")
+    >>> later = cb.synthetic_portfolio(1000, random_state=1).eval("paid = 2 * y * d")
+    >>> cb.monitor(model, later, "paid").findings["alarm"].to_dict()
     """
     if not isinstance(model, HurdleConformal):
         raise InputError("monitor needs a model from claim_model or tariff_model.")

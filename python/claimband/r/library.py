@@ -11,7 +11,7 @@ from pathlib import Path
 
 from claimband.errors import MissingDependencyError
 from claimband.r.requirements import Installation
-from claimband.templates import r_package
+from claimband.resources import cache_folder, r_package
 
 Sources = dict[str, bytes]
 """The package's files, by relative path."""
@@ -34,7 +34,7 @@ def imported_packages(sources: Sources) -> list[str]:
 def library_for(sources: Sources, r: Installation) -> Path:
     """The library that holds these very sources, installed now if need be."""
     digest = hashlib.sha256(repr((r.version, sorted(sources.items()))).encode())
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "claimband", "r")
+    cache = cache_folder("r")
     library = cache.absolute() / digest.hexdigest()[:20]
     if not library.is_dir():
         try:

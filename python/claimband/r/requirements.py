@@ -7,6 +7,7 @@ import os
 import re
 import shutil
 import subprocess
+import sys
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
@@ -41,8 +42,8 @@ class Installation:
 
 
 def find_r() -> Installation:
-    """The R that rpy2 embeds: that of ``R_HOME``, or else the first on the path."""
-    home = os.environ.get("R_HOME")
+    """The R that rpy2 embeds: that of ``R_HOME``, the first on the path, or the registry's."""
+    home = os.environ.get("R_HOME") or (None if shutil.which("R") else _registered_home())
     program = shutil.which("R", path=str(Path(home, "bin")) if home else None)
     if program is None:
         place = f"in R_HOME ('{home}')" if home else "on the PATH"
@@ -52,6 +53,14 @@ def find_r() -> Installation:
     if found is None or (version := tuple(map(int, found.groups()))) < (4, 1):
         raise MissingDependencyError(f"'{program}' is not a release of R from 4.1. {_INSTALL_R}.")
     return Installation(program, version)
+
+
+def _registered_home() -> str | None:
+    """On Windows, R's installer writes to the registry and not to the path. rpy2 reads it."""
+    if sys.platform != "win32" or _rpy2_release() is None:
+        return None
+    home: str | None = importlib.import_module("rpy2.situation").get_r_home()
+    return home
 
 
 def start_rpy2(r: Installation) -> Any:

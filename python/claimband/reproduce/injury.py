@@ -9,17 +9,12 @@ import pandas as pd
 
 import claimband as cb
 from claimband.errors import InputError
-from claimband.files import read_table
+from claimband.data import load_data
 from claimband.files.options import PathLike
-from claimband.reproduce.portfolios import find_file
 from claimband.schema.encoder import require_columns
 
 _PUBLISHED = {0.1: 85_333, 0.05: 148_993, 0.005: 544_093}
 _TOLERANCE = 0.001
-_SOURCE = (
-    "a folder holding ausautoBI8999.rda, from the data folder of Dutang and Charpentier's "
-    "CASdatasets (github.com/dutangc/CASdatasets)"
-)
 _INJURY_SCORES = {
     "minor injury": 1,
     "small injury": 2,
@@ -41,7 +36,7 @@ _NUMBERS = {
 
 def load_injury(data: PathLike | None) -> pd.DataFrame:
     """The claims (``total``) and ten predictors, named and scored as in the paper's Table 5."""
-    table = read_table(find_file(data, "ausautoBI8999.rda", "casdatasets", _SOURCE))
+    table = load_data("ausautoBI8999", data)
     require_columns(table, [*_INJURIES.values(), "Legal", *_NUMBERS.values()])
     injuries = {name: _scored(table[old], _INJURY_SCORES) for name, old in _INJURIES.items()}
     numbers = {name: table[old] for name, old in _NUMBERS.items()}

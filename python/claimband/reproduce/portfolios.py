@@ -10,7 +10,7 @@ import pandas as pd
 
 from claimband.arrays import Ints
 from claimband.errors import InputError, check_choice
-from claimband.files import read_table
+from claimband.data import load_data
 from claimband.files.options import PathLike
 from claimband.reproduce.synthetic import synthetic_portfolio
 from claimband.rstream import RStream
@@ -19,7 +19,6 @@ from claimband.schema.outcomes import derive_severity
 
 TRAINING, CALIBRATION, TEST = 1, 2, 3
 
-_AUTHORS = "a copy of github.com/heltongraziadei/conformal-fs"
 _KEPT_SOILS = 20
 
 
@@ -37,31 +36,19 @@ class Portfolio:
 
 
 def load_portfolio(name: str, data: PathLike | None = None, seed: int = 42) -> Portfolio:
-    """``"synthetic"``, ``"mtpl"`` or ``"crop"``; the last two are read from the folder `data`."""
+    """``"synthetic"``, ``"mtpl"`` or ``"crop"``; the last two come by `load_data`."""
     check_choice("dataset", name, ("synthetic", "mtpl", "crop"))
     stream = RStream(seed)
     if name == "synthetic":
         table = synthetic_portfolio(random_state=stream)
     elif name == "mtpl":
-        table = _mtpl(read_table(find_file(data, "mtpl/mtpl_data.rds", "conformal-fs", _AUTHORS)))
+        table = _mtpl(load_data(name, data))
     else:
-        table = _crop(
-            read_table(find_file(data, "crop/crop_data_pca.csv", "conformal-fs", _AUTHORS))
-        )
+        table = _crop(load_data(name, data))
     n = len(table)
     half, quarter = round(n / 2), round(n / 4)
     part = stream.sample(3, n, replace=True, prob=[half, quarter, n - half - quarter])
     return Portfolio(table, part, stream)
-
-
-def find_file(folder: PathLike | None, relative: str, home: str, source: str) -> Path:
-    """`relative` under `folder`, or under its subfolder `home`; else say where to get the data."""
-    if folder is None:
-        raise InputError(f"This data does not come with claimband: pass --data DIR, {source}.")
-    for path in (Path(folder, relative), Path(folder, home, relative)):
-        if path.is_file():
-            return path
-    raise InputError(f"'{folder}' has no {relative}. --data must be {source}.")
 
 
 def _mtpl(table: pd.DataFrame) -> pd.DataFrame:

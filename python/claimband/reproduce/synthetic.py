@@ -17,6 +17,23 @@ def synthetic_portfolio(n: int = 10_000, random_state: RandomState = 42) -> pd.D
 
     Counts are zero-inflated Poisson and depend on x1. Severity is exponential with mean
     4 exp(x2) + sin(x3 x4) + 5 x5³, and 0 without a claim. The defaults give the paper's own rows.
+
+    Parameters
+    ----------
+    n
+        The number of policies.
+    random_state
+        R's ``seed``, or an `RStream`.
+
+    Returns
+    -------
+    DataFrame
+        One row a policy.
+
+    Examples
+    --------
+    >>> import claimband as cb
+    >>> cb.synthetic_portfolio(3)[["x1", "d", "y"]].round(2)
     """
     n = check_whole("n", n, 1)
     stream = as_stream(random_state)

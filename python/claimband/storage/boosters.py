@@ -61,6 +61,7 @@ def encode_boosted(model: Any) -> Record | None:
 
 
 def decode_lightgbm(record: Record) -> LoadedLightGBM:
+    load_engine("lightgbm")
     return LoadedLightGBM(_read_text("lightgbm", record["text"]), dict(record["options"]))
 
 

@@ -19,6 +19,7 @@ from claimband.storage.archive import Record
 from claimband.storage.fields import encode_table, finite, flag, plain_options, require, texts
 from claimband.storage.hurdle import decode_hurdle, encode_hurdle
 from claimband.storage.parts import decode_layout, decode_training, encode_basics
+from claimband.storage.probes import check_probes, encode_probes
 from claimband.storage.two_stage import decode_two_stage, encode_two_stage
 
 _KINDS: dict[str, Any] = {
@@ -42,7 +43,8 @@ def encode_model(model: Any) -> Record:
         )
     return {
         "kind": kind,
-        "options": plain_options(model),
+        # Each forest records the C++ rule that grew it.
+        "options": {k: v for k, v in plain_options(model).items() if k != "cpp_library"},
         "outcome": state.outcome.column,
         "amount": state.outcome.amount,
         "total": state.outcome.total,
@@ -53,6 +55,7 @@ def encode_model(model: Any) -> Record:
         "verdict": model._verdict(),
         **encode_basics(state.forecaster),
         **_KINDS[kind][1](model),
+        "probes": encode_probes(state.forecaster),
     }
 
 
@@ -76,6 +79,7 @@ def decode_model(record: Record) -> Any:
     total, floor = (flag(record.get(key, False), key) for key in ("total", "floor_at_zero"))
     outcome = replace(outcome, total=total, cap=cap, floor=floor)
     figures = _decode_figures(record.get("held_out"), record.get("verdict", []))
+    check_probes(forecaster, record.get("probes"))
     model.state = State(forecaster, outcome, calibration, origin, figures)
     return model
 

@@ -25,6 +25,25 @@ def confidence_scores(
     column p stands for (1 − p, p). ``"msp"`` is the largest probability, ``"margin"`` its lead over
     the next, ``"entropy"`` 1 less the entropy as a share of its maximum, and ``"energy"``
     `temperature` × log Σ exp(logit / `temperature`).
+
+    Parameters
+    ----------
+    outputs
+        A classifier's output for each row.
+    method
+        One of those four.
+    temperature
+        For ``"energy"`` only.
+
+    Returns
+    -------
+    array
+        Shape (rows,).
+
+    Examples
+    --------
+    >>> import claimband as cb
+    >>> cb.confidence_scores([0.1, 0.5, 0.8]).tolist()
     """
     check_choice("method", method, ("msp", "margin", "entropy", "energy"))
     rows, logits = rows_of(outputs, "outputs"), method == "energy"

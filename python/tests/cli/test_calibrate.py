@@ -6,9 +6,19 @@ import pytest
 
 import claimband as cb
 from portfolios import assert_same
-from support import write_example_policies
 
 TARIFF = "calibrate rated.csv --amount amount --frequency rate --severity size --exposure expo"
+
+
+def write_example_policies(path, seed=0):
+    rng = np.random.default_rng(seed)
+    n = 1200
+    age, expo = rng.integers(18, 80, n), np.round(rng.uniform(0.1, 1, n), 2)
+    area = rng.choice(["coast", "city", "rural"], n)
+    nclaims = rng.poisson(expo * 25 / age)
+    amount = np.round(nclaims * rng.gamma(2, 10 * age * (1 + (area == "city"))), 2)
+    columns = {"id": 1 + np.arange(n), "age": age, "area": area, "expo": expo}
+    pd.DataFrame({**columns, "nclaims": nclaims, "amount": amount}).to_csv(path, index=False)
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ import json
 import pytest
 
 import claimband as cb
-from support import shared
+from claimband.data import data_file, portfolios
 
 PG16 = (
     "pg16trainpol --claims pg16trainclaim --on PolicyID,LicNb,Year,BeginDate,EndDate --amount "
@@ -27,8 +27,7 @@ BOOKS = {
 
 @pytest.mark.parametrize("line", BOOKS, ids=[line.split()[0] for line in BOOKS])
 def test_one_command(cli, line):
-    paths = {word: shared(f"data/casdatasets/{word}.rda") for word in line.split()}
-    words = [paths[word] if paths[word].exists() else word for word in line.split()]
+    words = [data_file(word) if word in portfolios() else word for word in line.split()]
     result = cli("fit --learner forest --json -o m", *words)
     assert BOOKS[line] in " ".join(result.err.split())
     figures = json.loads(result.out)[0]

@@ -9,7 +9,6 @@ import pytest
 
 import claimband as cb
 from claimband.intervals.holdout import partition
-from support import real_book
 
 TRIAGE = "triage policies.csv new.csv --loss amount -o out.csv"
 BY_AGE = f"{TRIAGE} --score age --higher-is-safer"
@@ -147,7 +146,7 @@ def test_a_saved_rule_decides_alike_and_insists_on_its_own_score(cli):
 
 
 def test_on_a_real_book_a_claim_model_accepts_the_safer_risks_and_two_stage_is_backwards(cli):
-    real_book("ausprivauto0405").drop(columns="ClaimOcc").to_parquet("aus.parquet")
+    cb.load_data("ausprivauto0405").drop(columns="ClaimOcc").to_parquet("aus.parquet")
     pd.read_parquet("aus.parquet")[:500].to_parquet("new.parquet")
     fit = "fit aus.parquet --counts ClaimNb --amount ClaimAmount --exposure Exposure -o m"
     line = "triage aus.parquet new.parquet --loss ClaimAmount --above 1000 --model m -o out.csv"

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from claimband.data import data_file
 from claimband.files import read_table
 from support import run_r, shared
 
@@ -88,7 +89,7 @@ def test_the_object_must_be_clear_and_usable(read, refusal, folder):
 
 
 def test_published_data_matches_r():
-    path = shared("data/casdatasets/ausautoBI8999.rda")
+    path = data_file("ausautoBI8999")
     code = """d <- get(load(Sys.getenv("FILE")))
     give(values = data.matrix(d), levels = unlist(lapply(d, levels)))"""
     expected, frame = run_r(code, env={"FILE": str(path)}), read_table(path)

@@ -197,7 +197,7 @@ def test_a_line_is_the_optimum_that_scipy_finds_within_its_range():
 
 
 def test_tariff_cells_of_every_size_are_covered():
-    cells = read_table(shared("data/casdatasets/swautoins.rda"), ReadOptions())
+    cells = cb.load_data("swautoins")
     third, runs = pd.qcut(cells.Insured, 3), []
     for seed in range(1, 21):
         fit = cb.claim_model(

@@ -78,7 +78,7 @@ def test_intervals_keep_the_index_nest_and_do_not_depend_on_the_batch(name):
     one, both = model.predict_interval(new, 0.2), model.predict_interval(new, [0.2, 0.05])
     assert list(one.columns[:3]) == ["prediction", "lower", "upper"]
     assert one.index.equals(new.index)
-    assert one.attrs == {"alpha": 0.2}
+    assert one.attrs["alpha"] == 0.2
     assert (both["lower_0.2"].equals(one.lower), both["upper_0.2"].equals(one.upper)) == (True,) * 2
     assert ((both["lower_0.05"] <= one.lower) & (one.upper <= both["upper_0.05"])).all()
     assert_same(model.predict_interval(new[7:9], 0.2), one[7:9])

@@ -184,7 +184,7 @@ def test_mistakes_are_refused():
 
 
 def test_mtpl_claimants_are_covered_when_asked_for():
-    mtpl = load_portfolio("mtpl", shared("data"))
+    mtpl = load_portfolio("mtpl")
     model = cb.HurdleConformal(n_folds=2, random_state=42, n_jobs=1)
     model.fit(mtpl.rows(TRAINING)[:20_000], "y", counts="d").calibrate(mtpl.rows(CALIBRATION), "y")
     claimants = mtpl.rows(TEST).query("y > 0")

@@ -119,9 +119,9 @@ def ranger():
 
 
 @pytest.mark.parametrize(("i", "name"), list(enumerate(CASES)), ids=list(CASES))
-def test_equals_ranger_bit_for_bit(ranger, i, name):
+def test_equals_ranger_bit_for_bit(ranger, i, name, pytestconfig):
     X, y, new, options = build(name)
-    forest = Forest(**options).fit(X, y)
+    forest = Forest(**options, cpp_library=pytestconfig.getoption("cpp_library")).fit(X, y)
     np.testing.assert_array_equal(forest.trees_.value, ranger[f"values{i}"])
     np.testing.assert_array_equal(forest.oob_prediction_, ranger[f"oob{i}"])
     np.testing.assert_array_equal(forest.predict(new), ranger[f"new{i}"])
@@ -130,7 +130,7 @@ def test_equals_ranger_bit_for_bit(ranger, i, name):
 def test_equals_ranger_on_motor_policies():
     from claimband.reproduce.portfolios import load_portfolio
 
-    rows = load_portfolio("mtpl", shared("data")).table.iloc[::8]
+    rows = load_portfolio("mtpl").table.iloc[::8]
     X = rows.drop(columns=["d", "y"])
     expected = run_r(
         "grow <- function(y) ranger::ranger(x = X, y = y, num.trees = 6, seed = 3)$predictions\n"

@@ -13,6 +13,7 @@ from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
+from claimband.data import data_file
 from claimband.errors import ClaimbandWarning, InputError
 from claimband.learners.glm import GLM
 from support import run_r, shared
@@ -221,7 +222,7 @@ def test_many_ordered_levels_warn_exactly_when_contrasts_leave_r(from_r, name):
 
 def mtpl_tables():
     with warnings.catch_warnings(action="ignore"):
-        table = rdata.read_rds(shared("data/conformal-fs/mtpl/mtpl_data.rds"))
+        table = rdata.read_rds(data_file("mtpl"))
     table = table.rename(columns=str).drop(columns=["id", "claim", "amount"])
     counts = table.drop(columns="average").rename(columns={"nclaims": "y", "expo": "e"})
     amounts = table[table.nclaims > 0].rename(columns={"average": "y"})
@@ -229,7 +230,7 @@ def mtpl_tables():
 
 
 def crop_tables():
-    table = pd.read_csv(shared("data/conformal-fs/crop/crop_data_pca.csv")).query("n_apolices > 0")
+    table = pd.read_csv(data_file("crop")).query("n_apolices > 0")
     common = table.tipo_solo.isin(table.tipo_solo.value_counts().index[:20])
     table["tipo_solo"] = table.tipo_solo.where(common, "Other").astype("category")
     total = table.pop("sum_indenizacao_total")

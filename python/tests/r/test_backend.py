@@ -28,7 +28,7 @@ def test_r_gives_pythons_numbers(method, recipe):
     assert "backend: R" in str(r)
     assert_close(r.predict_interval(new, 0.2), python.predict_interval(new, 0.2))
     assert_close(r.predict_stages(new), python.predict_stages(new))
-    assert r.predict_interval(new, 0.2).attrs == {"alpha": 0.2}
+    assert r.predict_interval(new, 0.2).attrs["alpha"] == 0.2
     assert r.threshold(0.3) == pytest.approx(python.threshold(0.3), rel=1e-9)
     np.testing.assert_allclose(r.scores_, python.scores_, rtol=1e-9)
 

@@ -12,7 +12,7 @@ from support import shared
 
 
 def test_bounds_are_those_of_table_7_for_every_new_row(capsys):
-    report_injury(shared("data"), as_json=True)
+    report_injury(None, as_json=True)
     records = json.loads(capsys.readouterr().out)
     assert [record["alpha"] for record in records] == [0.1, 0.05, 0.005]
     for name in ("bound", "lowest_bound", "highest_bound"):
@@ -24,20 +24,19 @@ def test_bounds_are_those_of_table_7_for_every_new_row(capsys):
 
 
 def test_scores_have_the_means_of_table_6():
-    means = load_injury(shared("data/casdatasets")).mean()
+    means = load_injury(None).mean()
     scores = means[["inj1", "inj2", "inj3", "inj4", "inj5", "legrep", "op_time"]]
     assert list(scores) == pytest.approx([1.83, 0.67, 0.42, 0.24, 0.16, 0.64, 46.33], abs=0.005)
     assert round(means["total"]) == 38_367
 
 
 def test_without_the_data_the_error_says_where_to_get_it(tmp_path):
-    for folder in (None, tmp_path):
-        with pytest.raises(InputError, match="CASdatasets"):
-            load_injury(folder)
+    with pytest.raises(InputError, match="CASdatasets"):
+        load_injury(tmp_path)
 
 
 def test_table_7_is_met_within_a_dollar_by_dividing_by_p_instead_of_n():
-    predictors = load_injury(shared("data"))
+    predictors = load_injury(None)
     claims, sums = predictors.pop("total").to_numpy(), predictors.sum(axis=1).to_numpy()
     shifted = np.sort(claims[:-1] + (sums[-1] - sums[:-1]) / predictors.shape[1])
     found = [shifted[int(len(claims) * level)] for level in (0.9, 0.95, 0.995)]

@@ -13,7 +13,7 @@ from support import run_r, shared
 
 @functools.cache
 def portfolio(name):
-    return load_portfolio(name, None if name == "synthetic" else shared("data/conformal-fs"))
+    return load_portfolio(name)
 
 
 def test_the_synthetic_portfolio_is_the_one_r_draws():
@@ -131,7 +131,5 @@ def test_the_verdict(ours, method, expected):
 
 
 def test_says_where_to_get_the_data(tmp_path):
-    with pytest.raises(InputError, match="--data DIR, a copy of github.com/heltongraziadei"):
-        load_portfolio("mtpl")
-    with pytest.raises(InputError, match="has no crop/crop_data_pca.csv"):
+    with pytest.raises(InputError, match="has no crop/crop_data_pca.csv.*heltongraziadei"):
         load_portfolio("crop", tmp_path)

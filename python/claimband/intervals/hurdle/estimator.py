@@ -29,6 +29,7 @@ from claimband.intervals.stages import Stage, fit_stage
 from claimband.learners.base import seeded_copy
 from claimband.learners.boosting import Booster
 from claimband.learners.boosting.probability import ClaimProbability
+from claimband.learners.forest.estimator import CppLibrary
 from claimband.parallel import progress_bar, thread_count
 from claimband.rstream import RandomState, as_stream
 from claimband.schema import Table, Vector, as_frame, as_vector
@@ -61,6 +62,16 @@ class HurdleConformal(SplitConformal[Hurdle]):
         A part that is not a forest is the average of this many, each fitted without one fold.
     random_state, n_jobs, progress
         The seed, the number of threads, and whether to show a progress bar.
+    cpp_library
+        Whose ranger the forests equal: ``"libstdc++"`` (Linux and Windows) or ``"libc++"`` (macOS).
+        By default, this system's.
+
+    Examples
+    --------
+    >>> import claimband as cb
+    >>> book = cb.synthetic_portfolio(1002)
+    >>> model = cb.HurdleConformal(learner="glm", random_state=1).fit(book[:600], "y", counts="d")
+    >>> model.calibrate(book[600:1000]).predict_interval(book[1000:]).round()
     """
 
     meanings = ("y as given", "the expected outcome")
@@ -76,6 +87,7 @@ class HurdleConformal(SplitConformal[Hurdle]):
         random_state: RandomState = None,
         n_jobs: int | None = None,
         progress: bool | None = None,
+        cpp_library: CppLibrary = "auto",
     ) -> None:
         self.shape = shape
         self.learner = learner
@@ -85,6 +97,7 @@ class HurdleConformal(SplitConformal[Hurdle]):
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.progress = progress
+        self.cpp_library = cpp_library
 
     def fit(
         self, X: Table, y: Vector = None, *, counts: Vector = None, exposure: Vector = None,
@@ -124,7 +137,7 @@ class HurdleConformal(SplitConformal[Hurdle]):
         for role, own in zip(learned.ROLES, (self.frequency, self.severity, None), strict=True):
             learner = (self.learner or "forest") if own is None else own
             seed = max(1, stream.ranger_seed())
-            trainers[role] = Trainer(role, learner, seed, self.n_folds, self.n_jobs)
+            trainers[role] = Trainer(role, learner, seed, self.n_folds, self.n_jobs, self.cpp_library)
             trainers[role].template()  # A wrong one is refused before any long work.
         with progress_bar(len(trainers), "Fitting", "part", self.progress) as bar:
             return learned.learn(layout, record, policies, y, trainers, bar.update)

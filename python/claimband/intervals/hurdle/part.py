@@ -19,6 +19,7 @@ from claimband.learners.base import seeded_copy
 from claimband.learners.boosting import Booster
 from claimband.learners.fitted.reads import Reads, one_number_a_row
 from claimband.learners.forest import Forest
+from claimband.learners.forest.estimator import CppLibrary
 from claimband.learners.glm import GLM
 from claimband.learners.names import name_of
 from claimband.learners.takes import takes_of
@@ -73,13 +74,14 @@ class Trainer:
     seed: int
     n_folds: int
     n_jobs: int | None
+    cpp_library: CppLibrary
 
     def template(self) -> Regressor:
         learner, family = self.learner, "poisson" if self.role == "frequency" else "gamma"
         if isinstance(learner, str):
             check_choice("learner", learner, LEARNERS)
             learner = {
-                "forest": Forest(_TREES, log_target=self.role == "severity", n_jobs=self.n_jobs),
+                "forest": Forest(_TREES, log_target=self.role == "severity", n_jobs=self.n_jobs, cpp_library=self.cpp_library),
                 "glm": GLM(family, max_iter=100),
                 "lightgbm": Booster("lightgbm", family, n_jobs=self.n_jobs),
             }[learner]

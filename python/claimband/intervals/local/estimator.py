@@ -92,6 +92,15 @@ class LoBoostCP(SplitConformal[Boosted]):
         Whether outcomes cannot be negative, so that intervals are cut off at zero.
     random_state, n_jobs
         The seed that picks reference rows when none are given, and the number of threads.
+
+    Examples
+    --------
+    >>> import claimband as cb
+    >>> book = cb.synthetic_portfolio(3002)
+    >>> X, y = book[["x1"]], book["d"]
+    >>> trees = cb.Booster(max_depth=2, random_state=1).fit(X[:1000], y[:1000])
+    >>> model = cb.LoBoostCP(trees).calibrate(X[1000:3000], y[1000:3000], reference=X[:1000])
+    >>> list(model.predict_interval(X[3000:]))
     """
 
     meanings = ("y as given", "the booster's own")

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+import sys
 from dataclasses import dataclass
 from importlib import import_module
 from importlib.util import find_spec
@@ -11,7 +13,9 @@ from claimband.errors import InputError, MissingDependencyError, check_choice
 
 _FOUR = ("poisson", "negative_binomial", "gamma", "lognormal")
 _FIVE = (*_FOUR, "tweedie")
-_PYPI_NAMES = {"xgboost": "xgboost-cpu", "interpret": "interpret-core"}
+_PYPI_NAMES = {"xgboost": "xgboost" + "-cpu" * (sys.platform != "darwin"), "interpret": "interpret-core"}
+OWN_LOOPS = ("xgboostlss", "xgboostlss_dart", "cyc_gbm", "pgbm")
+"""These follow their papers, and do not run the packages of the same names."""
 
 
 @dataclass(frozen=True)
@@ -74,7 +78,21 @@ def find_algorithm(name: str, distribution: str) -> Algorithm:
 def load_engine(name: str) -> ModuleType:
     """The engine of an algorithm, or an error that says what to install."""
     entry = ALGORITHMS[name]
+    package = _PYPI_NAMES.get(entry.library, entry.library)
     if find_spec(entry.library) is None:
-        package = _PYPI_NAMES.get(entry.library, entry.library)
         raise MissingDependencyError(f"{name} needs another package: pip install {package}")
-    return import_module(f"claimband.learners.boosting.engines.{entry.engine}")
+    try:
+        engine = import_module(f"claimband.learners.boosting.engines.{entry.engine}")
+    except (OSError, ValueError) as error:  # XGBoost's own error is a ValueError.
+        if not re.search("libg?omp", str(error)):
+            raise
+        install = "brew install libomp" if "libomp" in str(error) else "apt install libgomp1"
+        raise MissingDependencyError(f"{name} needs the OpenMP library: {install}") from error
+    if entry.library == "xgboost":
+        version = import_module("xgboost").__version__
+        if tuple(map(int, re.findall(r"\d+", version)[:2])) < (3, 1):
+            raise MissingDependencyError(
+                f"XGBoost {version} silently misreads the models of later versions. Run: "
+                f"pip install '{package}>=3.1'"
+            )
+    return engine

@@ -43,7 +43,8 @@ class Booster(TableRegressor):
     ----------
     algorithm
         Point: ``gbm``, ``xgboost``, ``dart``, ``lightgbm``, ``catboost``, ``ebm``. Probabilistic:
-        ``ngboost``, ``xgboostlss``, ``xgboostlss_dart``, ``cyc_gbm``, ``pgbm``.
+        ``ngboost``, ``xgboostlss``, ``xgboostlss_dart``, ``cyc_gbm``, ``pgbm``. The last four are
+        claimband's own loops after their papers, and not the packages of those names.
     distribution
         ``poisson``, ``negative_binomial``, ``gamma``, ``lognormal`` or ``tweedie``.
     n_trees, learning_rate
@@ -76,6 +77,13 @@ class Booster(TableRegressor):
         The dispersion of all rows; None where it varies by row.
     ensemble_
         The fitted engine.
+
+    Examples
+    --------
+    >>> import claimband as cb
+    >>> book = cb.synthetic_portfolio(1002)
+    >>> model = cb.Booster("lightgbm", "poisson", random_state=1).fit(book[["x1"]], book["d"])
+    >>> model.predict_distribution(book[:2]).quantile(0.9).shape
     """
 
     ensemble_: Ensemble

@@ -34,6 +34,27 @@ def tune_booster(
     Each combination is fitted, without early stopping, to all but the booster's
     `validation_share` of the rows, and scored by its mean negative log-likelihood on the rest. The
     default grid covers depth and number of trees. The result's ``tuning_`` table has every score.
+
+    Parameters
+    ----------
+    booster
+        An unfitted `Booster`, whose other options are kept.
+    X, y, sample_weight, exposure
+        As for its ``fit``.
+    grid
+        The values to try, by the name of the option.
+
+    Returns
+    -------
+    Booster
+        The best one, fitted.
+
+    Examples
+    --------
+    >>> import claimband as cb
+    >>> book = cb.synthetic_portfolio(1002)
+    >>> booster = cb.Booster(random_state=1)
+    >>> len(cb.tune_booster(booster, book[["x1"]], book["d"], grid={"n_trees": [5, 50]}).tuning_)
     """
     grid = _DEFAULT_GRID if grid is None else grid
     if unknown := sorted(set(grid) - set(booster.get_params())):

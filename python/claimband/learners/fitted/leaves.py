@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from claimband.arrays import Floats
 from claimband.errors import InputError
 from claimband.learners.boosting import Booster
-from claimband.learners.boosting.engines.lightgbm import as_codes
+from claimband.learners.boosting.algorithms import load_engine
 from claimband.learners.fitted.adopted import Adopted
 from claimband.learners.takes import classes_of
 from claimband.parallel import spans
@@ -57,7 +57,8 @@ class BoostedTrees:
         """Shape (rows, trees)."""
         model = self.model
         if isinstance(model, Booster):
-            trees, codes = vars(model.ensemble_)["booster"], as_codes(model.schema_.clean(frame))
+            trees = vars(model.ensemble_)["booster"]
+            codes = load_engine("lightgbm").as_codes(model.schema_.clean(frame))
             if self._kind == "native xgboost":
                 matrix = import_module("xgboost").DMatrix
                 codes = matrix(codes, feature_types=trees.feature_types, enable_categorical=True)

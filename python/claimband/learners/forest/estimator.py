@@ -24,6 +24,8 @@ from claimband.schema import Schema, Table, Vector, as_frame, as_vector, refuse_
 
 _LARGEST_TARGET = 1e140
 
+CppLibrary = Literal["auto", "libstdc++", "libc++"]
+
 
 class Forest(TableRegressor):
     """A regression forest with the same trees as R's ranger, for the same seed.
@@ -65,6 +67,13 @@ class Forest(TableRegressor):
         The ranger seed that grows this forest.
     grown_by_ : str
         The program that grew the trees, and the C++ library rule that it followed.
+
+    Examples
+    --------
+    >>> import claimband as cb
+    >>> book = cb.synthetic_portfolio(1002)
+    >>> forest = cb.Forest(50, random_state=1, cpp_library="libstdc++").fit(book[["x1"]], book["d"])
+    >>> forest.predict(book[:2]).round(3).tolist()
     """
 
     takes = Takes("table", options="forest")
@@ -78,7 +87,7 @@ class Forest(TableRegressor):
         log_target: bool = False,
         round_target: bool = False,
         oob_mean: Literal["ranger", "r"] = "ranger",
-        cpp_library: Literal["auto", "libstdc++", "libc++"] = "auto",
+        cpp_library: CppLibrary = "auto",
         random_state: RandomState = None,
         n_jobs: int | None = None,
         progress: bool | None = None,

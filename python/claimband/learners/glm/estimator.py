@@ -66,6 +66,12 @@ class GLM(RegressorMixin, BaseEstimator):
         `predict` needs.
     n_features_in_, feature_names_in_
         The columns of the training table, whether or not they were predictors.
+
+    Examples
+    --------
+    >>> import claimband as cb
+    >>> model = cb.GLM("poisson").fit({"young": [0, 0, 1, 1]}, [1, 1, 2, 4])
+    >>> model.predict({"young": [0, 1]}).round(3).tolist()
     """
 
     takes = Takes("table", options="glm")

@@ -1,4 +1,4 @@
-"""Cyclic gradient boosting (Delong, Lindholm and Zakrisson, 2023), over LightGBM's trees.
+"""Our own loop for cyclic gradient boosting (Delong, Lindholm and Zakrisson, 2023), over LightGBM.
 
 This is Algorithm 5 of Chevalier and Côté. In each round, each parameter in turn gets a tree fitted
 to its gradient by squared error, and in each leaf the step of greatest likelihood.

@@ -1,4 +1,4 @@
-"""Probabilistic gradient boosting machines (Sprangers, Schelter and de Rijke, 2021).
+"""Our own loop for probabilistic gradient boosting (Sprangers, Schelter and de Rijke, 2021).
 
 The trees, here LightGBM's, learn the location alone. Each leaf keeps the mean and the variance of
 its gradients, and a row's variances add up from tree to tree under one correlation. The Hessian is

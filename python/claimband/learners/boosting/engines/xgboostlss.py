@@ -1,4 +1,4 @@
-"""XGBoostLSS (März, 2019), as Algorithm 4 of Chevalier and Côté, over XGBoost's trees.
+"""Our own loop for XGBoostLSS (März, 2019): Algorithm 4 of Chevalier and Côté, over XGBoost.
 
 In each cycle, each parameter in turn is boosted afresh from a constant while the other keeps its
 latest fit. The Hessian is its expectation, the Fisher information, which is never negative.

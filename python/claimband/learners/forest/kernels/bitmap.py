@@ -1,8 +1,14 @@
 """The ranks that occur in a node, taken from the lowest up with no sorting.
 
-The cost follows the size of the node, and not the number of distinct values in the column. A bitmap
-of depth 1 is a lone word, the *top*. At depth 2 the top has a bit for each word. Depth 3 is for
-columns of more than 4,096 values. Each literal depth compiles to its own code.
+A small node uses few of its column's ranks, so scanning them all would cost far more than the node
+itself. Instead each rank that occurs sets one bit, and one instruction finds the lowest set bit of
+a 64-bit word. More than 64 ranks need several words, and an index that says which are not empty:
+
+- Depth 1, up to 64 ranks: one word, called the *top*, which the caller holds.
+- Depth 2, up to 4,096: the bits are in `words`, and the top has a bit for each word.
+- Depth 3, any number: `groups` has a bit for each word, and `blocks` a bit for each group.
+
+Callers write the depth as a literal, so each depth compiles to its own code, with no test of it.
 """
 
 from __future__ import annotations
@@ -15,7 +21,7 @@ from claimband.learners.forest.kernels.machine import Array, U, Word, lowest_one
 
 
 class Bitmap(NamedTuple):
-    """All zero between uses."""
+    """Taking a rank clears its bit, so once a node's ranks are taken it is ready for the next."""
 
     words: Array
     """A bit for each rank."""

@@ -1,8 +1,14 @@
 """Grow one tree where sums are exact: ranger's tree, whatever the order of the rows.
 
-A node holds each of its drawn rows once, with a weight, in the order of the lead column. The list
-has four quarters. One pair holds a level's left and right children, and the other takes the next
-level's, so that every partition keeps the order and moves forwards.
+When targets are whole multiples of one unit, they can be added as integers, and the order of adding
+cannot change a sum. That allows two savings that `ordered` cannot make. A row that was drawn three
+times is stored once, with weight 3. And rows are kept sorted by the *lead* column, the one with most
+distinct values, so that the dearest column to search needs no totals by rank.
+
+Each node is a slice of one array of *entries*, described in `exact_splits`. The array has two
+halves, and splitting a level's nodes copies their entries from one half to the other. Within a half,
+left children fill the first quarter and right children the second. So both can be written forwards
+without knowing their sizes beforehand, and the rows stay sorted.
 """
 
 from __future__ import annotations
@@ -55,6 +61,7 @@ def new_lists(coded: Coded) -> Lists:
 
 @step
 def _plant_root(coded: Coded, work: Workspace, lists: Lists) -> None:
+    """Write an entry for each drawn row. That of a row not drawn is overwritten by the next."""
     total, used = 0, U(0)
     for row in range(U(work.times.size)):
         weight = Signed(work.times[coded.order[row]])
@@ -68,6 +75,7 @@ def _plant_root(coded: Coded, work: Workspace, lists: Lists) -> None:
 
 @step
 def _is_pure(entries: Array, node: Node) -> bool:
+    """Whether all targets are equal. Each is amount / weight, compared without dividing."""
     amount, weight = entries[node.start], weight_at(entries, node.start)
     for i in range(node.start + U(2), node.end, U(2)):
         if entries[i] * weight != amount * weight_at(entries, i):
@@ -81,7 +89,8 @@ def _partition(
 ) -> tuple[Word, Word]:
     """Copy the entries to `left` and `right`, and return the new ends.
 
-    Each is written to both and one end moves, so there is no branch to mispredict.
+    The processor cannot guess which side a row goes to, and a wrong guess is slow. So each entry is
+    written to both sides, and only the end of its own side moves on. The other copy is overwritten.
     """
     size = 0
     for i in range(node.start, node.end, U(2)):
@@ -123,7 +132,7 @@ def grow_tree(
     quarter, half = U(lists.entries.size // 4), U(0)
     first, made = U(0), U(1)
     while first < made:
-        half = U(2) * quarter - half
+        half = U(2) * quarter - half  # The next level goes in the other half.
         left, right, level = half, half + quarter, range(first, made)
         first = made
         for at in level:

@@ -1,12 +1,17 @@
 """Find a node's best split where sums are exact.
 
-An *entry* is a pair of integers: a drawn row's weight × target, then its number above its weight.
-Adding entries as vectors totals targets and weights at once; the rows' numbers overflow harmlessly.
-Positions in `entries` count integers, so they rise by 2. A column is searched in one of three ways.
+A node is a run of *entries*, one for each distinct drawn row. An entry is a pair of 64-bit integers.
+The first is the row's weight times its target. The second has the row's number in its upper 32 bits,
+and its weight in the lower 32. Adding two entries, which is one vector instruction, therefore adds
+their targets and their weights at once. The sum of the row numbers is meaningless, and is masked off.
+Positions count integers and not entries, so they rise by 2.
 
-- The lead column needs no totals by rank, since every node's entries are in its order.
-- Narrow columns are totalled three at a time, in one pass over the node.
-- Any other is totalled alone.
+A candidate column is searched in one of three ways.
+
+- The *lead* column is the one that entries are sorted by, so a running total tries all its cuts.
+- A *narrow* column has at most `NARROW` distinct values, so its totals by rank fit in the cache.
+  Three are totalled in one pass over the node, since fetching a row costs more than adding it.
+- A *wide* column is any other, and is totalled alone.
 """
 
 from __future__ import annotations
@@ -31,24 +36,33 @@ from claimband.learners.forest.kernels.nodes import LOOKAHEAD, Node, Split, dist
 
 NARROW = 4096
 SHELF = NARROW + 64 * 5
-"""The room for a narrow column's ranks. Not a power of two, so shelves use different cache sets."""
+"""A *shelf* is the room for one narrow column's totals: this many ranks.
+
+Were it a power of two, the same rank on each shelf would compete for one place in the cache.
+"""
 
 _WEIGHT = 0xFFFFFFFF
 _SURELY_LESS = 1 - 1e-12
 
 
 class Lists(NamedTuple):
-    """One thread's entries, and its scratch space, which is zero between uses."""
+    """One thread's entries, and its totals by rank. Reading a total clears it for the next node."""
 
     entries: Array
     totals: Array
     """The total of each node's targets."""
     narrow: Array
-    """Six shelves of two pairs a rank. The last three take what is not wanted, and stay dirty."""
+    """The narrow columns' totals. It is flat, with the shape (6 shelves, `SHELF` ranks, 2, 2).
+
+    The last axis is a pair, as in an entry. Each rank has two pairs, which take entries in turn, so
+    that adding to a common rank need not wait for the addition before. Shelves 0 to 2 serve three
+    candidates. If one is not narrow, its additions go to shelf 3, 4 or 5, which nothing reads or
+    clears: that is quicker than a test inside the loop.
+    """
     seen: Array
-    """A byte for each rank of each shelf."""
+    """Shape (6, `SHELF`), flat: 255 if the node has that rank. `take_flags` makes bits of them."""
     wide: Array
-    """A pair for each rank."""
+    """A wide column's totals: one pair for each rank."""
     bitmap: Bitmap
 
 
@@ -64,7 +78,10 @@ def weight_at(pairs: Array, i: Word) -> int:
 
 @step
 def _may_beat(node: Node, left_total: int, left_size: int, best: float) -> Any:
-    """A test without division that nearly every cut fails, and that no better cut can."""
+    """False only if this cut's gain is surely below `best`, as it is for nearly every cut.
+
+    It is the inequality gain > best, multiplied out, which spares the two divisions of `gain`.
+    """
     left, right = np.float64(left_total), np.float64(node.total - left_total)
     on_left, on_right = np.float64(left_size), np.float64(node.size - left_size)
     bar = best * _SURELY_LESS
@@ -91,7 +108,10 @@ def _sweep(
     node: Node, pairs: Array, first: Word, bitmap: Bitmap, top: Word, column: Word, best: Split,
     depth: int,
 ) -> Split:  # fmt: skip
-    """Try each cut from the lowest up, clearing the totals. The first of equal gains wins."""
+    """Try each cut from the lowest up, clearing the totals. The first of equal gains wins.
+
+    `pairs` is `Lists.narrow` from the shelf at `first` or, at depth 3, `Lists.wide`.
+    """
     left_total, left_size, step_size = 0, 0, U(2 if depth == 3 else 4)
     rank, top = pop_lowest(bitmap, top, depth)
     while True:
@@ -124,6 +144,7 @@ def _try_wide(coded: Coded, lists: Lists, node: Node, column: Word, best: Split)
 def _try_narrow(
     coded: Coded, lists: Lists, node: Node, column: Word, shelf: Word, best: Split
 ) -> Split:
+    """Turn the shelf's `seen` bytes into a bitmap, and try the cuts."""
     if distinct(coded, column) <= U(64):
         top = take_flags(lists.seen, shelf)
         return _sweep(node, lists.narrow, shelf, lists.bitmap, top, column, best, 1)
@@ -142,7 +163,11 @@ def _is_narrow(coded: Coded, column: Word) -> bool:
 
 @step
 def _shelved(coded: Coded, columns: Array, mtry: int, first: int, k: int) -> tuple[Word, Word]:
-    """The column to total for the k-th of three candidates, and its shelf."""
+    """The column to total for the k-th of three candidates, and where its shelf starts.
+
+    A candidate that is absent or not narrow gets the lead column, whose stored ranks are all zero,
+    and a shelf that nothing reads.
+    """
     if first + k < mtry and _is_narrow(coded, U(columns[first + k])):
         return U(columns[first + k]), U(k * SHELF)
     return U(coded.lead), U((3 + k) * SHELF)
@@ -150,7 +175,7 @@ def _shelved(coded: Coded, columns: Array, mtry: int, first: int, k: int) -> tup
 
 @step
 def _total_three(coded: Coded, lists: Lists, node: Node, three: tuple) -> None:
-    """Entries go to a rank's two pairs in turn, so that a common rank's additions overlap."""
+    """Add each entry to its rank on each of three shelves. ``i & 2`` alternates the two pairs."""
     ranks, entries, width = coded.ranks, lists.entries, U(coded.width)
     for i in range(node.start, node.end, U(2)):
         prefetch(ranks, row_at(entries, i + U(2 * LOOKAHEAD)) * width)

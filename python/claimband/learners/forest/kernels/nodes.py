@@ -20,12 +20,17 @@ class Workspace(NamedTuple):
 
     generator: Array
     drawn: Array
+    """The bootstrap sample's rows, in the order drawn."""
     times: Array
+    """How often each row was drawn."""
     columns: Array
+    """The present node's candidate columns come first."""
     bounds: Array
     """Shape (nodes, 3): start, end and number of draws."""
     feature: Array
+    """Each node's column, counted from 1; or 0 for a leaf."""
     value: Array
+    """Each node's cut; or a leaf's prediction."""
 
 
 class Node(NamedTuple):
@@ -85,12 +90,14 @@ def distinct(coded: Coded, column: Word) -> Word:
 
 @step
 def gain(node: Node, left_total: Any, left_size: int) -> float:
+    """The fall in squared error, plus a term that is the same for all cuts of the node."""
     left, right = np.float64(left_total), np.float64(node.total - left_total)
     return left * left / np.float64(left_size) + right * right / np.float64(node.size - left_size)
 
 
 @step
 def record_split(coded: Coded, work: Workspace, at: Word, split: Split) -> None:
+    """The cut lies midway between the two values, unless rounding would put it on the higher."""
     low = coded.levels[coded.level_start[split.column] + split.low]
     high = coded.levels[coded.level_start[split.column] + split.high]
     middle = (low + high) / 2

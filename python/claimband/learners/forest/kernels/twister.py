@@ -68,7 +68,11 @@ def _next_word(generator: Array) -> Word:
 
 @step
 def _integer_below(generator: Array, n: Word, libcxx: bool) -> Word:
-    """What ``std::uniform_int_distribution`` gives, which differs between C++ libraries."""
+    """What ``std::uniform_int_distribution`` gives, which differs between C++ libraries.
+
+    libc++ keeps a word's low bits, and draws again if they are too large. libstdc++ takes the high
+    half of word × n, and draws again in the rare case that would be biased (Lemire, 2019).
+    """
     if libcxx:
         if n == U(1):
             return U(0)  # libc++ takes no draw for a range of one.
@@ -98,7 +102,10 @@ def draw_rows(generator: Array, libcxx: bool, drawn: Array, times: Array) -> Non
 
 @step
 def draw_columns(generator: Array, libcxx: bool, mtry: int, columns: Array) -> None:
-    """Put a node's candidate columns in ``columns[:mtry]``."""
+    """Put a node's candidate columns in ``columns[:mtry]``.
+
+    Like ranger, it picks a few of many by redrawing repeats, and otherwise by a partial shuffle.
+    """
     p = columns.size
     if mtry < p // 10:
         found = 0
@@ -119,7 +126,7 @@ def draw_columns(generator: Array, libcxx: bool, mtry: int, columns: Array) -> N
 
 @step
 def skip_columns(generator: Array, libcxx: bool, mtry: int, columns: Array) -> None:
-    """Take the draws of `draw_columns` for a leaf, which has no use for them."""
+    """Take the draws of `draw_columns` for a leaf. ranger takes them, so later ones must match."""
     if mtry < columns.size // 10:
         draw_columns(generator, libcxx, mtry, columns)
     else:

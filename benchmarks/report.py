@@ -1,0 +1,57 @@
+"""How often a report marks a sound model, with 1,000 calibration rows and 10,000 new ones."""
+
+import argparse
+
+import numpy as np
+import pandas as pd
+from measure import print_row
+from scipy.stats import binom
+from sklearn.dummy import DummyRegressor
+
+import claimband as cb
+from claimband.evaluation.coverage import holm
+
+
+def draw(rng, n, rate):
+    """No predictor matters, so each model below is right in every segment."""
+    table = pd.DataFrame({"area": rng.choice(list("abcdef"), n), "age": rng.random(n), "due": 1e3})
+    claims = rng.random(n) < rate
+    return table.assign(d=1 * claims, y=claims * rng.lognormal(6, 1.2, n))
+
+
+def two_stage(rng, rate, **scope):
+    stages = {role: DummyRegressor() for role in ("frequency", "severity", "spread")}
+    model = cb.TwoStageSplit(**stages).fit(draw(rng, 1000, rate), "y", counts="d")
+    return model.calibrate(draw(rng, 1000, rate), **scope)
+
+
+def tariff(rng, rate):
+    options = {"premium": "due", "holdout": 0, "calibration": 0.5, "shape": "upper"}
+    return cb.tariff_model(draw(rng, 2000, rate), "y", **options)
+
+
+def marks(model, new):
+    """Any mark of coverage; the same by plain binomial tests; and any of actual over expected."""
+    found = cb.validation_report(model, new, by=["area", "age"])
+    tested = found.cells.dropna()
+    plain = holm(binom.cdf(np.rint(tested.coverage * tested.n), tested.n, 0.9), 0.05)
+    return tested.under.any(), plain.any(), np.nan if found.ratios is None else found.ratios.off.any()
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=int, default=400)
+    runs, rng = parser.parse_args().runs, np.random.default_rng(1)
+    cases = {
+        "two-stage": lambda: two_stage(rng, 0.3),
+        "two-stage, six groups": lambda: two_stage(rng, 0.3, groups="area"),
+        "tariff": lambda: tariff(rng, 0.3),
+    }
+    print_row("Model", "Coverage", "By binomial tests", "Actual over expected")
+    for name, fit in cases.items():
+        shares = np.mean([marks(fit(), draw(rng, 10_000, 0.3)) for _ in range(runs)], axis=0)
+        print_row(name, *(f"{share:.1%}" for share in shares))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,57 @@
+site_name: claimband
+site_description: Prediction intervals for insurance claims, identical in R and Python
+site_dir: build/site
+# The pages then open straight from the folder, and fetch nothing.
+use_directory_urls: false
+hooks: [scripts/site_pages.py]
+theme:
+  name: material
+  font: false
+  palette: { primary: blue grey }
+  features: [navigation.sections, navigation.footer, content.code.copy]
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc: { permalink: true, toc_depth: 2 }
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [python]
+          options:
+            docstring_style: numpy
+            docstring_options: { warnings: false }
+            docstring_section_style: list
+            filters: ["!^_", "!^(question|meanings|two_stage|state|takes|native|ranges)$"]
+            inherited_members: true
+            separate_signature: true
+            show_bases: false
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false
+nav:
+  - index.md
+  - Learn: [concepts.md, tutorial.md]
+  - How to:
+      - books.md
+      - claim-model.md
+      - tariff.md
+      - guarantees.md
+      - totals.md
+      - later-years.md
+      - validation.md
+      - triage.md
+  - Published methods: [two-stage.md, reproduction.md, other-methods.md, model-comparison.md]
+  - Reference:
+      - python.md
+      - r.md
+      - command-line.md
+      - files.md
+      - model-file.md
+      - r-compatibility.md
+      - bridges.md
+      - evidence.md
+      - performance.md
+      - changelog.md
+      - architecture.md

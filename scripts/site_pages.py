@@ -1,0 +1,67 @@
+"""The site's pages that are not in docs/: the README, the changelog and the two references."""
+
+import re
+import subprocess
+from pathlib import Path
+
+from mkdocs.structure.files import File
+
+import claimband as cb
+from claimband import evaluation
+
+ROOT = Path(__file__).resolve().parents[1]
+_RESULTS = [
+    "intervals.hurdle.distribution.ClaimDistribution",
+    "intervals.hurdle.aggregate.distribution.AggregateDistribution",
+    "validation.findings.Findings",
+    "later.backtest.Backtest",
+    "later.monitoring.Monitor",
+]
+_AS_HTML = """
+for (path in list.files("man", full.names = TRUE)) {
+  cat("<<", sub("[.]Rd$", "", basename(path)), ">>", sep = "")
+  tools::Rd2HTML(path, outputEncoding = "UTF-8", no_links = TRUE)
+}
+"""
+
+
+def _from_root(name):
+    text = (ROOT / name).read_text("utf-8").replace("](docs/", "](")
+    text = text.replace("](CHANGELOG.md)", "](changelog.md)")
+    return re.sub(r"\[([^]]*)\]\((LICENSE.md|CITATION.cff)\)", r"\1", text)
+
+
+def _python_reference():
+    public = [getattr(module, name) for module in (cb, evaluation) for name in module.__all__]
+    paths = [f"{each.__module__}.{each.__name__}" for each in public if callable(each)]
+    paths = sorted([*paths, *(f"claimband.{path}" for path in _RESULTS)], key=_last_name)
+    head = (
+        "# Python reference\n\nThe measures of [model comparison](model-comparison.md#measures) "
+        "are in `claimband.evaluation`. All other functions and estimators are in `claimband`.\n\n"
+    )
+    return head + "\n\n".join(f"::: {path}" for path in paths)
+
+
+def _last_name(path):
+    return path.rsplit(".", 1)[1].lower()
+
+
+def _r_reference():
+    said = subprocess.check_output(["Rscript", "-e", _AS_HTML], cwd=ROOT, encoding="utf-8")
+    parts = ["# R reference\n\nThese are the package's own help pages."]
+    for name, page in re.findall(r"<<([\w.-]+)>>(.*?</html>)", said, re.S):
+        title, body = re.search(r"<h2[^>]*>(.*?)</h2>(.*?)(?:</main>|</div>)\s*</?(?:body|div)", page, re.S).groups()
+        parts.append(f"## {name}\n\n<div><p><b>{title}</b></p>{body.replace('h3>', 'h4>')}</div>")
+    return "\n\n".join(parts)
+
+
+def on_files(files, config):
+    pages = {
+        "index.md": _from_root("README.md"),
+        "changelog.md": _from_root("CHANGELOG.md"),
+        "python.md": _python_reference(),
+        "r.md": _r_reference(),
+    }
+    for name, text in pages.items():
+        files.append(File.generated(config, name, content=text))
+    return files
