@@ -109,7 +109,8 @@ fit_and_test <- function(frame, outcome, exposure, scope, parts, train) {
   fit
 }
 
-# The `train` and `test` rows, if `fit` was fitted from this table. Older files lack the first.
+# The `train` and `test` rows, if `fit` was fitted from this table. The first are unknown once
+# other rows have calibrated it.
 own_parts <- function(fit, frame) {
   origin <- fit$origin
   if (is.null(origin)) return(NULL)

@@ -182,6 +182,7 @@ calibrate.conformal_model <- function(object, data, y = NULL, exposure = NULL, g
   scored <- new_calibration(forecast_of(object, policies), read$y, totals, scope,
                             margins = margins_of(policies$clean))
   object$held_out <- NULL
+  object$origin$calibration <- NULL
   with_calibration(review(object, scored), scored)
 }
 

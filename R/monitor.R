@@ -18,7 +18,7 @@ monitor_sums <- c("policies", "chances", "claimants", "expected", "paid", "sizes
 #' @examples
 #' book <- transform(synthetic_portfolio(3000), paid = y * d)
 #' fit <- claim_model(paid ~ . - y - d, book, learner = "glm")
-#' monitor(fit, transform(synthetic_portfolio(1000, seed = 1), paid = 2 * y * d), "paid")
+#' monitor(fit, transform(synthetic_portfolio(1000, seed = 1), paid = 5 * y * d), "paid")
 #' @export
 monitor <- function(object, new_data, y = NULL, delta = NULL, previous = NULL) {
   require_hurdle(object)

@@ -76,9 +76,12 @@ check_page <- function(path) {
 unseen_rows <- function(object, frame, y, options) {
   parts <- if (is.null(options)) own_parts(object, frame)
   if (length(parts$test) == 0) return(list(frame = frame, y = y))
+  # The table may have the predictors that were parted, but other outcomes.
+  train <- parts$train
+  same <- !is.null(train) &&
+    saw_rows(object, policies_of(object, frame[train, , drop = FALSE]), y[train])
   list(
-    frame = frame[parts$test, , drop = FALSE], y = y[parts$test],
-    reference = if (!is.null(parts$train)) y[parts$train],
+    frame = frame[parts$test, , drop = FALSE], y = y[parts$test], reference = if (same) y[train],
     record = c(Rows = sprintf("The %s of %s that were held out at fit.",
                               with_commas(length(parts$test)), with_commas(nrow(frame))))
   )

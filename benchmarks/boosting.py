@@ -13,7 +13,6 @@ from sklearn.metrics import mean_poisson_deviance
 import claimband as cb
 from claimband import evaluation
 from claimband.errors import collected_warnings
-from claimband.files import read_table
 
 MTPL = ["type", "ageph", "sex", "bm", "power", "agec", "fuel", "use", "fleet", "long", "lat"]
 GAME = ["Gender", "Type", "Category", "Occupation", "Age", "Group1", "Bonus", "Poldur", "Value",

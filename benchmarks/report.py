@@ -35,7 +35,11 @@ def marks(model, new):
     found = cb.validation_report(model, new, by=["area", "age"])
     tested = found.cells.dropna()
     plain = holm(binom.cdf(np.rint(tested.coverage * tested.n), tested.n, 0.9), 0.05)
-    return tested.under.any(), plain.any(), np.nan if found.ratios is None else found.ratios.off.any()
+    return (
+        tested.under.any(),
+        plain.any(),
+        np.nan if found.ratios is None else found.ratios.off.any(),
+    )
 
 
 def main():

@@ -15,7 +15,6 @@ from measure import print_row
 from sklearn.dummy import DummyRegressor
 
 import claimband as cb
-from claimband.files import ReadOptions, read_table
 from claimband.intervals.holdout import partition
 
 FACTORS, HIDDEN, SPLITS, ALPHA = ["age_band", "bonus_band", "type"], "sex", 10, 0.1

@@ -10,7 +10,6 @@ import numpy as np
 from measure import print_row
 
 import claimband as cb
-from claimband.files import read_table
 
 LARGE, ALPHA, RUNS, CALIBRATION, BATCH = 1000, 0.04, 1000, 40_000, 10_000
 

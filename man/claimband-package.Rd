@@ -6,9 +6,12 @@
 \alias{claimband-package}
 \title{claimband: prediction intervals for insurance claims}
 \description{
+\code{vignette("claimband")} is a tutorial, on a portfolio from \code{\link[=load_data]{load_data()}}.
+}
+\details{
 Start with \code{\link[=claim_model]{claim_model()}}, or with \code{\link[=tariff_model]{tariff_model()}} if you have a tariff. \code{\link[=join_claims]{join_claims()}} makes
 their table, and \code{\link[=predict_aggregate]{predict_aggregate()}} gives a range for a whole book. \code{\link[=two_stage_split]{two_stage_split()}} and
-\code{\link[=two_stage_oob]{two_stage_oob()}} are the published methods. Check any of them with \code{\link[=evaluate_intervals]{evaluate_intervals()}}.
+\code{\link[=two_stage_oob]{two_stage_oob()}} are the published methods. Check any of them with \code{\link[=validation_report]{validation_report()}}.
 \code{\link[=backtest]{backtest()}} and \code{\link[=monitor]{monitor()}} are for later years.
 \code{\link[=model_free_bound]{model_free_bound()}} bounds one future claim, and \code{\link[=selective_risk_control]{selective_risk_control()}} and \code{\link[=score_triage]{score_triage()}}
 accept or refer risks.

@@ -48,7 +48,7 @@ level of each.}
 
 \item{seed}{Python's \code{random_state}.}
 
-\item{threads}{Threads to use.}
+\item{threads}{Threads to use. Recent versions of ranger use two unless told.}
 
 \item{amount}{Each policy's total, as a column name or a vector. The severity is then that
 divided by the count, and the formula needs no left side: \code{~ . - id}.}

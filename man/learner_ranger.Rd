@@ -41,7 +41,8 @@ difference in its last bit does not change the trees. The default recipe turns t
 
 \item{seed}{The forest's seed; by default it comes from the model's.}
 
-\item{threads}{Threads to use; by default, ranger's choice.}
+\item{threads}{Threads to use; by default, ranger's choice. From ranger 0.17 that is two, unless
+you set \code{options(ranger.num.threads = )}; before, it was every core. Results are the same.}
 }
 \value{
 A learner, for the \code{frequency}, \code{severity} or \code{spread} argument of \code{\link[=two_stage_split]{two_stage_split()}}

@@ -50,7 +50,7 @@ scripts, and serves to reproduce their figures.}
 \item{seed}{Gives the same model as Python's \code{random_state}, and leaves your random stream
 untouched. Without it, the stages' seeds are drawn from that stream.}
 
-\item{threads}{Threads for the default forests.}
+\item{threads}{Threads for the default forests. Recent versions of ranger use two unless told.}
 
 \item{backend}{\code{"r"}, or \code{"python"} to run the Python package through reticulate.}
 

@@ -88,6 +88,16 @@ def write_fixtures(folder: Path) -> None:
     )
     cb.monitor(trended, book[:9].assign(y=10.0), "y").save(folder / "trended.monitor")
     others = {"grouped": grouped, "hurdle": hurdle, "claims": claims, "trended": trended}
+    others["probed"] = cb.claim_model(book, "y", exposure="years", drop="d", n_folds=2, alpha=0.3)
+    losses, scores = np.arange(200) % 9 == 0, np.arange(200.0)
+    losses[150:] = True
+    cb.SCoRE(0.2).calibrate(losses, scores).save(folder / "score.rule")
+    cb.SelectiveRiskControl(0.25, safer="low").calibrate(losses, scores).save(
+        folder / "selective.rule"
+    )
+    tables = cb.join_claims(*cb.example_book(1000), "policy", "paid", negative="floor", quiet=True)
+    years = tables[["year", "area", "claim_amount"]]
+    cb.backtest(years, "claim_amount", "year", learner="glm").save(folder / "years.backtest")
     for name, other in others.items():
         other.save(folder / f"{name}.claimband")
         other.predict_interval(rows, alpha=0.1).to_csv(folder / f"{name}.csv", index=False)

@@ -50,7 +50,9 @@ def _r_reference():
     said = subprocess.check_output(["Rscript", "-e", _AS_HTML], cwd=ROOT, encoding="utf-8")
     parts = ["# R reference\n\nThese are the package's own help pages."]
     for name, page in re.findall(r"<<([\w.-]+)>>(.*?</html>)", said, re.S):
-        title, body = re.search(r"<h2[^>]*>(.*?)</h2>(.*?)(?:</main>|</div>)\s*</?(?:body|div)", page, re.S).groups()
+        title, body = re.search(
+            r"<h2[^>]*>(.*?)</h2>(.*?)(?:</main>|</div>)\s*</?(?:body|div)", page, re.S
+        ).groups()
         parts.append(f"## {name}\n\n<div><p><b>{title}</b></p>{body.replace('h3>', 'h4>')}</div>")
     return "\n\n".join(parts)
 

@@ -11,10 +11,9 @@ import pytest
 import xgboost
 
 import claimband as cb
-from claimband.files import ReadOptions, read_table
 from claimband.storage.archive import read_archive
 from portfolios import book
-from support import LOAD_PACKAGE, ROOT, run_r, shared
+from support import LOAD_PACKAGE, ROOT, run_r
 
 R_ANSWERS = """
 answers <- function(fit, new) {

@@ -8,10 +8,9 @@ import pytest
 
 import claimband as cb
 from claimband import arrays
-from claimband.files import read_table
 from claimband.reproduce.portfolios import load_portfolio
 from portfolios import QUESTIONS, book
-from support import LOAD_PACKAGE, assert_same_intervals, run_r, shared
+from support import LOAD_PACKAGE, assert_same_intervals, run_r
 
 TREES = 40
 # method, the GLM stages, recipe

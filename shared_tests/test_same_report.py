@@ -36,6 +36,25 @@ def two_stage(method):
     return fitted(method, book(600, 1), book(900, 2)), new, {}
 
 
+def split():
+    return two_stage("split")
+
+
+def oob():
+    return two_stage("oob")
+
+
+def inflated():
+    table = rated(np.random.default_rng(1), 6000)
+    return cb.tariff_model(table, "paid", **RATED), table.assign(paid=3 * table.paid), {}
+
+
+def around_a_glm():
+    old, past, new = (book(1500, seed) for seed in (1, 2, 3))
+    premium = cb.GLM("poisson").fit(old[["age", "fuel"]], old.y.round())
+    return cb.tariff_model(past, "y", premium=premium), new, {}
+
+
 def too_few():
     return fitted("glm", book(300, 1), book(8, 2)), book(30, 3), {}
 
@@ -48,8 +67,7 @@ def lines_of(path):
 
 @pytest.mark.parametrize(
     "case",
-    [fleets, shifted_tariff, lambda: two_stage("split"), lambda: two_stage("oob"), too_few],
-    ids=["fleets", "tariff", "split", "oob", "infinite"],
+    [fleets, shifted_tariff, inflated, around_a_glm, split, oob, too_few],
 )
 def test_the_pages_hold_the_same_numbers_and_verdict(case, tmp_path):
     model, table, later = case()

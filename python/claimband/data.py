@@ -80,7 +80,12 @@ def portfolios() -> dict[str, dict[str, str]]:
 def _local(folder: Path, entry: dict[str, str]) -> Path:
     """The folder may hold the file itself, a clone of its source, or a folder for each source."""
     relative = entry["path"]
-    for place in (relative, f"{entry['source']}/{relative}", f"data/{relative}", Path(relative).name):
+    for place in (
+        relative,
+        f"{entry['source']}/{relative}",
+        f"data/{relative}",
+        Path(relative).name,
+    ):
         if (path := folder / place).is_file():
             if not _is_published(path, entry):
                 warn(f"'{path}' is not the published file, so results may differ from ours.")

@@ -22,7 +22,8 @@ LAYERS = [
         "guaranteed",
         "parallel",
         "_version",
-        "displayed", "resources",
+        "displayed",
+        "resources",
         "templates",
     },
 ]

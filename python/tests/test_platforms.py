@@ -1,7 +1,5 @@
 """Other versions of libraries, and other systems, as far as they can be played here."""
 
-import sys
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -24,7 +22,9 @@ def test_a_library_that_predicts_otherwise_is_found_out_at_load(tmp_path, monkey
     boosted().save(tmp_path / "m")
     predict = xgboost.XGBRegressor.predict
     monkeypatch.setattr(xgboost.XGBRegressor, "predict", lambda *both: predict(*both) / 2)
-    with pytest.raises(cb.ModelFileError, match="when it was saved is .* here. Install the version"):
+    with pytest.raises(
+        cb.ModelFileError, match="when it was saved is .* here. Install the version"
+    ):
         cb.load(tmp_path / "m")
 
 
@@ -75,7 +75,9 @@ def test_on_windows_rpy2_is_asked_where_r_is(monkeypatch):
     monkeypatch.delenv("R_HOME", raising=False)
     monkeypatch.setattr(situation, "get_r_home", lambda: home)
     monkeypatch.setattr(requirements, "sys", type("Windows", (), {"platform": "win32"}))
-    monkeypatch.setattr(requirements.shutil, "which", lambda name, path=None: path and which(name, path=path))
+    monkeypatch.setattr(
+        requirements.shutil, "which", lambda name, path=None: path and which(name, path=path)
+    )
     assert requirements.find_r().program.startswith(home)
 
 
@@ -85,9 +87,13 @@ def test_cpp_library_gives_the_forests_of_a_mac(method, monkeypatch):
         table = book(400, 1)
         if method is None:
             return cb.claim_model(table, "y", drop="d", **options).predict_interval(table).upper
-        return fitted("split", table, book(100, 2), **method, **options).predict_interval(table).upper
+        return (
+            fitted("split", table, book(100, 2), **method, **options).predict_interval(table).upper
+        )
 
     asked, other = (bounds(cpp_library=name) for name in ("libc++", "libstdc++"))
-    monkeypatch.setattr("claimband.learners.forest.estimator.sys", type("Mac", (), {"platform": "darwin"}))
+    monkeypatch.setattr(
+        "claimband.learners.forest.estimator.sys", type("Mac", (), {"platform": "darwin"})
+    )
     assert asked.equals(bounds())
     assert not asked.equals(other)

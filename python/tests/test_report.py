@@ -143,6 +143,18 @@ def test_fit_evaluate_and_the_report_give_one_verdict():
     assert found.verdict[1] == alone.verdict[1]
 
 
+def test_a_gap_is_called_luck_only_in_the_models_own_split():
+    table = rated(np.random.default_rng(1), 20_000)
+    test = partition(len(table), 0.2, 0.4, 42)[2]
+    table.loc[test, "paid"] *= 3
+    model = cb.tariff_model(table, "paid", **RATED)
+    assert "luck of that split" in cb.validation_report(model, table).verdict[-1]
+    inflated = cb.validation_report(model, table.assign(paid=2 * table.paid))
+    assert inflated.verdict[-1].startswith("Try calibrating again")
+    model.calibrate(rated(np.random.default_rng(2), 8000))
+    assert cb.validation_report(model, table).verdict[-1].startswith("Try calibrating again")
+
+
 def test_on_a_real_book_the_two_stage_model_loses_and_the_claim_model_wins():
     table = cb.load_data("ausprivauto0405").drop(columns="ClaimOcc")
     split = cb.TwoStageSplit(n_trees=100, random_state=42)

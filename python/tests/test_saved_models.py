@@ -15,7 +15,7 @@ KEPT = [
         "r",
         "grouped",
         "hurdle",
-        *["claims", "tariff", "trended"] * (version > 1),
+        *["claims", "tariff", "trended", "probed"] * (version > 1),
     ]
 ]
 
@@ -34,3 +34,10 @@ def test_a_kept_monitor_continues():
     model, kept = (cb.load(folder / f"trended.{kind}") for kind in ("claimband", "monitor"))
     rows = pd.read_csv(folder / "rows.csv")
     assert cb.monitor(model, rows, previous=kept).findings.batches.tolist() == [1, 1, 2]
+
+
+def test_kept_rules_and_a_kept_backtest_load():
+    folder = ROOT / "fixtures" / "models" / "v2"
+    for name in ("score", "selective"):
+        assert cb.load(folder / f"{name}.rule").select([5, 199]).tolist() == [True, False]
+    assert cb.load(folder / "years.backtest").periods.policies.to_dict() == {2023: 1000, 2024: 1000}

@@ -63,4 +63,8 @@ def cases():
         for name, (method, glms) in MODELS.items()
         for recipe in ("paper", "scripts")
     }
-    return {"tables": tables, "bounds": bounds, "left_out": {name: _left_out(name) for name in LIBRARIES}}
+    return {
+        "tables": tables,
+        "bounds": bounds,
+        "left_out": {name: _left_out(name) for name in LIBRARIES},
+    }

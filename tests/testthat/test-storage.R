@@ -54,7 +54,7 @@ test_that("models kept from each language give the bounds they gave when saved",
     rows <- read.csv(kept("rows.csv"), encoding = "UTF-8", na.strings = "")
     rows$start <- as.Date(rows$start)
     for (writer in c("python", "r", "grouped", "hurdle",
-                     if (version > 1) c("claims", "tariff", "trended"))) {
+                     if (version > 1) c("claims", "tariff", "trended", "probed"))) {
       found <- predict(load_model(kept(paste0(writer, ".claimband"))), rows, alpha = 0.1)
       expected <- read.csv(kept(paste0(writer, ".csv")))
       expect_lt(max(abs(as.matrix(found - expected)) / expected$upper), 1e-12)
@@ -252,4 +252,12 @@ test_that("a record whose parts disagree is refused, whatever its checksums", {
   expect_invalid(c("scores", "values"), rev, "not ascending")
   expect_invalid("floor", 0, "not positive")
   expect_invalid("recipe", "other", "recipe must be one of")
+})
+
+test_that("kept rules and a kept backtest load", {
+  kept <- function(name) load_model(fixture_path("models", "v2", name))
+  for (name in c("score.rule", "selective.rule")) {
+    expect_identical(predict(kept(name), c(5, 199))$accept, c(TRUE, FALSE))
+  }
+  expect_identical(kept("years.backtest")$periods$policies, c(1000L, 1000L))
 })

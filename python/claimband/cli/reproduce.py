@@ -28,7 +28,7 @@ _FLAGS = {
 @click.option("--backend", type=click.Choice(["python", "r"]), default="python",
               help="The package that fits.")  # fmt: skip
 @options.seed_option
-@click.option("--data", type=options.FILE, metavar="DIR", 
+@click.option("--data", type=options.FILE, metavar="DIR",
               help="Read the published data from this folder, and download nothing.")  # fmt: skip
 @click.option("--plot", type=options.FILE, help="Draw fifty intervals in this .png, .svg or .pdf.")
 @click.option("--samples", type=click.IntRange(2), metavar="N",

@@ -44,6 +44,7 @@ def interval_coverage(
     >>> from claimband import evaluation
     >>> from claimband.distributions import Poisson
     >>> evaluation.interval_coverage([0, 1, 0, 3], Poisson([0.5, 1, 0.5, 2])).tolist()
+    [1.0, 1.0, 1.0]
     """
     outcomes = Outcomes(y)
     outcomes.check(forecast)
@@ -79,6 +80,7 @@ def dpit_residuals(y: Vector, forecast: Predictive) -> Floats:
     >>> from claimband import evaluation
     >>> from claimband.distributions import Poisson
     >>> evaluation.dpit_residuals([0, 1, 0, 3], Poisson([0.5, 1, 0.5, 2])).round(2).tolist()
+    [0.46, 0.63, 0.46, 0.65]
     """
     outcomes = Outcomes(y)
     outcomes.check(forecast)

@@ -29,7 +29,12 @@ from claimband.errors import (
 from claimband.intervals.holdout import partition
 from claimband.learners.baselines import DISTRIBUTIONS, LinearBaseline, SplineBaseline
 from claimband.learners.boosting import Booster
-from claimband.learners.boosting.algorithms import ALGORITHMS, OWN_LOOPS, find_algorithm, load_engine
+from claimband.learners.boosting.algorithms import (
+    ALGORITHMS,
+    OWN_LOOPS,
+    find_algorithm,
+    load_engine,
+)
 from claimband.learners.boosting.samples import read_sample
 from claimband.schema import Table, Vector, as_frame, as_vector
 from claimband.schema.screening import screen_predictors
@@ -151,6 +156,7 @@ def compare(
     >>> import claimband as cb
     >>> book = cb.synthetic_portfolio(2000).drop(columns="y")
     >>> sorted(cb.compare(book, "d", "poisson", algorithms=["lightgbm"]).table.index)
+    ['glm', 'lightgbm', 'spline']
     """
     check_choice("distribution", distribution, DISTRIBUTIONS)
     seed = check_whole("random_state", random_state, 1 - 2**31, 2**31 - 1)

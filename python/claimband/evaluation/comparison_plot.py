@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 
 from claimband.arrays import Floats
 from claimband.distributions import Predictive
-from claimband.learners.boosting.algorithms import OWN_LOOPS
 from claimband.evaluation import plots
+from claimband.learners.boosting.algorithms import OWN_LOOPS
 
 
 def draw_comparison(y: Floats, forecasts: Mapping[str, Predictive]) -> Figure:

@@ -54,6 +54,7 @@ def partial_dependence(
     >>> from claimband import evaluation
     >>> model = cb.GLM("poisson").fit({"young": [0, 0, 1, 1]}, [1, 1, 2, 4])
     >>> evaluation.partial_dependence(model, {"young": [0, 1]}, "young").round(3).tolist()
+    [1.0, 3.0]
     """
     frame, named = as_frame(X), has_names(X)
     name = f"x{column}" if not named and not isinstance(column, str) else str(column)

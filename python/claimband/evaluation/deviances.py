@@ -39,6 +39,7 @@ def deviance(y: Vector, forecast: Predictive, sample_weight: Vector = None) -> f
     >>> from claimband import evaluation
     >>> from claimband.distributions import Poisson
     >>> round(evaluation.deviance([0, 1, 0, 3], Poisson([0.5, 1, 0.5, 2])), 3)
+    0.608
     """
     outcomes, weight = _read(y, forecast, sample_weight)
     return _mean_deviance(outcomes.y, _centre(forecast), forecast, weight)
@@ -74,6 +75,7 @@ def pseudo_r2(
     >>> from claimband import evaluation
     >>> from claimband.distributions import Poisson
     >>> round(evaluation.pseudo_r2([0, 1, 0, 3], Poisson([0.5, 1, 0.5, 2])), 3)
+    0.631
     """
     outcomes, weight = _read(y, forecast, sample_weight)
     observed, size, used = outcomes.y, outcomes.weights(exposure, "exposure"), weight > 0

@@ -68,6 +68,10 @@ def gini_matrix(y: Vector, predictions: Predictions) -> pd.DataFrame:
     >>> from claimband import evaluation
     >>> means = {"flat": [1, 1, 1, 1], "rated": [0.5, 1, 0.5, 2]}
     >>> evaluation.gini_matrix([0, 1, 0, 3], means).round(2)
+    challenger  flat  rated
+    base
+    flat        0.00   0.62
+    rated      -0.31   0.00
     """
     outcomes = Outcomes(y)
     shares = premium_shares(outcomes, predictions)
@@ -97,6 +101,7 @@ def minimax_choice(matrix: pd.DataFrame) -> str:
     >>> from claimband import evaluation
     >>> means = {"flat": [1, 1, 1, 1], "rated": [0.5, 1, 0.5, 2]}
     >>> evaluation.minimax_choice(evaluation.gini_matrix([0, 1, 0, 3], means))
+    'rated'
     """
     if not isinstance(matrix, pd.DataFrame) or matrix.empty:
         raise InputError("matrix must be a table from gini_matrix.")

@@ -41,6 +41,10 @@ def murphy_diagram(
     >>> from claimband import evaluation
     >>> means = {"flat": [1, 1, 1, 1], "rated": [0.5, 1, 0.5, 2]}
     >>> evaluation.murphy_diagram([0, 1, 0, 3], means, [0.75, 1.5])
+                flat  rated
+    threshold
+    0.75       0.375    0.0
+    1.50       0.375    0.0
     """
     outcomes = Outcomes(y)
     means = outcomes.predictions(predictions)

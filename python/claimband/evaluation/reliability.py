@@ -42,6 +42,7 @@ def balance(y: Vector, predicted: Vector, sample_weight: Vector = None) -> float
     --------
     >>> from claimband import evaluation
     >>> round(evaluation.balance([0, 100], [51, 51]), 2)
+    0.02
     """
     outcomes = Outcomes(y)
     means, weight = outcomes.read(predicted, "predicted"), outcomes.weights(sample_weight)
@@ -77,6 +78,10 @@ def calibration_curve(
     --------
     >>> from claimband import evaluation
     >>> evaluation.calibration_curve([0, 1, 0, 3], [0.5, 1, 0.5, 2], bins=2)
+         predicted  observed  exposure  rows
+    bin
+    0          0.5       0.0       2.0     2
+    1          1.5       2.0       2.0     2
     """
     outcomes = Outcomes(y)
     means, size = outcomes.read(predicted, "predicted"), outcomes.weights(exposure, "exposure")
@@ -126,6 +131,7 @@ def autocalibration_test(
     >>> from claimband import evaluation
     >>> y, backwards = [0, 1, 0, 3] * 50, [2, 1, 2, 0.5] * 50
     >>> evaluation.autocalibration_test(y, backwards, random_state=1).p_value < 0.01
+    True
     """
     outcomes = Outcomes(y)
     means = outcomes.read(predicted, "predicted")

@@ -36,6 +36,7 @@ def crps(y: Vector, forecast: Predictive) -> Floats:
     >>> from claimband import evaluation
     >>> from claimband.distributions import Poisson
     >>> evaluation.crps([0, 1, 0, 3], Poisson([0.5, 1, 0.5, 2])).round(2).tolist()
+    [0.16, 0.21, 0.16, 0.66]
     """
     outcomes = Outcomes(y)
     outcomes.check(forecast)

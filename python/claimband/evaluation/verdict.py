@@ -68,6 +68,7 @@ def verdict_of(
         shifted, uneven = shifted or bool((off["section"] == OVERALL).any()), len(off) > 0
     unlucky = shifted and own_split and bool(whole["guaranteed"])
     shifted = (shifted and not unlucky) or bool(facts.get("monitor", {}).get("alarm"))
+    missed = facts.get("total", {}).get("place") in ("above", "below")
     blunt = gain.result in ("ties", "loses")
     two_stage, shortest = made_by["two_stage"], made_by["shape"] == "shortest"
     mended = [factors[name] for name in under["section"] if factors and name in factors]
@@ -76,6 +77,7 @@ def verdict_of(
         "try_central": shortest and (blunt or len(under) > 0),
         "try_learner": blunt and not two_stage and not shortest,
         "try_recalibration": shifted,
+        "try_trend": missed and not (shifted or own_split),
         "unlucky_split": unlucky,
         "try_groups": not shifted and mended[:1],
         "try_refit": uneven and not (shifted or unlucky),

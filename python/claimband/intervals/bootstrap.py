@@ -49,6 +49,7 @@ class GammaBootstrap(IntervalModel):
     >>> book = cb.synthetic_portfolio(1002)
     >>> model = cb.GammaBootstrap(random_state=1).fit(book[:1000], "y", counts="d")
     >>> list(model.predict_interval(book[1000:]))
+    ['prediction', 'lower', 'upper']
     """
 
     stages_: tuple[Stage, ...] = ()

@@ -57,6 +57,7 @@ class ModelFreeBound(IntervalModel):
     >>> book = cb.synthetic_portfolio(1002)
     >>> model = cb.ModelFreeBound().fit(book[:1000].drop(columns="d"), "y")
     >>> model.predict_interval(book[1000:], alpha=0.005)["upper"].round().tolist()
+    [109257.0, 109257.0]
     """
 
     schema_: Schema = Schema(())

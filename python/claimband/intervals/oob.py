@@ -47,6 +47,9 @@ class TwoStageOOB(TwoStage):
     >>> book = cb.synthetic_portfolio(1002)
     >>> model = cb.TwoStageOOB(n_trees=50, random_state=1, cpp_library="libstdc++")
     >>> model.fit(book[:1000], "y", counts="d").predict_interval(book[1000:]).round()
+          prediction  lower    upper
+    1000      2116.0    0.0  12796.0
+    1001      9161.0    0.0  42203.0
     """
 
     def fit(

@@ -67,6 +67,9 @@ class TwoStageSplit(TwoStage, SplitConformal[Stages]):
     >>> model = cb.TwoStageSplit(n_trees=50, random_state=1, cpp_library="libstdc++")
     >>> model = model.fit(book[:600], "y", counts="d").calibrate(book[600:1000])
     >>> model.predict_interval(book[1000:]).round()
+          prediction  lower    upper
+    1000      3515.0    0.0   9269.0
+    1001      2630.0    0.0  16715.0
     """
 
     _adopted: Layout | None = None

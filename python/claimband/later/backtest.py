@@ -101,6 +101,10 @@ def backtest(
     >>> book = book[["holder", "year", "area", "driver_age", "claim_amount"]]
     >>> years = cb.backtest(book, "claim_amount", "year", holder="holder", learner="glm").periods
     >>> years[["coverage", "amount_ratio", "inside"]].round(2)
+          coverage  amount_ratio  inside
+    year
+    2023      0.96          0.85    True
+    2024      0.95          1.23    True
     """
     frame = as_frame(X)
     years = read_years(period, frame)[1]

@@ -125,8 +125,9 @@ def monitor(
     >>> import claimband as cb
     >>> book = cb.synthetic_portfolio(3000).eval("paid = y * d")
     >>> model = cb.claim_model(book, "paid", drop=["y", "d"], learner="glm")
-    >>> later = cb.synthetic_portfolio(1000, random_state=1).eval("paid = 2 * y * d")
+    >>> later = cb.synthetic_portfolio(1000, random_state=1).eval("paid = 5 * y * d")
     >>> cb.monitor(model, later, "paid").findings["alarm"].to_dict()
+    {'frequency': False, 'size': True, 'mix': False}
     """
     if not isinstance(model, HurdleConformal):
         raise InputError("monitor needs a model from claim_model or tariff_model.")

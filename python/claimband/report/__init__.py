@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from claimband.arrays import Floats, Ints
 from claimband.calibration import check_alpha
 from claimband.errors import InputError, collected_warnings, warn
 from claimband.files.atomic import check_target, reported, whole_file
@@ -76,7 +77,7 @@ def validation_report(
         parts = own_parts(model, frame) if exposure is None and groups is None else None
         if parts and len(test := parts[1]):
             lines["Rows"] = f"The {len(test):,} of {len(frame):,} that were held out at fit."
-            reference = None if parts[0] is None else outcomes[parts[0]]
+            reference = _training_outcomes(model, frame, outcomes, parts[0])
             frame, outcomes = frame.iloc[test], outcomes[test]
         found = examine(
             model, frame, outcomes, check_alpha(alpha), exposure=exposure, groups=groups,
@@ -103,6 +104,13 @@ def validation_report(
         with whole_file(path) as partial, reported(path):
             partial.write_text(page, encoding="utf-8")
     return found
+
+
+def _training_outcomes(model: Any, frame: Table, y: Floats, train: Ints | None) -> Floats | None:
+    """None if the table has the predictors that were parted, but other outcomes."""
+    if train is None or not model.fitted_.saw(model.fitted_.read(frame.iloc[train]), y[train]):
+        return None
+    return y[train]
 
 
 def check_page(path: PathLike) -> None:

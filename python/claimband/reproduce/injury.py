@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 import claimband as cb
-from claimband.errors import InputError
 from claimband.data import load_data
+from claimband.errors import InputError
 from claimband.files.options import PathLike
 from claimband.schema.encoder import require_columns
 

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from claimband.arrays import Ints
-from claimband.errors import InputError, check_choice
 from claimband.data import load_data
+from claimband.errors import check_choice
 from claimband.files.options import PathLike
 from claimband.reproduce.synthetic import synthetic_portfolio
 from claimband.rstream import RStream

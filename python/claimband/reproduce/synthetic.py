@@ -34,6 +34,10 @@ def synthetic_portfolio(n: int = 10_000, random_state: RandomState = 42) -> pd.D
     --------
     >>> import claimband as cb
     >>> cb.synthetic_portfolio(3)[["x1", "d", "y"]].round(2)
+         x1  d        y
+    0  9.15  0     0.00
+    1  9.37  0     0.00
+    2  2.86  2  1468.73
     """
     n = check_whole("n", n, 1)
     stream = as_stream(random_state)

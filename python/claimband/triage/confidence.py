@@ -44,6 +44,7 @@ def confidence_scores(
     --------
     >>> import claimband as cb
     >>> cb.confidence_scores([0.1, 0.5, 0.8]).tolist()
+    [0.9, 0.5, 0.8]
     """
     check_choice("method", method, ("msp", "margin", "entropy", "energy"))
     rows, logits = rows_of(outputs, "outputs"), method == "energy"

@@ -6,7 +6,7 @@ import pytest
 
 from claimband.data import data_file
 from claimband.files import read_table
-from support import run_r, shared
+from support import run_r
 
 SCRIPT = r"""
 setwd(Sys.getenv("FOLDER"))

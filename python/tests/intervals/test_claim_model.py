@@ -14,12 +14,10 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import Ridge
 
 import claimband as cb
-from claimband.files import ReadOptions, read_table
 from claimband.intervals.holdout import partition
 from claimband.intervals.hurdle.lines import Term, claims_likelihood, fit_line
 from portfolios import assert_same, fitted, parts
 from simulation import assert_mean_within, covered
-from support import shared
 
 RATES, SIZES = {"city": 0.6, "farm": 0.15, "town": 0.3}, {"city": 400, "farm": 1600, "town": 800}
 

@@ -18,7 +18,6 @@ from claimband.intervals.hurdle.shapes import LowerTail, Price, UpperTail
 from claimband.reproduce.portfolios import CALIBRATION, TEST, TRAINING, load_portfolio
 from portfolios import assert_same, book
 from simulation import assert_mean_within, covered
-from support import shared
 
 SHAPES = ["central", "upper", "shortest"]
 NORMAL = stats.norm.ppf(expit(LOGITS))

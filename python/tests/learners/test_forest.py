@@ -13,7 +13,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 from claimband import Forest, InputError, RStream
 from claimband.learners.forest.coding import code, round_to_grid
 from claimband.learners.forest.kernels.twister import draw_rows, new_generator, seed_generator
-from support import run_r, shared, unavailable
+from support import run_r, unavailable
 
 
 def table(n, p, seed, kind="continuous"):

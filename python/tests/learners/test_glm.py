@@ -16,7 +16,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 from claimband.data import data_file
 from claimband.errors import ClaimbandWarning, InputError
 from claimband.learners.glm import GLM
-from support import run_r, shared
+from support import run_r
 
 RTOL = 1e-9
 

@@ -8,7 +8,6 @@ import pytest
 from claimband.cli.reproduce_hong import report_injury
 from claimband.errors import InputError
 from claimband.reproduce.injury import load_injury
-from support import shared
 
 
 def test_bounds_are_those_of_table_7_for_every_new_row(capsys):

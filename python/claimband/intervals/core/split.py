@@ -73,9 +73,8 @@ class SplitConformal(ConformalModel[F]):
             )
         forecast = fitted.forecast(policies)
         scored = Calibration(forecast, y, y > 0, totals, scope, margins_of(policies.clean))
-        self.state = State(
-            fitted.review(scored, state.outcome.cap), state.outcome, scored, state.origin
-        )
+        origin = state.origin and replace(state.origin, calibration=None)
+        self.state = State(fitted.review(scored, state.outcome.cap), state.outcome, scored, origin)
         return self
 
     def _to_calibrate(

@@ -70,6 +70,7 @@ class Origin:
     seed: int
     holder: str | None = None
     calibration: float | None = None
+    """None once other rows have calibrated the model."""
 
 
 @dataclass(frozen=True)

@@ -72,6 +72,9 @@ class HurdleConformal(SplitConformal[Hurdle]):
     >>> book = cb.synthetic_portfolio(1002)
     >>> model = cb.HurdleConformal(learner="glm", random_state=1).fit(book[:600], "y", counts="d")
     >>> model.calibrate(book[600:1000]).predict_interval(book[1000:]).round()
+          prediction  lower    upper
+    1000      5520.0    0.0  58767.0
+    1001      1386.0    0.0  14656.0
     """
 
     meanings = ("y as given", "the expected outcome")
@@ -137,7 +140,9 @@ class HurdleConformal(SplitConformal[Hurdle]):
         for role, own in zip(learned.ROLES, (self.frequency, self.severity, None), strict=True):
             learner = (self.learner or "forest") if own is None else own
             seed = max(1, stream.ranger_seed())
-            trainers[role] = Trainer(role, learner, seed, self.n_folds, self.n_jobs, self.cpp_library)
+            trainers[role] = Trainer(
+                role, learner, seed, self.n_folds, self.n_jobs, self.cpp_library
+            )
             trainers[role].template()  # A wrong one is refused before any long work.
         with progress_bar(len(trainers), "Fitting", "part", self.progress) as bar:
             return learned.learn(layout, record, policies, y, trainers, bar.update)

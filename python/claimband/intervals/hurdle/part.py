@@ -81,7 +81,12 @@ class Trainer:
         if isinstance(learner, str):
             check_choice("learner", learner, LEARNERS)
             learner = {
-                "forest": Forest(_TREES, log_target=self.role == "severity", n_jobs=self.n_jobs, cpp_library=self.cpp_library),
+                "forest": Forest(
+                    _TREES,
+                    log_target=self.role == "severity",
+                    n_jobs=self.n_jobs,
+                    cpp_library=self.cpp_library,
+                ),
                 "glm": GLM(family, max_iter=100),
                 "lightgbm": Booster("lightgbm", family, n_jobs=self.n_jobs),
             }[learner]

@@ -101,6 +101,7 @@ class LoBoostCP(SplitConformal[Boosted]):
     >>> trees = cb.Booster(max_depth=2, random_state=1).fit(X[:1000], y[:1000])
     >>> model = cb.LoBoostCP(trees).calibrate(X[1000:3000], y[1000:3000], reference=X[:1000])
     >>> list(model.predict_interval(X[3000:]))
+    ['prediction', 'lower', 'upper', 'cell']
     """
 
     meanings = ("y as given", "the booster's own")

@@ -13,7 +13,10 @@ from claimband.errors import InputError, MissingDependencyError, check_choice
 
 _FOUR = ("poisson", "negative_binomial", "gamma", "lognormal")
 _FIVE = (*_FOUR, "tweedie")
-_PYPI_NAMES = {"xgboost": "xgboost" + "-cpu" * (sys.platform != "darwin"), "interpret": "interpret-core"}
+_PYPI_NAMES = {
+    "xgboost": "xgboost" + "-cpu" * (sys.platform != "darwin"),
+    "interpret": "interpret-core",
+}
 OWN_LOOPS = ("xgboostlss", "xgboostlss_dart", "cyc_gbm", "pgbm")
 """These follow their papers, and do not run the packages of the same names."""
 

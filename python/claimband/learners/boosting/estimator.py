@@ -84,6 +84,7 @@ class Booster(TableRegressor):
     >>> book = cb.synthetic_portfolio(1002)
     >>> model = cb.Booster("lightgbm", "poisson", random_state=1).fit(book[["x1"]], book["d"])
     >>> model.predict_distribution(book[:2]).quantile(0.9).shape
+    (2,)
     """
 
     ensemble_: Ensemble

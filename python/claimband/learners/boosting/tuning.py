@@ -55,6 +55,7 @@ def tune_booster(
     >>> book = cb.synthetic_portfolio(1002)
     >>> booster = cb.Booster(random_state=1)
     >>> len(cb.tune_booster(booster, book[["x1"]], book["d"], grid={"n_trees": [5, 50]}).tuning_)
+    2
     """
     grid = _DEFAULT_GRID if grid is None else grid
     if unknown := sorted(set(grid) - set(booster.get_params())):

@@ -74,6 +74,7 @@ class Forest(TableRegressor):
     >>> book = cb.synthetic_portfolio(1002)
     >>> forest = cb.Forest(50, random_state=1, cpp_library="libstdc++").fit(book[["x1"]], book["d"])
     >>> forest.predict(book[:2]).round(3).tolist()
+    [1.26, 0.039]
     """
 
     takes = Takes("table", options="forest")

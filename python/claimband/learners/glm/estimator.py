@@ -72,6 +72,7 @@ class GLM(RegressorMixin, BaseEstimator):
     >>> import claimband as cb
     >>> model = cb.GLM("poisson").fit({"young": [0, 0, 1, 1]}, [1, 1, 2, 4])
     >>> model.predict({"young": [0, 1]}).round(3).tolist()
+    [1.0, 3.0]
     """
 
     takes = Takes("table", options="glm")

@@ -2,14 +2,13 @@
 
 When targets are whole multiples of one unit, they can be added as integers, and the order of adding
 cannot change a sum. That allows two savings that `ordered` cannot make. A row that was drawn three
-times is stored once, with weight 3. And rows are kept sorted by the *lead* column, the one with most
-distinct values, so that the dearest column to search needs no totals by rank.
+times is stored once, with weight 3. And rows are kept sorted by the *lead* column, the one with
+most distinct values, so that the dearest column to search needs no totals by rank.
 
 Each node is a slice of one array of *entries*, described in `exact_splits`. The array has two
-halves, and splitting a level's nodes copies their entries from one half to the other. Within a half,
-left children fill the first quarter and right children the second. So both can be written forwards
-without knowing their sizes beforehand, and the rows stay sorted.
-"""
+halves, and splitting a level's nodes copies their entries from one half to the other. Within a
+half, left children fill the first quarter and right children the second. So both can be written
+forwards without knowing their sizes beforehand, and the rows stay sorted."""
 
 from __future__ import annotations
 

@@ -1,10 +1,10 @@
 """Find a node's best split where sums are exact.
 
-A node is a run of *entries*, one for each distinct drawn row. An entry is a pair of 64-bit integers.
-The first is the row's weight times its target. The second has the row's number in its upper 32 bits,
-and its weight in the lower 32. Adding two entries, which is one vector instruction, therefore adds
-their targets and their weights at once. The sum of the row numbers is meaningless, and is masked off.
-Positions count integers and not entries, so they rise by 2.
+A node is a run of *entries*, one for each distinct drawn row. An entry is a pair of 64-bit
+integers. The first is the row's weight times its target. The second has the row's number in its
+upper 32 bits, and its weight in the lower 32. Adding two entries, which is one vector instruction,
+therefore adds their targets and their weights at once. The sum of the row numbers is meaningless,
+and is masked off. Positions count integers and not entries, so they rise by 2.
 
 A candidate column is searched in one of three ways.
 
