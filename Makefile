@@ -22,7 +22,7 @@ demo: .venv/installed
 
 # The site, in build/site.
 docs: .venv/installed-docs r-packages
-	$(BIN)/mkdocs build --quiet --strict
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --quiet --strict
 
 # Rewrite the output that the manual shows, and the vignette that is made from its tutorial.
 shown: rpy2

@@ -33,7 +33,7 @@ verdict_of <- function(alpha, made_by, cells, gain, ratios = NULL, factors = lis
     ratios = !is.null(ratios), off = places_view(off, paste(off$measure, as_times(off$ratio))),
     try_claim_model = made_by$two_stage & (blunt | (nrow(under) > 0 & !shifted)),
     try_central = shortest & (blunt | nrow(under) > 0),
-    try_learner = blunt & !made_by$two_stage & !shortest, try_recalibration = shifted,
+    try_learner = blunt & !(made_by$two_stage | shortest | shifted), try_recalibration = shifted,
     try_trend = any(facts$total$place != "inside") & !(shifted | own_split),
     unlucky_split = unlucky, try_groups = if (!shifted) utils::head(mended, 1),
     try_refit = NROW(off) > 0 & !(shifted | unlucky)

@@ -24,9 +24,9 @@ print("\nThe total of all of them:", model.predict_aggregate(new).round().to_str
 report = cb.validation_report(model, book, path=folder / "report.html")
 print("\nThe verdict, on held-out policies:", report, sep="\n")
 
-figure = Figure(figsize=(12, 3.6), layout="constrained")
+figure = Figure(figsize=(13, 3.6), layout="constrained")
 policies, total = figure.subplots(1, 2)
 model.plot(new, n=40, ax=policies)
-model.aggregate_distribution(new).plot(total).legend(frameon=False, fontsize="small")
+model.aggregate_distribution(new).plot(total)
 figure.savefig(folder / "demo.png", dpi=90)
 print(f"\nWrote {folder / 'report.html'} and {folder / 'demo.png'}.\n")

@@ -124,15 +124,17 @@ def test_evaluations(case):
 
 
 @each("bounds", "bounds")
-def test_bounds(case):
+@pytest.mark.parametrize("library", ["libstdc++", "libc++"])
+def test_bounds(case, library):
     tables = {name: table(spec) for name, spec in read("bounds")["tables"].items()}
     model = {"split": cb.TwoStageSplit, "oob": cb.TwoStageOOB}[case["method"]](
         **{role: cb.GLM(family) for role, family in case["glms"].items()},
         n_trees=case["n_trees"],
         recipe=case["recipe"],
         random_state=case["seed"],
+        cpp_library=library,
     ).fit(tables["train"], "y", counts="d", exposure="years")
     if case["method"] == "split":
         model.calibrate(tables["calibration"], "y")
     found = model.predict_interval(tables["new"], case["alpha"])
-    np.testing.assert_allclose(found, pd.DataFrame(case["intervals"]), rtol=1e-9)
+    np.testing.assert_allclose(found, pd.DataFrame(case["intervals"][library]), rtol=1e-9)

@@ -29,7 +29,7 @@ def test_a_library_that_predicts_otherwise_is_found_out_at_load(tmp_path, monkey
 
 
 def test_each_kind_of_model_has_probes_that_both_languages_check(tmp_path):
-    table = book(400, 1).assign(start=pd.date_range("2020", periods=400))
+    table = book(400, 1).assign(start=pd.date_range("2020", periods=40).repeat(10))
     models = [
         boosted(),
         fitted("oob", book(300, 1), None),

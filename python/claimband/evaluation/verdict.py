@@ -75,7 +75,7 @@ def verdict_of(
     view |= {
         "try_claim_model": two_stage and (blunt or (len(under) > 0 and not shifted)),
         "try_central": shortest and (blunt or len(under) > 0),
-        "try_learner": blunt and not two_stage and not shortest,
+        "try_learner": blunt and not (two_stage or shortest or shifted),
         "try_recalibration": shifted,
         "try_trend": missed and not (shifted or own_split),
         "unlucky_split": unlucky,

@@ -147,7 +147,9 @@ def tariff_model(
         The column of time at risk, and whether the frequency or premium is per ``"policy"`` or per
         unit of ``"exposure"``. A model that reads the exposure itself needs no `per`.
     shape, groups, protected, confidence, holder, negative, cap, period, trend
-        As for `claim_model`; so are the rest. With a trend, the tariff must be in constant money.
+        As for `claim_model`. With a trend, the tariff must be in constant money.
+    weights, half_life, like, holdout, calibration, alpha, random_state
+        As for `claim_model`.
 
     Returns
     -------
