@@ -9,6 +9,7 @@ theme:
   font: false
   palette: { primary: blue grey }
   features: [navigation.sections, navigation.footer, content.code.copy]
+extra_css: [site.css]
 markdown_extensions:
   - pymdownx.highlight
   - pymdownx.superfences
@@ -31,7 +32,7 @@ plugins:
             show_root_heading: true
             show_source: false
 nav:
-  - index.md
+  - Home: index.md
   - Learn: [concepts.md, tutorial.md]
   - How to:
       - books.md

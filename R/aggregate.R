@@ -41,7 +41,7 @@ predict_aggregate <- function(object, new_data, alpha = 0.1, by = NULL, guarante
   table <- tabulate_bounds(found$expected, function(level) {
     lapply(2 * match(level, alphas) - 1:0, function(j) unname(found$bounds[, j]))
   }, alpha, sums)
-  table <- cbind(policies = sums$policies, expected = table$prediction, table[-1],
+  table <- cbind(policies = as.integer(sums$policies), expected = table$prediction, table[-1],
                  basis = found$basis)
   structure(table, class = c("claimband_totals", "claimband_result", "data.frame"))
 }

@@ -48,6 +48,7 @@ decode_regressor <- function(record, columns) {
 
 #' @export
 predict_learner.claimband_fitted_regressor <- function(fitted, x, exposure = NULL) {
+  if (fitted$record$kind == "xgboost") x[] <- lapply(x, as.double) # Its levels count from 1.
   scores <- ensemble_scores(fitted$ensemble, x)
   if (!fitted$ensemble$objective %in% log_objectives) return(scores)
   if (fitted$ensemble$single) as_single(exp(scores)) else exp(scores)
@@ -72,7 +73,7 @@ decode_boosted <- function(record, layout, training) {
   insist(paid_share > 0 && paid_share <= 1, "the paid share is no share")
   frequency <- field(record, "frequency")
   counter <- if (!"logits" %in% names(frequency)) {
-    check_stage(decode_stage("frequency", field(frequency, "stage")), layout)
+    decode_stage("frequency", field(frequency, "stage"), layout)
   }
   new_conformal(
     boosted_class, layout, training,

@@ -98,7 +98,8 @@ check_flag <- function(name, value) {
 refuse_dots <- function(...) {
   if (...length() > 0) {
     names <- names(list(...)) %||% character(...length())
-    abort("Unknown arguments: ", listing(ifelse(nzchar(names), names, "(unnamed)")), ".")
+    abort("Unknown arguments: ", listing(ifelse(nzchar(names), names, "(unnamed)")), ".",
+          if ("level" %in% names) " For 95% intervals, give alpha = 0.05." else "")
   }
 }
 

@@ -21,9 +21,12 @@ examine <- function(object, frame, y, alpha, exposure = NULL, groups = NULL, by 
   }
   totals <- total_rows(object, seen, y, alpha, backtest)
   remedies <- stats::setNames(lapply(sections, `[[`, "remedy"), lapply(sections, `[[`, "title"))
+  leaks <- giveaways(seen$policies$raw[names(rating_factors(object, seen$policies$raw))], y)
+  leak <- if (length(leaks) > 0) list(columns = sprintf("'%s'", leaks[[1]]))
   verdict <- verdict_of(
     alpha, attr(intervals, "made_by"), cells, gain_of(y, intervals, plain, alpha, holders), ratios,
-    Filter(length, remedies), !is.null(reference), other_facts(totals, monitor)
+    Filter(length, remedies), !is.null(reference),
+    c(other_facts(totals, monitor), list(leak = leak))
   )
   widths <- intervals$upper - intervals$lower
   shares <- c(least = 0, `10%` = 0.1, `25%` = 0.25, median = 0.5, `75%` = 0.75, `90%` = 0.9,
@@ -46,24 +49,29 @@ model_cells <- function(object, seen, y, intervals, sections, holders) {
   fared <- how_fared(y, intervals)
   luck <- calibration_luck(scored, seen, FALSE)
   paid <- y > 0
-  cells <- list(
-    new_cell("Overall", everyone_label, fared, TRUE, luck(TRUE), holders, by_row),
-    if (!is.null(holders)) {
-      means <- lapply(fared, function(each) c(rowsum(as.double(each), holders)) / tabulate(holders))
-      new_cell("Overall", "Holders, each weighing the same", means, TRUE, luck(TRUE), NULL,
-               promised)
-    },
-    if (any(paid)) new_cell("Overall", claimants_label, fared, paid, NULL, holders),
+  cells <- c(
+    by_holder(new_cell("Overall", everyone_label, fared, TRUE, luck(TRUE), holders, by_row),
+              "Holders, each weighing the same", promised),
+    if (any(paid)) list(new_cell("Overall", claimants_label, fared, paid, NULL, holders)),
     if (any(paid) && !is.null(scored$claimed)) {
       # Too few claimants show as an infinite width.
       sizes <- quietly(intervals_for(object, seen, ask(object, "claim"), attr(intervals, "alpha")))
-      new_cell("Overall", sizes_label, how_fared(y, sizes), paid,
-               calibration_luck(scored, seen, TRUE)(paid), holders, by_row)
+      cell <- new_cell("Overall", sizes_label, how_fared(y, sizes), paid,
+                       calibration_luck(scored, seen, TRUE)(paid), holders, by_row)
+      by_holder(cell, "Holders that claim, with given=\"claim\"", promised)
     }
   )
-  c(Filter(length, cells), each_segment(sections, function(section, label, rows) {
+  c(cells, each_segment(sections, function(section, label, rows) {
     new_cell(section$title, label, fared, rows, luck(rows), holders, by_row & section$guaranteed)
   }))
+}
+
+# The cell and, if it has holders, the same policies weighed as the guarantee weighs them.
+by_holder <- function(cell, label, guaranteed) {
+  if (is.null(cell$holders)) return(list(cell))
+  sums <- unname(rowsum(cbind(cell$covered, cell$widths, 1), cell$holders))
+  means <- list(covered = sums[, 1] / sums[, 3], widths = sums[, 2] / sums[, 3])
+  list(cell, new_cell("Overall", label, means, TRUE, cell$scores, NULL, guaranteed))
 }
 
 nominal_against_actual <- function(object, seen, y) {

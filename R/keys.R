@@ -67,7 +67,7 @@ key_codes <- function(policies, claims, keys) {
 # Each claim's policy as a position, or NA.
 by_key <- function(codes, rows) {
   refuse_rows(codes$ours != seq_along(rows), rows, "A policy's key is repeated",
-              "Add a column to the key, or let the claim's date choose between the periods.")
+              "Add a column to the key, or give date and between to let the claim's date choose.")
   replace(codes$theirs, codes$theirs > length(rows), NA)
 }
 

@@ -10,6 +10,7 @@ write_up <- function(report, record, backtest, monitor) {
   render_template("page", c(report$baseline, list(
     level = level_of(report$alpha), alpha = sprintf("%g", report$alpha),
     policies = with_commas(model$n), claimants = with_commas(model$claimants),
+    held_out = "Rows" %in% names(report$record),
     cautions = as.list(report$cautions), verdict = as.list(report$verdict),
     covered = as_percent(model$coverage), claimants_covered = as_percent(model$claimant_coverage),
     width = as_amount(model$mean_width), marks = sum(cells$under),

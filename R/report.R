@@ -105,7 +105,8 @@ run_record <- function(object, frame, y, exposure) {
 
 #' @export
 print.claimband_report <- function(x, ...) {
-  writeLines(wrapped(c(x$cautions, x$verdict)))
+  rows <- sprintf("Rows: %s", x$record[names(x$record) == "Rows"])
+  writeLines(wrapped(c(rows, x$cautions, x$verdict)))
   invisible(x)
 }
 

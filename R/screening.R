@@ -9,8 +9,7 @@ screen_predictors <- function(predictors, y, counts = NULL) {
   for (name in names(predictors)) {
     column <- predictors[[name]]
     numeric <- holds_numbers(column)
-    found <- if (!numeric) factorize(column)
-    values <- found$codes %||% as_numbers(column, row_labels(predictors), column_title(name))
+    values <- as_values(predictors, name)
     if (gives_away(values, numeric, outcomes)) {
       warn(
         column_title(name), " gives the outcome away. It is used as asked, but the intervals ",
@@ -18,7 +17,7 @@ screen_predictors <- function(predictors, y, counts = NULL) {
       )
     } else if (is_identifier(values, numeric)) {
       warn(column_title(name), " looks like an identifier. It is used as asked; better drop it.")
-    } else if (!numeric && length(spellings <- spellings_of_one_level(found)) > 0) {
+    } else if (!numeric && length(spellings <- spellings_of_one_level(factorize(column))) > 0) {
       warn(
         column_title(name), " has levels that differ only in letter case, spaces or encoding: ",
         listing(spellings, quote = TRUE), ". They are kept apart; if they mean the same, ",
@@ -26,6 +25,27 @@ screen_predictors <- function(predictors, y, counts = NULL) {
       )
     }
   }
+}
+
+# The columns that could only be known once the outcome is.
+giveaways <- function(predictors, y) {
+  Filter(function(name) {
+    gives_away(as_values(predictors, name), holds_numbers(predictors[[name]]), list(y))
+  }, names(predictors))
+}
+
+# A column's numbers, or its levels' codes.
+as_values <- function(predictors, name) {
+  column <- predictors[[name]]
+  if (!holds_numbers(column)) return(factorize(column)$codes)
+  as_numbers(column, row_labels(predictors), column_title(name))
+}
+
+# A count is zero for most policies, but for no claimant. Some of its claims may be nil.
+counts_claims <- function(values, claimed) {
+  counted <- !values %in% 0
+  sum(claimed) >= 2 * fewest_of_each_kind && sum(claimed) > sum(counted) / 2 &&
+    mean(counted) <= 0.5 && all(counted[claimed])
 }
 
 # Warn of the first column that is named like an identifier, has many values, and repeats.
@@ -67,7 +87,8 @@ gives_away <- function(values, numeric, outcomes) {
   any(vapply(outcomes, function(outcome) {
     claimed <- outcome > 0
     sum(claimed) >= fewest_of_each_kind &&
-      (separates(values, numeric, claimed) || numeric && copies(values[claimed], outcome[claimed]))
+      (separates(values, numeric, claimed) ||
+         numeric && (copies(values[claimed], outcome[claimed]) || counts_claims(values, claimed)))
   }, NA))
 }
 

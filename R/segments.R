@@ -44,7 +44,7 @@ new_section <- function(title, segments, guaranteed = FALSE, remedy = NULL) {
 }
 
 # For each column that the model reads, and each of `by`: whether it is a factor.
-rating_factors <- function(object, frame, by) {
+rating_factors <- function(object, frame, by = NULL) {
   known <- vapply(read_columns_of(object), is_category, NA)
   known <- known[names(known) %in% setdiff(names(frame), object$layout$counts)]
   more <- setdiff(as_utf8(by), names(known))

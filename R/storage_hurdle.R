@@ -110,9 +110,9 @@ decode_tariff <- function(record, layout, training) {
   listed <- field(record, "sources")
   own <- if ("premium" %in% names(listed)) "premium" else c("frequency", "severity")
   sources <- sapply(own, simplify = FALSE, function(role) {
-    stage <- decode_stage(role, field(listed, role))
+    stage <- decode_stage(role, field(listed, role), layout)
     insist(stage$feed == "raw", "a tariff's model does not read the table")
-    check_stage(stage, layout)
+    stage
   })
   per_exposure <- flag_field(field(record, "per_exposure"), "per_exposure")
   insist(!is.null(layout$exposure) || !per_exposure, "the exposure is missing")

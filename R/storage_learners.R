@@ -53,7 +53,9 @@ encode_learner.claimband_fitted_glm <- function(fitted, role) {
 # The fitted learner of a record, checked so that predicting with it is safe.
 decode_learner <- function(record) {
   kind <- field(record, "kind")
-  if (any(kind %in% c("lightgbm", "xgboost"))) needs_python_to_load("a LightGBM or XGBoost stage")
+  if (any(kind %in% c("lightgbm", "xgboost"))) {
+    needs_python_to_load("a LightGBM or XGBoost stage that was fitted elsewhere")
+  }
   problem <- paste("the learner", show_value(kind), "is unknown")
   switch(one_of(kind, c("forest", "glm", "booster", "terms"), problem),
     forest = decode_forest(record), glm = decode_glm(record), booster = decode_booster(record),

@@ -49,7 +49,8 @@ decode_model <- function(record) {
 encode_stage <- function(stage) {
   if (is.null(stage)) return(NULL)
   list(
-    default = stage$default, feed = stage$feed, offset = stage$offset,
+    default = stage$default, offset = stage$offset,
+    feed = if (identical(stage$model[["record"]]$kind, "xgboost")) "codes" else stage$feed,
     columns = as.list(unname(stage$columns)), learner = encode_learner(stage$model, stage$role)
   )
 }
@@ -142,14 +143,24 @@ decode_training <- function(record) {
   )
 }
 
-decode_stage <- function(role, record) {
-  feed <- one_of(field(record, "feed"), c("table", "raw", "raw_array"), "a stage's feed is unknown")
-  new_stage(
-    role, decode_learner(field(record, "learner")), feed,
+decode_stage <- function(role, record, layout) {
+  feeds <- c("table", "codes", "raw", "raw_array")
+  feed <- one_of(field(record, "feed"), feeds, "a stage's feed is unknown")
+  stage <- new_stage(
+    # An XGBoost stage turns factors into their codes itself.
+    role, NULL, sub("codes", "table", feed),
     offset = flag_field(field(record, "offset"), "a stage's offset"),
     columns = text_fields(field(record, "columns"), "a stage's columns"),
     default = flag_field(field(record, "default"), "a stage's default")
   )
+  learner <- field(record, "learner")
+  if (stage$feed == "table" && field(learner, "kind") %in% c("lightgbm", "xgboost")) {
+    stage$model <- decode_regressor(learner, length(table_columns(stage, layout)))
+    return(stage)
+  }
+  insist(feed != "codes", "a stage's feed is unknown")
+  stage$model <- decode_learner(learner)
+  check_stage(stage, layout)
 }
 
 # Refuse a learner that does not read what the layout would give it.

@@ -40,7 +40,7 @@ decode_two_stage <- function(record, layout, training) {
     if (role == "spread" && is.null(stage)) {
       insist(is.null(training), "the spread stage is missing")
     } else {
-      stages[[role]] <- check_stage(decode_stage(role, stage), layout)
+      stages[[role]] <- decode_stage(role, stage, layout)
     }
   }
   floor <- finite_field(field(record, "floor"), "the floor")

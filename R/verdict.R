@@ -30,13 +30,15 @@ verdict_of <- function(alpha, made_by, cells, gain, ratios = NULL, factors = lis
     given_claim = made_by$given_claim, central = made_by$shape == "central",
     segments = any(parts$section != "Overall"),
     under = places_view(under, as_percent(under$coverage)),
+    amount = lapply(ratios[match("amount", ratios$measure), c("ratio", "low", "high")], as_times),
     ratios = !is.null(ratios), off = places_view(off, paste(off$measure, as_times(off$ratio))),
     try_claim_model = made_by$two_stage & (blunt | (nrow(under) > 0 & !shifted)),
     try_central = shortest & (blunt | nrow(under) > 0),
     try_learner = blunt & !(made_by$two_stage | shortest | shifted), try_recalibration = shifted,
     try_trend = any(facts$total$place != "inside") & !(shifted | own_split),
     unlucky_split = unlucky, try_groups = if (!shifted) utils::head(mended, 1),
-    try_refit = NROW(off) > 0 & !(shifted | unlucky)
+    try_tail = any(off$measure == "count") & !(shifted | unlucky),
+    try_refit = any(off$measure != "count") & !(shifted | unlucky)
   ))
   paragraphs <- squeezed(strsplit(render_template("verdict", view), "\n\n+")[[1]])
   paragraphs[nzchar(paragraphs)]

@@ -14,7 +14,9 @@ from claimband.evaluation.coverage import holm
 
 def draw(rng, n, rate):
     """No predictor matters, so each model below is right in every segment."""
-    table = pd.DataFrame({"area": rng.choice(list("abcdef"), n), "age": rng.random(n), "due": 1e3})
+    table = pd.DataFrame(
+        {"area": rng.choice(list("abcdef"), n), "age": rng.random(n), "due": 250.0}
+    )
     claims = rng.random(n) < rate
     return table.assign(d=1 * claims, y=claims * rng.lognormal(6, 1.2, n))
 
@@ -31,15 +33,14 @@ def tariff(rng, rate):
 
 
 def marks(model, new):
-    """Any mark of coverage; the same by plain binomial tests; and any of actual over expected."""
+    """Any mark of coverage; the same by plain binomial tests; of actual over expected; of the tail."""
     found = cb.validation_report(model, new, by=["area", "age"])
     tested = found.cells.dropna()
     plain = holm(binom.cdf(np.rint(tested.coverage * tested.n), tested.n, 0.9), 0.05)
-    return (
-        tested.under.any(),
-        plain.any(),
-        np.nan if found.ratios is None else found.ratios.off.any(),
-    )
+    off = [np.nan] * 2
+    if found.ratios is not None:
+        off = found.ratios.off.groupby(found.ratios.section == "Tail").any()
+    return tested.under.any(), plain.any(), *off
 
 
 def main():
@@ -51,7 +52,7 @@ def main():
         "two-stage, six groups": lambda: two_stage(rng, 0.3, groups="area"),
         "tariff": lambda: tariff(rng, 0.3),
     }
-    print_row("Model", "Coverage", "By binomial tests", "Actual over expected")
+    print_row("Model", "Coverage", "By binomial tests", "Actual over expected", "Tail")
     for name, fit in cases.items():
         shares = np.mean([marks(fit(), draw(rng, 10_000, 0.3)) for _ in range(runs)], axis=0)
         print_row(name, *(f"{share:.1%}" for share in shares))

@@ -31,5 +31,5 @@ The order of rows does not matter.
 \examples{
 book <- transform(synthetic_portfolio(3000), paid = y * d)
 fit <- claim_model(paid ~ . - y - d, book, learner = "glm")
-monitor(fit, transform(synthetic_portfolio(1000, seed = 1), paid = 2 * y * d), "paid")
+monitor(fit, transform(synthetic_portfolio(1000, seed = 1), paid = 5 * y * d), "paid")
 }

@@ -1,5 +1,6 @@
 """The site's pages that are not in docs/: the README, the changelog and the two references."""
 
+import inspect
 import re
 import subprocess
 from pathlib import Path
@@ -32,18 +33,18 @@ def _from_root(name):
 
 
 def _python_reference():
-    public = [getattr(module, name) for module in (cb, evaluation) for name in module.__all__]
+    """Functions, then estimators, then what they return, and then the measures."""
+    own = sorted((getattr(cb, name) for name in cb.__all__), key=inspect.isclass)
+    public = [*own, *(getattr(evaluation, name) for name in evaluation.__all__)]
     paths = [f"{each.__module__}.{each.__name__}" for each in public if callable(each)]
-    paths = sorted([*paths, *(f"claimband.{path}" for path in _RESULTS)], key=_last_name)
+    at = sum(map(callable, own))
+    paths[at:at] = [f"claimband.{path}" for path in _RESULTS]
     head = (
-        "# Python reference\n\nThe measures of [model comparison](model-comparison.md#measures) "
-        "are in `claimband.evaluation`. All other functions and estimators are in `claimband`.\n\n"
+        "# Python reference\n\nThe functions and estimators are in `claimband`. The measures of "
+        "[model comparison](model-comparison.md#measures), which come last, are in "
+        "`claimband.evaluation`.\n\n"
     )
     return head + "\n\n".join(f"::: {path}" for path in paths)
-
-
-def _last_name(path):
-    return path.rsplit(".", 1)[1].lower()
 
 
 def _r_reference():

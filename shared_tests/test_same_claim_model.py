@@ -143,4 +143,7 @@ def test_r_alone_predicts_from_every_hurdle_file_and_saves_it_whole(no_python, t
     for name, model in models.items():
         expected = answers(model, table[1400:])
         np.testing.assert_allclose(found[name], expected, rtol=1e-9, err_msg=name)
-        np.testing.assert_equal(*(read_archive(tmp_path / n) for n in (name, f"{name}_again")))
+        records = [read_archive(tmp_path / n) for n in (name, f"{name}_again")]
+        # Each language makes its own forecast of the probes.
+        np.testing.assert_allclose(*(each["probes"].pop("forecast") for each in records), rtol=1e-9)
+        np.testing.assert_equal(*records)

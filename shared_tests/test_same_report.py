@@ -55,6 +55,13 @@ def around_a_glm():
     return cb.tariff_model(past, "y", premium=premium), new, {}
 
 
+def leaking():
+    table = rated(np.random.default_rng(1), 3000).eval("claim_count = 1 * (paid > 0)")
+    table.loc[::7, "paid"] = 0
+    with collected_warnings():
+        return cb.claim_model(table, "paid", drop="year"), table, {}
+
+
 def too_few():
     return fitted("glm", book(300, 1), book(8, 2)), book(30, 3), {}
 
@@ -67,7 +74,7 @@ def lines_of(path):
 
 @pytest.mark.parametrize(
     "case",
-    [fleets, shifted_tariff, inflated, around_a_glm, split, oob, too_few],
+    [fleets, shifted_tariff, inflated, around_a_glm, split, oob, leaking, too_few],
 )
 def test_the_pages_hold_the_same_numbers_and_verdict(case, tmp_path):
     model, table, later = case()

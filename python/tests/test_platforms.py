@@ -1,5 +1,6 @@
 """Other versions of libraries, and other systems, as far as they can be played here."""
 
+import lightgbm
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,12 +11,13 @@ from claimband.learners.boosting import algorithms
 from claimband.r import requirements
 from claimband.storage.archive import read_archive, write_archive
 from portfolios import RATED, book, fitted, rated
-from support import LOAD_PACKAGE, run_r
+from support import LOAD_PACKAGE, assert_same_intervals, run_r
 
 
 def boosted():
     severity = xgboost.XGBRegressor(n_estimators=5, objective="reg:gamma")
-    return fitted("split", book(300, 1), book(100, 2), severity=severity)
+    stages = {"frequency": lightgbm.LGBMRegressor(n_estimators=5, verbose=-1), "severity": severity}
+    return fitted("split", book(300, 1), book(100, 2), **stages)
 
 
 def test_a_library_that_predicts_otherwise_is_found_out_at_load(tmp_path, monkeypatch):
@@ -48,6 +50,10 @@ def test_each_kind_of_model_has_probes_that_both_languages_check(tmp_path):
     refusal <- function(path) tryCatch(load_model(path), claimband_error = conditionMessage)
     give(said = sapply(paste0(paths, ".moved"), refusal))"""
     assert ["when it was saved" in said for said in run_r(code)["said"]] == [True] * 4
+    for i, model in enumerate(models[:2]):
+        assert_same_intervals(
+            cb.load(tmp_path / f"{i}.r").predict_interval(table), model.predict_interval(table)
+        )
     for i in range(4):
         own, from_r = (read_archive(tmp_path / f"{i}{end}")["probes"] for end in ("", ".r"))
         np.testing.assert_allclose(from_r["forecast"], own["forecast"], rtol=1e-6)

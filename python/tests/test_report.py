@@ -100,7 +100,7 @@ def test_copies_of_a_row_within_its_holder_add_no_evidence():
     )
     np.testing.assert_allclose(often.cells.p_value, once.cells.p_value)
     assert often.verdict[1] == once.verdict[1]
-    assert once.cells.query("guaranteed").label.tolist() == ["Holders, each weighing the same"]
+    assert [label[:7] for label in once.cells.query("guaranteed").label] == ["Holders"] * 2
 
 
 def test_actual_against_expected_is_that_of_the_distribution_and_finds_the_segment():
@@ -155,16 +155,26 @@ def test_a_gap_is_called_luck_only_in_the_models_own_split():
     assert cb.validation_report(model, table).verdict[-1].startswith("Try calibrating again")
 
 
+def test_a_count_with_nil_claims_is_a_leak_and_the_verdict_opens_with_it():
+    table = rated(np.random.default_rng(1), 3000)
+    table["claim_count"] = 1 * (table.paid > 0)
+    table.loc[::7, "paid"] = 0
+    with pytest.warns(cb.ClaimbandWarning, match="'claim_count' gives the outcome away"):
+        model = cb.claim_model(table, "paid", drop="year")
+    said = cb.validation_report(model, table).verdict
+    assert said[0].startswith("Do not trust these figures: 'claim_count'")
+
+
 def test_on_a_real_book_the_two_stage_model_loses_and_the_claim_model_wins():
     table = cb.load_data("ausprivauto0405").drop(columns="ClaimOcc")
     split = cb.TwoStageSplit(n_trees=100, random_state=42)
     said = cb.fit_and_test(
         split, table, counts="ClaimNb", amount="ClaimAmount", exposure="Exposure"
     )
-    assert said.verdict[1].startswith("The model loses to no model")
+    assert said.verdict[1].startswith("The model loses to the no-model interval")
     assert said.verdict[-1].startswith("Try claim_model")
     model = cb.claim_model(table, "ClaimAmount", exposure="Exposure", drop="ClaimNb")
-    assert model.held_out_.verdict[1].startswith("The model beats no model")
+    assert model.held_out_.verdict[1].startswith("The model beats the no-model interval")
 
 
 def test_what_cannot_be_reported_is_refused(tmp_path):

@@ -62,7 +62,7 @@ def by_key(ours: Ints, theirs: Ints, index: pd.Index) -> Ints:
     if len(ours) and ours[-1] != len(ours) - 1:
         refuse_rows(
             pd.Series(ours).duplicated().to_numpy(), index, "A policy's key is repeated",
-            "Add a column to the key, or let the claim's date choose between the periods.",
+            "Add a column to the key, or give date and between to let the claim's date choose.",
         )  # fmt: skip
     return np.where(theirs < len(ours), theirs, -1)
 

@@ -60,12 +60,14 @@ def verdict_of(
     view |= {"given_claim": made_by["given_claim"], "central": made_by["shape"] == "central"}
     view["segments"] = bool((parts["section"] != OVERALL).any())
     view["under"] = _places(under, [percent(share) for share in under["coverage"]])
-    shifted, uneven = bool(whole["under"]), False
+    shifted, measures = bool(whole["under"]), set()
     if ratios is not None:
         off = _worst_first(ratios[ratios["off"]])
         figures = map("{} {}".format, off["measure"], map(times, off["ratio"]))
         view |= {"ratios": True, "off": _places(off, list(figures))}
-        shifted, uneven = shifted or bool((off["section"] == OVERALL).any()), len(off) > 0
+        amount = ratios[ratios["measure"] == "amount"].iloc[0]
+        view["amount"] = {name: times(amount[name]) for name in ("ratio", "low", "high")}
+        shifted, measures = shifted or bool((off["section"] == OVERALL).any()), {*off["measure"]}
     unlucky = shifted and own_split and bool(whole["guaranteed"])
     shifted = (shifted and not unlucky) or bool(facts.get("monitor", {}).get("alarm"))
     missed = facts.get("total", {}).get("place") in ("above", "below")
@@ -80,7 +82,8 @@ def verdict_of(
         "try_trend": missed and not (shifted or own_split),
         "unlucky_split": unlucky,
         "try_groups": not shifted and mended[:1],
-        "try_refit": uneven and not (shifted or unlucky),
+        "try_tail": "count" in measures and not (shifted or unlucky),
+        "try_refit": bool(measures - {"count"}) and not (shifted or unlucky),
     }
     paragraphs = (" ".join(each.split()) for each in re.split(r"\n\n+", render("verdict", view)))
     return [each for each in paragraphs if each]

@@ -159,10 +159,14 @@ def tariff_model(
     Examples
     --------
     >>> import claimband as cb
-    >>> book = cb.synthetic_portfolio(3000).eval("paid = y * d").assign(rate=0.5, size=4000.0)
-    >>> model = cb.tariff_model(book, "paid", frequency="rate", severity="size")
-    >>> model.predict_interval(book[:2]).shape
-    (2, 3)
+    >>> book = cb.join_claims(*cb.example_book(), "policy", "paid", negative="floor", quiet=True)
+    >>> book["rate"] = book["area"].map({"rural": 150, "town": 220, "city": 300})
+    >>> options = {"exposure": "exposure", "per": "exposure", "holder": "holder"}
+    >>> model = cb.tariff_model(book, "claim_amount", premium="rate", **options)
+    >>> model.predict_interval(book[:2]).round()
+       prediction  lower   upper
+    0       202.0    0.0  1245.0
+    1       405.0    0.0  2946.0
     """
     sources = {"frequency": frequency, "severity": severity, "premium": premium}
     model, frame = (

@@ -30,6 +30,7 @@ def write_up(found: Findings, record: dict[str, str], **later: object) -> str:
         "alpha": f"{found.alpha:g}",
         "policies": f"{model['n']:,}",
         "claimants": f"{model['claimants']:,}",
+        "held_out": "Rows" in found.record,
         "cautions": found.cautions,
         "verdict": found.verdict,
         "covered": percent(model["coverage"]),

@@ -26,12 +26,7 @@ def screen_predictors(predictors: pd.DataFrame, y: Floats, counts: Floats | None
     outcomes = [y] if counts is None else [y, counts, y * counts]
     for name in predictors.columns:
         column = predictors[name]
-        numeric = holds_numbers(column)
-        if numeric:
-            values = as_numbers(column, f"Column '{name}'")
-        else:
-            codes, labels = factorize(column)
-            values = codes.astype(np.float64)
+        values, numeric = _as_values(column)
         if _gives_away(values, numeric, outcomes):
             warn(
                 f"Column '{name}' gives the outcome away. It is used as asked, but the intervals "
@@ -39,12 +34,24 @@ def screen_predictors(predictors: pd.DataFrame, y: Floats, counts: Floats | None
             )
         elif _is_identifier(values, numeric):
             warn(f"Column '{name}' looks like an identifier. It is used as asked; better drop it.")
-        elif not numeric and (spellings := _spellings_of_one_level(codes, labels)):
+        elif not numeric and (spellings := _spellings_of_one_level(*factorize(column))):
             warn(
                 f"Column '{name}' has levels that differ only in letter case, spaces or encoding: "
                 f"{listing(spellings, quote=True)}. They are kept apart; if they mean the same, "
                 "spell them alike."
             )
+
+
+def giveaways(predictors: pd.DataFrame, y: Floats) -> list[str]:
+    """The columns that could only be known once the outcome is."""
+    return [str(k) for k, column in predictors.items() if _gives_away(*_as_values(column), [y])]
+
+
+def _as_values(column: pd.Series) -> tuple[Floats, bool]:
+    """A column's numbers or its levels' codes, and whether they are numbers."""
+    if holds_numbers(column):
+        return as_numbers(column, f"Column '{column.name}'"), True
+    return factorize(column)[0].astype(np.float64), False
 
 
 def hint_at_holder(frame: pd.DataFrame) -> None:
@@ -93,7 +100,16 @@ def _gives_away(values: Floats, numeric: bool, outcomes: list[Floats]) -> bool:
         copies = numeric and np.allclose(values[claimed], outcome[claimed], rtol=1e-6, atol=0)
         if (copies and np.ptp(outcome[claimed]) > 0) or _separates(values, numeric, claimed):
             return True
+        if numeric and _counts_claims(values, claimed):
+            return True
     return False
+
+
+def _counts_claims(values: Floats, claimed: Mask) -> bool:
+    """A count is zero for most policies, but for no claimant. Some of its claims may be nil."""
+    counted = values != 0
+    enough = claimed.sum() >= 2 * _FEWEST_OF_EACH_KIND and claimed.sum() > counted.sum() / 2
+    return bool(enough and counted.mean() <= 0.5 and counted[claimed].all())
 
 
 def _separates(values: Floats, numeric: bool, claimed: Mask) -> bool:

@@ -27,11 +27,14 @@ _TOLERANCE = 1e-4
 
 def encode_probes(fitted: Forecaster) -> Record | None:
     """None if the model refuses such rows, as a formula of its own may."""
-    columns = {c.name: _made_up(c) for schema in fitted.schemas()[::-1] for c in schema.columns}
-    if (exposure := fitted.layout.exposure) is not None:
-        columns[exposure] = {"name": exposure, "numbers": _MULTIPLES / 2}
-    forecast = _forecast(fitted, list(columns.values()))
-    return None if forecast is None else {"columns": list(columns.values()), "forecast": forecast}
+    read: dict[str, Column] = {}
+    for column in (column for schema in fitted.schemas() for column in schema.columns):
+        read.setdefault(column.name, column)
+    exposure = fitted.layout.exposure
+    columns = [_made_up(column) for name, column in read.items() if name != exposure]
+    columns += [{"name": exposure, "numbers": _MULTIPLES / 2}] * (exposure is not None)
+    forecast = _forecast(fitted, columns)
+    return None if forecast is None else {"columns": columns, "forecast": forecast}
 
 
 def check_probes(fitted: Forecaster, record: Record | None) -> None:

@@ -27,10 +27,11 @@ from claimband.intervals.hurdle import HurdleConformal
 from claimband.intervals.hurdle.aggregate.experience import FEWEST_CLAIMANTS
 from claimband.intervals.split import TwoStageSplit
 from claimband.schema import Vector
+from claimband.schema.screening import giveaways
 from claimband.templates import money
 from claimband.validation.findings import Findings
 from claimband.validation.ratios import actual_against_expected
-from claimband.validation.segmentation import Luck, Section, sections_of
+from claimband.validation.segmentation import Luck, Section, rating_factors, sections_of
 
 if TYPE_CHECKING:
     from claimband.later.backtest import Backtest
@@ -65,6 +66,7 @@ def examine(
         alpha, intervals.attrs["made_by"], cells, gain_of(y, bounds, plain, alpha, holders), ratios,
         {each.title: each.remedy for each in sections if each.remedy},
         reference is not None, **_other_facts(totals, monitor),
+        leak=_leak(model, policies.raw, y),
     )  # fmt: skip
     widths = bounds[1] - bounds[0]
     return Findings(
@@ -83,6 +85,11 @@ def examine(
         predicted=float(intervals["prediction"].sum()),
         baseline={"central": question.shape == "central", "hindsight": reference is None},
     )
+
+
+def _leak(model: ConformalModel[Any], frame: pd.DataFrame, y: Floats) -> list[dict[str, str]]:
+    names = giveaways(frame[list(rating_factors(model, frame))], y)
+    return [{"columns": f"'{name}'"} for name in names[:1]]
 
 
 def _holders(model: ConformalModel[Any], frame: pd.DataFrame) -> Ints | None:
@@ -112,11 +119,17 @@ def _cells(
         scores = luck.scores(rows) if luck else None
         return Cell(section, label, found[0][rows], found[1][rows], scores, own, guaranteed)
 
-    cells = [cell(OVERALL, EVERYONE, everyone, by_row)]
-    if holders is not None:
-        covered, widths = (np.bincount(holders, each) / np.bincount(holders) for each in plain)
-        label = "Holders, each weighing the same"
-        cells.append(Cell(OVERALL, label, covered, widths, cells[0].scores, None, promised))
+    def by_holder(rows: Cell, label: str) -> list[Cell]:
+        """The same policies, weighed as the guarantee weighs them."""
+        if rows.holders is None:
+            return [rows]
+        codes = np.unique(rows.holders, return_inverse=True)[1]
+        covered, widths = (
+            np.bincount(codes, v) / np.bincount(codes) for v in (rows.covered, rows.widths)
+        )
+        return [rows, Cell(OVERALL, label, covered, widths, rows.scores, None, promised)]
+
+    cells = by_holder(cell(OVERALL, EVERYONE, everyone, by_row), "Holders, each weighing the same")
     if paid.any():
         cells.append(cell(OVERALL, CLAIMANTS, paid, luck=None))
     if paid.any() and scored.claimed is not None:
@@ -124,7 +137,8 @@ def _cells(
             asked = model._ask("claim", "both", None), intervals.attrs["alpha"]
             sizes = _covered(y, model._intervals(seen, *asked))
         among = Luck.of(scored, seen[0].raw, groups, True)
-        cells.append(cell(OVERALL, SIZES, paid, by_row, sizes, among))
+        label = 'Holders that claim, with given="claim"'
+        cells += by_holder(cell(OVERALL, SIZES, paid, by_row, sizes, among), label)
     return cells + [
         cell(section.title, label, rows, by_row and section.guaranteed)
         for section in sections

@@ -67,7 +67,8 @@ class Findings(Displayed):
     baseline: dict[str, bool] = field(default_factory=dict)
 
     def __repr__(self) -> str:
-        return "\n".join(wrapped([*self.cautions, *self.verdict]))
+        rows = [f"Rows: {self.record['Rows']}"] if "Rows" in self.record else []
+        return "\n".join(wrapped([*rows, *self.cautions, *self.verdict]))
 
     def plot(
         self, chart: ChartName = "coverage", by: str | None = None, *, ax: Axes | None = None

@@ -33,17 +33,21 @@ class Section:
     """For the verdict: the column that calibration could take among its groups."""
 
 
+def rating_factors(model: ConformalModel[Any], frame: pd.DataFrame) -> dict[str, bool]:
+    """For each column that the model reads, whether it is a factor."""
+    return {
+        column.name: isinstance(column, Category)
+        for schema in model.fitted_.schemas()
+        for column in schema.columns
+        if column.name in frame and column.name != model.fitted_.layout.counts
+    }
+
+
 def sections_of(
     model: ConformalModel[Any], frame: pd.DataFrame, risk: Floats, groups: Vector, by: Sequence[str]
 ) -> list[Section]:
     """By predicted risk, by each predictor and column of `by`, and by what calibration grouped."""
-    scope, fitted = model.calibration_.scope, model.fitted_
-    factors = {
-        column.name: isinstance(column, Category)
-        for schema in fitted.schemas()
-        for column in schema.columns
-        if column.name in frame and column.name != fitted.layout.counts
-    }
+    scope, factors = model.calibration_.scope, rating_factors(model, frame)
     factors |= {n: not holds_numbers(as_series(n, frame, "by")) for n in by if n not in factors}
     grouped = [each.column for each in scope.groups]
     # Rounded, so that R's last digits put no policy in another tenth.

@@ -61,7 +61,7 @@ class EBMEnsemble:
 
     def term_scores(self, codes: Floats) -> Floats:
         """What each term adds to the location; shape (rows, terms)."""
-        return np.asarray(self.model.eval_terms(codes), dtype=np.float64)
+        return np.asarray(self.model.eval_terms(_typed(codes, self.model)), dtype=np.float64)
 
     def scores(self, X: pd.DataFrame) -> Scores:
         return Scores(sum(self.term_scores(as_codes(X)).T, np.full(len(X), self.intercept)))
@@ -94,6 +94,12 @@ def parameters(settings: Settings, X: pd.DataFrame) -> dict[str, Any]:
     return {"n_jobs": min(settings.threads, chosen["outer_bags"])} | chosen
 
 
+def _typed(codes: Floats, model: ExplainableBoostingRegressor) -> pd.DataFrame:
+    """Factors as integers. Under NumPy 2.0, the library takes all doubles for one level."""
+    factors = [j for j, kind in enumerate(model.feature_types) if kind == "nominal"]
+    return pd.DataFrame(codes).astype(dict.fromkeys(factors, np.int64))
+
+
 def _bags(train: int, valid: int, count: int, settings: Settings) -> NDArray[np.int8]:
     """1 to learn from a row, -1 to validate on it, 0 to skip it; shape (rows, bags).
 
@@ -110,4 +116,4 @@ def fit(train: Sample, valid: Sample | None, settings: Settings) -> EBMEnsemble:
     target, weight = np.hstack([sample.without_offset(settings) for sample in samples])
     model = ExplainableBoostingRegressor(**parameters(settings, train.X))
     bags = _bags(len(train), len(codes) - len(train), model.outer_bags, settings)
-    return EBMEnsemble(model.fit(codes, target, weight, bags=bags))
+    return EBMEnsemble(model.fit(_typed(codes, model), target, weight, bags=bags))
