@@ -33,7 +33,7 @@ def tariff(rng, rate):
 
 
 def marks(model, new):
-    """Any mark of coverage; the same by plain binomial tests; of actual over expected; of the tail."""
+    """Any mark: of coverage, of that by binomial tests, of actual over expected, of the tail."""
     found = cb.validation_report(model, new, by=["area", "age"])
     tested = found.cells.dropna()
     plain = holm(binom.cdf(np.rint(tested.coverage * tested.n), tested.n, 0.9), 0.05)

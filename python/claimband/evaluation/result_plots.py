@@ -40,7 +40,7 @@ def plot_ranges(
     ax.set_yticks(at, list(map(str, rows["label"])), parse_math=False)
     ax.set_ylim(len(rows) - 0.5, -0.5)
     ax.xaxis.set_major_formatter(PercentFormatter(1) if shares else AMOUNTS)
-    ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    ax.xaxis.set_major_locator(MaxNLocator(6 if shares else 4, steps=[1, 2, 5, 10]))
     return finish(ax, title, axis, "")
 
 
