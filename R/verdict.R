@@ -20,7 +20,7 @@ verdict_of <- function(alpha, made_by, cells, gain, ratios = NULL, factors = lis
   parts <- cells[-1, ]
   under <- worst_first(parts[parts$under, ])
   off <- if (!is.null(ratios)) worst_first(ratios[ratios$off, ])
-  shifted <- cells$under[[1]] | any(off$section == "Overall")
+  shifted <- any(cells$under[cells$section == "Overall"]) | any(off$section == "Overall")
   unlucky <- shifted & own_split & cells$guaranteed[[1]]
   shifted <- (shifted & !unlucky) | isTRUE(facts$monitor$alarm)
   blunt <- gain$result %in% c("ties", "loses")

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 _POSITIVE = click.FloatRange(0, min_open=True)
 _SCRC_ONLY, _SCORE_ONLY = ("min_acceptance", "delta", "rule"), ("boosting", "seed", "weight")
+_RULE = ".claimband"
 _OF_THE_RULE = ("loss", "alpha", "method", "higher_is_safer", *_SCRC_ONLY, "boosting", "seed")
 
 
@@ -83,10 +84,12 @@ def triage(
         options.check_destination(destination, *inputs.values())
     if len({path.resolve() for path in written}) < len(written):
         raise InputError("--audit, --save-rule and -o must name different files.")
+    if save_rule and save_rule.suffix != _RULE:
+        raise InputError(f"--save-rule must end in {_RULE}, by which triage knows a rule.")
     files.check_output(output)
     scorer = Scorer(inputs.get("model"), reading, flags)
     with collected_warnings() as cautions:
-        saved = calibration.suffix == ".claimband"
+        saved = calibration.suffix == _RULE
         rule = (_saved if saved else _learned)(calibration, scorer, flags)
         new = scorer.read(book)
         hashes = {role: options.file_hash(path) for role, path in inputs.items()}
@@ -148,6 +151,10 @@ def _saved(path: Path, scorer: Scorer, flags: dict[str, Any]) -> Any:
     rule = options.load_model(path, "rule")
     if flags["weight"] and "weighted" not in rule.record_:
         raise InputError("--weight does not apply to this rule.")
+    if flags["score"] is None and rule.record_["safer"] == "high":
+        raise InputError(
+            "This rule accepts high scores, and a model's are the risky ones; give --score."
+        )
     if (named := rule.record_["score"]) not in (None, scorer.name):
         if named.startswith(("the column '", "the model's ")):
             raise InputError(f"The rule's score is {named}, but these flags give {scorer.name}.")

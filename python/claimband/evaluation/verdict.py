@@ -60,7 +60,7 @@ def verdict_of(
     view |= {"given_claim": made_by["given_claim"], "central": made_by["shape"] == "central"}
     view["segments"] = bool((parts["section"] != OVERALL).any())
     view["under"] = _places(under, [percent(share) for share in under["coverage"]])
-    shifted, measures = bool(whole["under"]), set()
+    shifted, measures = bool(cells["under"][cells["section"] == OVERALL].any()), set()
     if ratios is not None:
         off = _worst_first(ratios[ratios["off"]])
         figures = map("{} {}".format, off["measure"], map(times, off["ratio"]))

@@ -97,6 +97,7 @@ def test_an_infeasible_target_refers_everyone_and_says_so(cli):
         (f"{BY_AGE} --above nan", "finite"),
         (f"{BY_AGE} --above 0 --weight expo", "--weight does not apply"),
         (f"{BY_AGE} --above 0 --method sdr --min-acceptance 0.5", "does not apply"),
+        (f"{BY_AGE} --above 0 --save-rule rule", "must end in .claimband"),
         (f"{BY_AGE} --above 0 --audit out.csv", "different files"),
         (f"{BY_AGE} --above 0 --audit new.csv", "also an input"),
     ],
@@ -142,6 +143,8 @@ def test_a_saved_rule_decides_alike_and_insists_on_its_own_score(cli):
     pd.testing.assert_frame_equal(written()[0], first)
     assert cli(f"{again} --model m").refused("The rule's score is the model's chance of an amount")
     assert cli(f"{again} {scoring} --alpha 0.3").refused("--alpha does not apply to a saved rule")
+    cb.SelectiveRiskControl(0.2).calibrate(np.zeros(99), range(99)).save("rule.claimband")
+    assert cli(f"{again} {scoring}").refused("This rule accepts high scores")
     assert cli("predict rule.claimband new.csv").refused("holds a rule, and not a model")
 
 
