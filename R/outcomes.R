@@ -113,10 +113,12 @@ read_outcome <- function(fit, frame, y = NULL, amount = NULL, counts = NULL) {
   floors <- isTRUE(fit[["floor_at_zero"]])
   if (floors && !is.null(given)) frame[[given]] <- floored(given, frame, "y", "floor")
   values <- if (is.null(amount)) {
-    if (floors) floored(y, frame, "y", "floor") else as_vector(y, frame, "y")
+    if (floors) floored(y, frame, "y", "floor") else as_vector(y, frame, "y", allow_negative = TRUE)
   } else {
     derive_severity(frame, counts %||% fit$layout$counts, amount, y)
   }
+  refuse_rows(values < 0, row_labels(frame), paste(describe(y, "y"), "is negative"),
+              "If these are recoveries, raise each policy's total to zero first.")
   list(y = pmin(values, fit[["cap"]] %||% Inf), outcome = name_of(y), amount = name_of(amount))
 }
 

@@ -62,7 +62,7 @@ actual_against_expected <- function(object, outlook, y, sections, holders) {
   limits <- tail_limits(claims, scored$y)
   tail <- Map(function(label, limit) {
     c(section = "Tail", label = label, measure = "count",
-      compared(exceeding(claims, y, limit, measures)))
+      compared(exceeding(claims, y, limit, measures, object$training$claimants)))
   }, names(limits), limits)
   table <- bound_rows(c(do.call(c, rows), tail))
   table$off <- failed_tests(table$p_value, length(measures))
@@ -79,10 +79,13 @@ tail_limits <- function(claims, past) {
   stats::setNames(limits, paste("Policies above", names))
 }
 
-# An error in the level of amounts moves this count by as much as the tail is steep.
-exceeding <- function(claims, y, limits, measures) {
+# The count above `limits`, and how far luck in the model's own rows could have moved it. An error
+# in the level of amounts moves it by as much as the tail is steep. The share of claims that reach
+# so far comes from the `learned` claims of training, and has a binomial error.
+exceeding <- function(claims, y, limits, measures, learned) {
   chance <- exceedance(claims, limits)
   fall <- (sum(chance) + 1e-12) / (sum(exceedance(claims, 1.1 * limits)) + 1e-12)
   level <- max(measures$claimants$level, min(log(fall, 1.1), 3)^2 * measures$amount$level)
+  level <- level + max(sum(claims$probability) / (sum(chance) + 1e-12) - 1, 0) / learned
   event_measure(y > limits, chance, measures$amount$holders, level)
 }

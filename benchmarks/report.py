@@ -27,9 +27,9 @@ def two_stage(rng, rate, **scope):
     return model.calibrate(draw(rng, 1000, rate), **scope)
 
 
-def tariff(rng, rate):
+def tariff(rng, rate, rows=2000):
     options = {"premium": "due", "holdout": 0, "calibration": 0.5, "shape": "upper"}
-    return cb.tariff_model(draw(rng, 2000, rate), "y", **options)
+    return cb.tariff_model(draw(rng, rows, rate), "y", **options)
 
 
 def marks(model, new):
@@ -41,6 +41,13 @@ def marks(model, new):
     if found.ratios is not None:
         off = found.ratios.off.groupby(found.ratios.section == "Tail").any()
     return tested.under.any(), plain.any(), *off
+
+
+def catches_heavier_tail(rng, rows):
+    """Each new claim is multiplied by a lognormal of mean 1."""
+    new = draw(rng, 10_000, 0.3)
+    new["y"] *= rng.lognormal(-0.5, 1, len(new))
+    return marks(tariff(rng, 0.3, rows), new)[-1]
 
 
 def main():
@@ -56,6 +63,9 @@ def main():
     for name, fit in cases.items():
         shares = np.mean([marks(fit(), draw(rng, 10_000, 0.3)) for _ in range(runs)], axis=0)
         print_row(name, *(f"{share:.1%}" for share in shares))
+    for rows in (2000, 20_000):
+        caught = np.mean([catches_heavier_tail(rng, rows) for _ in range(runs)])
+        print_row(f"a heavier tail, tariff of {rows:,} rows", "", "", "", f"{caught:.1%}")
 
 
 if __name__ == "__main__":

@@ -129,6 +129,24 @@ def test_a_right_tariff_is_rarely_told_that_actual_differs_from_expected():
     assert_mean_within(runs, high=0.05)
 
 
+def test_a_tail_that_grew_heavier_is_marked_though_the_mean_stayed():
+    rng = np.random.default_rng(5)
+    past, new = (rated(rng, 60_000, young=0, rate=0.5) for _ in range(2))
+    new["paid"] *= rng.lognormal(-0.5, 1, len(new))
+    ratios = cb.validation_report(cb.tariff_model(past, "paid", **RATED), new).ratios
+    furthest = ratios.query("section == 'Tail'").iloc[2]
+    assert furthest.ratio > 1.5
+    assert furthest.off
+    assert not ratios.query("section == 'Overall'").off.any()
+
+
+def test_a_recovery_in_the_new_rows_is_refused_with_the_way_out():
+    table = rated(np.random.default_rng(6), 2000)
+    model = cb.tariff_model(table, "paid", **RATED)
+    with pytest.raises(cb.InputError, match=r"is negative in rows 0, .*total to zero first"):
+        cb.validation_report(model, table.assign(paid=-1))
+
+
 def test_fit_evaluate_and_the_report_give_one_verdict():
     table, options = example()
     table, options = table.drop(columns="holder"), {"exposure": "exposure", "learner": "glm"}

@@ -98,9 +98,10 @@ def actual_against_expected(
         for name, each in measures.items()
         for label, members in section.segments.items()
     ]
+    assert model.fitted_.training
     with collected_warnings():  # That the data says little so far out is what the bands show.
         for label, limits in _tail_limits(claims, scored.y).items():
-            events = _exceeding(claims, y, limits, measures)
+            events = _exceeding(claims, y, limits, measures, model.fitted_.training.claimants)
             rows.append({"section": TAIL, "label": label, "measure": "count", **events.compared()})
     table = pd.DataFrame(rows)
     return table.assign(off=marks(table["p_value"].to_numpy(), len(measures)))
@@ -129,11 +130,16 @@ def _tail_limits(claims: ClaimDistribution, past: Floats) -> dict[str, Floats]:
 
 
 def _exceeding(
-    claims: ClaimDistribution, y: Floats, limits: Floats, measures: dict[str, Measure]
+    claims: ClaimDistribution, y: Floats, limits: Floats, measures: dict[str, Measure], learned: int
 ) -> Measure:
-    """An error in the level of amounts moves this count by as much as the tail is steep."""
+    """The count above `limits`, and how far luck in the model's own rows could have moved it.
+
+    An error in the level of amounts moves it by as much as the tail is steep. The share of claims
+    that reach so far comes from the `learned` claims of training, and has a binomial error.
+    """
     chance = claims.exceedance(limits)
     fall = (chance.sum() + 1e-12) / (claims.exceedance(_STEP * limits).sum() + 1e-12)
     steepness = min(math.log(fall, _STEP), _STEEPEST)
     level = max(measures["claimants"].level, steepness**2 * measures["amount"].level)
+    level += max(claims.probability.sum() / (chance.sum() + 1e-12) - 1, 0) / learned
     return replace(Measure.of_events(y > limits, chance, measures["amount"].holders), level=level)

@@ -22,7 +22,7 @@ def test_computes_the_published_row_with_no_r_to_be_found(tmp_path):
 
 
 def test_mistakes_are_refused_before_any_work(cli):
-    assert cli("reproduce mtpl --data .").refused("github.com/heltongraziadei/conformal-fs")
+    assert cli("reproduce mtpl --data .").refused("/heltongraziadei/conformal-fs/")
     assert cli("reproduce synthetic --plot fifty.doc").refused("must end in .png")
     assert cli("reproduce injury --method oob").refused("--method does not apply to injury")
 

@@ -56,8 +56,18 @@ def test_lightgbm_fitted_elsewhere_points_to_joblib(tmp_path):
         model.save(tmp_path / "model")
 
 
-def test_r_says_that_it_cannot_run_them(tmp_path):
-    fitted("split", TRAIN, CALIBRATION, **STAGES["LGBMRegressor"]).save(tmp_path / "model")
+@pytest.mark.parametrize("name", ["LGBMRegressor", "XGBRegressor"])
+def test_r_predicts_from_the_libraries_own_regressors(name, tmp_path):
+    model = fitted("split", TRAIN, CALIBRATION, exposure="years", **STAGES[name])
+    model.save(tmp_path / "model")
+    script = f'{LOAD_PACKAGE}give(upper = predict(load_model("{tmp_path}/model"), new)$upper)'
+    found = run_r(script, new=NEW)["upper"]
+    np.testing.assert_allclose(found, model.predict_interval(NEW)["upper"], rtol=1e-6)
+
+
+def test_r_says_that_it_cannot_run_linear_trees(tmp_path):
+    severity = clone(STAGES["LGBMRegressor"]["severity"]).set_params(linear_tree=True)
+    fitted("split", TRAIN, CALIBRATION, severity=severity).save(tmp_path / "model")
     load = (
         f'tryCatch(load_model("{tmp_path}/model"), claimband_model_file_error = conditionMessage)'
     )

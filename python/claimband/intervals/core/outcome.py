@@ -9,13 +9,14 @@ import pandas as pd
 
 from claimband.arrays import Floats
 from claimband.errors import InputError
-from claimband.schema import Table, Vector, as_frame, as_vector
+from claimband.schema import Table, Vector, as_frame, as_vector, refuse_rows
 from claimband.schema.outcomes import (
     derive_severity,
     floored,
     read_counts,
     refuse_amount_without_claim,
 )
+from claimband.schema.tables import describe
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,11 @@ class Outcome:
         """`y` between any floor and cap."""
         if self.floor:
             y = floored(y, frame, "y", "floor")
-        return np.minimum(as_vector(y, frame, "y", allow_negative=self.signed), self.cap or np.inf)
+        values = as_vector(y, frame, "y", allow_negative=True)
+        if not self.signed:
+            advice = "If these are recoveries, raise each policy's total to zero first."
+            refuse_rows(values < 0, frame.index, f"{describe(y, 'y')} is negative", advice)
+        return np.minimum(values, self.cap or np.inf)
 
     def describe(self, meaning: str, counts: str | None) -> str:
         if self.amount is not None:
