@@ -83,7 +83,7 @@ def _outcome_columns(model: Any, named: dict[str, Any], headers: list[str]) -> d
         raise InputError("The model does not know its outcome column; give --amount or --severity.")
     counts = model.fitted_.layout.counts or "counts"
     if model.state.outcome.total:
-        named |= {"amount": None, "severity": named["amount"] or named["severity"], "counts": None}
-    elif named["counts"] is None and (named["amount"] or files.match_name(counts, headers)):
+        return {"severity": find_column("--amount", named["amount"] or named["severity"], headers)}
+    if named["counts"] is None and (named["amount"] or files.match_name(counts, headers)):
         named["counts"] = counts
     return {role: find_column(f"--{role}", name, headers) for role, name in named.items() if name}

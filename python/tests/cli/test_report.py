@@ -95,3 +95,5 @@ def test_a_backtest_and_a_monitor_go_on_the_page_under_fits_own_verdict(cli, tmp
         "a backtest, and not a monitor"
     )
     assert cli("report m book.csv -o r.pdf").refused("print it")
+    pd.read_csv("book.csv").rename(columns={"claim_amount": "cost"}).to_csv("other.csv")
+    assert cli("report m other.csv -o r.html").refused("--amount names 'claim_amount'")
