@@ -101,18 +101,24 @@ calibration_members <- function(calibration, by, labels) {
   split(rows, factor(own, labels))
 }
 
-calibration_experience <- function(object, rows = seq_along(object$calibration$y)) {
+# A function of some calibration rows, by default all, that gives their experience.
+experience_among <- function(object) {
   scored <- object$calibration
-  experience_of(hurdle_distribution(object, scored$forecast), scored$y, scored$scope, rows)
+  claims <- hurdle_distribution(object, scored$forecast)
+  means <- mean(claims)
+  function(rows = seq_along(scored$y)) experience_of(claims, means, scored$y, scored$scope, rows)
 }
+
+calibration_experience <- function(object) experience_among(object)()
 
 approximate_totals <- function(object, strata, members, alphas, both, by, systemic) {
   claimants <- vapply(members, function(rows) sum(object$calibration$y[rows] > 0), 0)
   own <- claimants >= fewest_claimants & !is.null(by)
-  pooled <- calibration_experience(object)
+  experience <- experience_among(object)
+  pooled <- experience()
   levels <- c(rbind(alphas / 2 * both, 1 - alphas / (1 + both)))
   found <- Map(function(some, rows, is_own) {
-    past <- if (is_own) calibration_experience(object, rows) else pooled
+    past <- if (is_own) experience(rows) else pooled
     total <- new_aggregate(some, past, systemic)
     c(total$expected, sum(some$claimants), quantile(total, levels))
   }, split(strata, strata$group), members, own)

@@ -96,17 +96,21 @@ fit_and_test <- function(frame, outcome, exposure, scope, parts, train) {
   fit$floor_at_zero <- parts$negative == "floor"
   fit <- do.call(calibrate, c(list(fit, part("calibration")), scope))
   fit$total <- TRUE
-  policies <- quietly(read_policies(fit$layout, frame))
   fit$origin <- list(
-    amount = NULL, fingerprint = fingerprint(policies, numeric()), holdout = parts$holdout,
+    amount = NULL, fingerprint = table_fingerprint(fit, frame), holdout = parts$holdout,
     seed = parts$seed, holder = holders$column, calibration = parts$calibration
   )
   if (length(rows$test) == 0) return(fit)
-  found <- examine(fit, part("test"), y[rows$test], parts$alpha, reference = y[rows$train])
+  seen <- look_at(fit, part("test"), NULL, NULL)
+  found <- examine(fit, seen, y[rows$test], parts$alpha, reference = y[rows$train])
   figures <- cbind(found$summary, alpha = parts$alpha, actual = sum(y[rows$test]),
                    expected = found$predicted)
   fit$held_out <- with_verdict(figures, found$verdict, parts$alpha)
   fit
+}
+
+table_fingerprint <- function(fit, frame) {
+  fingerprint(quietly(read_policies(fit$layout, frame)), numeric())
 }
 
 # The `train` and `test` rows, if `fit` was fitted from this table. The first are unknown once
@@ -114,8 +118,7 @@ fit_and_test <- function(frame, outcome, exposure, scope, parts, train) {
 own_parts <- function(fit, frame) {
   origin <- fit$origin
   if (is.null(origin)) return(NULL)
-  policies <- quietly(read_policies(fit$layout, frame))
-  if (!identical(origin$fingerprint, fingerprint(policies, numeric()))) return(NULL)
+  if (!identical(origin$fingerprint, table_fingerprint(fit, frame))) return(NULL)
   share <- origin[["calibration"]]
   rows <- partition(nrow(frame), origin$holdout, share %||% 0, origin$seed,
                     read_holders(origin[["holder"]], frame))

@@ -3,15 +3,15 @@
 these_label <- "These policies"
 
 # The no-model interval is made of the `reference` outcomes, or else of `y`.
-examine <- function(object, frame, y, alpha, exposure = NULL, groups = NULL, by = NULL,
-                    reference = NULL, backtest = NULL, monitor = NULL) {
+examine <- function(object, seen, y, alpha, by = NULL, reference = NULL, backtest = NULL,
+                    monitor = NULL) {
   question <- ask(object)
-  seen <- look_at(object, frame, exposure, groups)
+  frame <- seen$policies$raw
   intervals <- intervals_for(object, seen, question, alpha)
   plain <- no_model(reference %||% y, alpha, question_shape(question))
   # The split method's severity is the size of a claim, should one occur.
-  risk <- intervals$prediction * if (inherits(object,
-                                              "two_stage_split")) seen$forecast$claims else 1
+  risk <- intervals$prediction
+  if (inherits(object, "two_stage_split")) risk <- risk * seen$forecast$claims
   sections <- sections_of(object, seen, risk, by)
   column <- object$calibration$scope$holders$column
   holders <- if (any(column %in% names(frame))) read_holders(column, frame)$codes
@@ -21,7 +21,7 @@ examine <- function(object, frame, y, alpha, exposure = NULL, groups = NULL, by 
   }
   totals <- total_rows(object, seen, y, alpha, backtest)
   remedies <- stats::setNames(lapply(sections, `[[`, "remedy"), lapply(sections, `[[`, "title"))
-  leaks <- giveaways(seen$policies$raw[names(rating_factors(object, seen$policies$raw))], y)
+  leaks <- giveaways(frame[names(rating_factors(object, frame))], y)
   leak <- if (length(leaks) > 0) list(columns = sprintf("'%s'", leaks[[1]]))
   verdict <- verdict_of(
     alpha, attr(intervals, "made_by"), cells, gain_of(y, intervals, plain, alpha, holders), ratios,
@@ -35,7 +35,7 @@ examine <- function(object, frame, y, alpha, exposure = NULL, groups = NULL, by 
     verdict = verdict, alpha = alpha,
     guarantee = gsub("alpha", "\u03b1", guarantee_paragraphs(object), fixed = TRUE),
     summary = beside_no_model(y, intervals, plain, y > 0, alpha), cells = cells,
-    levels = nominal_against_actual(object, seen, y), ratios = ratios, totals = totals,
+    ratios = ratios, totals = totals,
     widths = stats::setNames(lower_quantiles(widths, shares), names(shares)),
     zero_width = mean(widths == 0), predicted = sum(intervals$prediction),
     baseline = list(central = question_shape(question) == "central", hindsight = is.null(reference))
@@ -74,6 +74,7 @@ by_holder <- function(cell, label, guaranteed) {
   list(cell, new_cell("Overall", label, means, TRUE, cell$scores, NULL, guaranteed))
 }
 
+# Coverage at other values of alpha. The verdict does not use it.
 nominal_against_actual <- function(object, seen, y) {
   alphas <- c(0.5, 0.4, 0.3, 0.2, 0.1, 0.05, 0.02, 0.01)
   # The warnings repeat the cautions, or concern levels whose infinite width the table shows.

@@ -34,9 +34,11 @@ validation_report <- function(object, new_data, y = NULL, path = NULL, alpha = 0
   if (nrow(frame) == 0) abort("The table has no policies to report on.")
   made <- collecting_warnings({
     rows <- unseen_rows(object, frame, read_outcome(object, frame, y)$y, c(exposure, groups))
-    found <- examine(object, rows$frame, rows$y, check_alpha(alpha), exposure, groups, by,
-                     rows$reference, backtest, monitor)
-    c(found, list(record = c(rows$record, run_record(object, rows$frame, rows$y, exposure))))
+    check_alpha(alpha)
+    seen <- look_at(object, rows$frame, exposure, groups)
+    found <- examine(object, seen, rows$y, alpha, by, rows$reference, backtest, monitor)
+    c(found, list(levels = nominal_against_actual(object, seen, rows$y),
+                  record = c(rows$record, run_record(object, seen$policies, rows$y))))
   })
   for (caution in made$messages) warn(caution)
   report <- structure(c(made$value, list(cautions = made$messages)),
@@ -87,8 +89,7 @@ unseen_rows <- function(object, frame, y, options) {
   )
 }
 
-run_record <- function(object, frame, y, exposure) {
-  policies <- policies_of(object, frame, exposure)
+run_record <- function(object, policies, y) {
   if (saw_rows(object, policies, y)) {
     warn("These are the model's training rows, at least in part, which flatters it.")
   } else if (any(y > 0) && identical(sort(y), sort(object$calibration$y))) {

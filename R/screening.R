@@ -7,9 +7,9 @@ fewest_for_identifier <- 50
 screen_predictors <- function(predictors, y, counts = NULL) {
   outcomes <- if (is.null(counts)) list(y) else list(y, counts, y * counts)
   for (name in names(predictors)) {
-    column <- predictors[[name]]
-    numeric <- holds_numbers(column)
-    values <- as_values(predictors, name)
+    found <- as_values(predictors, name)
+    values <- found$codes
+    numeric <- is.null(found$labels)
     if (gives_away(values, numeric, outcomes)) {
       warn(
         column_title(name), " gives the outcome away. It is used as asked, but the intervals ",
@@ -17,7 +17,7 @@ screen_predictors <- function(predictors, y, counts = NULL) {
       )
     } else if (is_identifier(values, numeric)) {
       warn(column_title(name), " looks like an identifier. It is used as asked; better drop it.")
-    } else if (!numeric && length(spellings <- spellings_of_one_level(factorize(column))) > 0) {
+    } else if (!numeric && length(spellings <- spellings_of_one_level(found)) > 0) {
       warn(
         column_title(name), " has levels that differ only in letter case, spaces or encoding: ",
         listing(spellings, quote = TRUE), ". They are kept apart; if they mean the same, ",
@@ -30,15 +30,16 @@ screen_predictors <- function(predictors, y, counts = NULL) {
 # The columns that could only be known once the outcome is.
 giveaways <- function(predictors, y) {
   Filter(function(name) {
-    gives_away(as_values(predictors, name), holds_numbers(predictors[[name]]), list(y))
+    found <- as_values(predictors, name)
+    gives_away(found$codes, is.null(found$labels), list(y))
   }, names(predictors))
 }
 
-# A column's numbers, or its levels' codes.
+# A factor's `codes` and `labels`. Numbers are their own codes, and have no labels.
 as_values <- function(predictors, name) {
   column <- predictors[[name]]
-  if (!holds_numbers(column)) return(factorize(column)$codes)
-  as_numbers(column, row_labels(predictors), column_title(name))
+  if (!holds_numbers(column)) return(factorize(column))
+  list(codes = as_numbers(column, row_labels(predictors), column_title(name)))
 }
 
 # A count is zero for most policies, but for no claimant. Some of its claims may be nil.

@@ -50,14 +50,14 @@ trusting <- function(claims) {
 # From these `rows` of the calibration: actual over expected claimants (`rate`) and amount
 # (`level`); the `large` claims, in mean claims; and for the others, their atoms, the `error` and
 # `skew` of their level by a Bayesian bootstrap, and their `dispersion` beside independent draws.
-experience_of <- function(claims, y, scope, rows) {
+experience_of <- function(claims, means, y, scope, rows) {
   weights <- scope$weights$values %||% rep(1, length(y))
   paid <- rows[(weights * y)[rows] > 0]
   if (length(paid) < fewest_claimants) {
     abort("A total needs ", fewest_claimants, " claimants among the calibration rows, and there ",
           "are ", length(paid), ". Calibrate on more policies.")
   }
-  expected <- (weights * mean(claims))[rows]
+  expected <- (weights * means)[rows]
   # Where a claim is likely, as in a tariff cell, a large amount is no accident.
   rare <- paid[claims$probability[paid] < 0.5]
   large <- utils::head(rare[order(-y[rare])], 5)

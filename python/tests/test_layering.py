@@ -24,6 +24,7 @@ LAYERS = [
         "_version",
         "displayed",
         "resources",
+        "saved",
         "templates",
     },
 ]

@@ -31,6 +31,11 @@ class Cell:
     guaranteed: bool = False
 
 
+def how_fared(y: Floats, lower: Floats, upper: Floats) -> tuple[Mask, Floats]:
+    """Whether each outcome is inside its interval, and each interval's width."""
+    return (lower <= y) & (y <= upper), upper - lower
+
+
 def coverage_cells(cells: list[Cell], alpha: float) -> pd.DataFrame:
     """A row for each cell. ``under`` marks too little coverage, at 5% over them all.
 

@@ -22,6 +22,7 @@ from claimband.evaluation.coverage import (
     Cell,
     binomial_interval,
     coverage_cells,
+    how_fared,
 )
 from claimband.evaluation.verdict import Gain, verdict_of
 from claimband.schema import Table, Vector, as_frame, as_vector, refuse_rows
@@ -209,7 +210,7 @@ def interval_scores(y: Floats, lower: Floats, upper: Floats, alpha: float) -> Fl
 def _cells(
     y: Floats, bounds: Bounds, made_by: dict[str, Any], groups: dict[str, Mask]
 ) -> list[Cell]:
-    covered, widths, paid = (bounds[0] <= y) & (y <= bounds[1]), bounds[1] - bounds[0], y > 0
+    (covered, widths), paid = how_fared(y, *bounds), y > 0
     scores = made_by["scores"] or math.inf
     cells = [Cell(OVERALL, EVERYONE, covered, widths, scores)]
     if paid.any():
@@ -228,14 +229,14 @@ def _read_groups(by: pd.Series) -> dict[str, Mask]:
 def _figures(
     y: Floats, lower: Floats, upper: Floats, claimed: Mask, alpha: float, confidence: float
 ) -> dict[str, float]:
-    covered = (lower <= y) & (y <= upper)
+    covered, widths = how_fared(y, lower, upper)
     low, high = binomial_interval(int(covered.sum()), len(y), confidence)
     return {
         "n": len(y),
         "coverage": float(covered.mean()),
         "coverage_low": low,
         "coverage_high": high,
-        "mean_width": float(np.mean(upper - lower)),
+        "mean_width": float(widths.mean()),
         "interval_score": float(interval_scores(y, lower, upper, alpha).mean()),
         "claimants": int(claimed.sum()),
         "claimant_coverage": float(covered[claimed].mean()) if claimed.any() else np.nan,

@@ -14,6 +14,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
 from claimband.arrays import Floats
 from claimband.errors import InputError
 from claimband.evaluation.plots import COLOURS, GUIDE, finish, open_axes, style
+from claimband.templates import level_of
 
 BAR, DOT, ALERT = "#9ecae1", "#08306b", "#cb181d"
 AMOUNTS = StrMethodFormatter("{x:,.10g}")
@@ -90,7 +91,7 @@ def plot_intervals(
     """Each policy's interval as a bar, and any outcome as a dot; a cross if it is outside."""
     ax = open_axes(ax)
     draw_intervals(ax, intervals, y)
-    return finish(ax, f"{100 * (1 - intervals.attrs['alpha']):g}% intervals", "Policy", "Outcome")
+    return finish(ax, f"{level_of(intervals.attrs['alpha'])} intervals", "Policy", "Outcome")
 
 
 def plot_exceedance(
@@ -125,7 +126,7 @@ def plot_backtest(periods: pd.DataFrame, alpha: float) -> Figure:
         for i, (name, values) in enumerate(curves.items()):
             ax.plot(years, values, label=name, **style(i, marked=True))
     covered.set(xticks=years, xlim=(years[0] - 0.5, years[-1] + 0.5))
-    finish(totals, f"The total and its {100 * (1 - alpha):g}% range", "", "Amount")
+    finish(totals, f"The total and its {level_of(alpha)} range", "", "Amount")
     finish(ratios, "Actual over expected", "", "Ratio")
     finish(covered, "Policies inside their intervals", "Year", "Per cent")
     return figure

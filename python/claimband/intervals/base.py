@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import importlib
-import os
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -15,6 +13,7 @@ from claimband.arrays import Floats
 from claimband.calibration import check_alpha, warn_if_reversed
 from claimband.errors import InputError
 from claimband.guaranteed import Guaranteed
+from claimband.saved import Saved
 from claimband.schema import Table, Vector, as_frame, as_vector
 
 if TYPE_CHECKING:
@@ -23,7 +22,7 @@ if TYPE_CHECKING:
 Levels: TypeAlias = float | Sequence[float]
 
 
-class IntervalModel(Guaranteed):
+class IntervalModel(Guaranteed, Saved):
     """An estimator with a ``predict_interval`` method and a stated guarantee."""
 
     @abstractmethod
@@ -47,11 +46,6 @@ class IntervalModel(Guaranteed):
     def outcomes(self, X: Table, y: Vector = None) -> Floats | None:
         """What these rows' intervals are for: `y`, or else the model's own columns, if there."""
         return None if y is None else as_vector(y, as_frame(X), "y")
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model file, which `claimband.load` and R's ``load_model`` read."""
-        # Storage stands above this layer, so it is reached through the public name.
-        importlib.import_module("claimband").save(self, path)
 
 
 def read_levels(alpha: Levels) -> list[float]:

@@ -126,7 +126,8 @@ def fit_and_test(
         return None
     new, sizes = frame.iloc[test], np.minimum(sizes, cap or np.inf)
     claimed = None if counts is None else as_vector(counts, new, "counts") > 0
-    found = examine(model, new, sizes[test], alpha, reference=sizes[train], claimed=claimed)
+    seen = model._look_at(new, None, None)
+    found = examine(model, seen, sizes[test], alpha, reference=sizes[train], claimed=claimed)
     totals = {"actual": sizes[test].sum(), "expected": found.predicted}
     return with_verdict(found.summary, found.verdict, alpha=alpha, **totals)
 

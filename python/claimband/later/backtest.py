@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import importlib
 import math
-import os
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -21,6 +19,7 @@ from claimband.intervals.core.periods import read_years
 from claimband.intervals.hurdle import HurdleConformal
 from claimband.intervals.hurdle.aggregate.experience import FEWEST_CLAIMANTS
 from claimband.intervals.tariff_model import tariff_model
+from claimband.saved import Saved
 from claimband.schema import Table, as_frame
 
 if TYPE_CHECKING:
@@ -28,7 +27,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Backtest(Displayed):
+class Backtest(Displayed, Saved):
     """`periods` has a row a tested year. `estimates` has trend and systemic, with 90% limits."""
 
     periods: pd.DataFrame
@@ -55,10 +54,6 @@ class Backtest(Displayed):
     def summary(self) -> pd.DataFrame:
         """A copy of `periods`."""
         return self.periods.copy()
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a file, which `claimband.load` and R's ``load_model`` read."""
-        importlib.import_module("claimband").save(self, path)
 
     def plot(self) -> Figure:
         """The totals in their ranges, actual over expected, and coverage."""

@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-import importlib
 import math
-import os
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -23,6 +21,7 @@ from claimband.intervals.policies import Policies
 from claimband.later import evidence
 from claimband.later.findings import QUESTIONS, SUMS, describe, findings_of, segments_of
 from claimband.rstream import RStream
+from claimband.saved import Saved
 from claimband.schema import Table, Vector
 
 if TYPE_CHECKING:
@@ -34,7 +33,7 @@ _MIX = (-0.4, 0.0, 0.4)
 
 
 @dataclass(frozen=True)
-class Monitor(Displayed):
+class Monitor(Displayed, Saved):
     """All that has been fed so far. `monitor` returns a new one, and leaves this as it is."""
 
     model: str
@@ -85,10 +84,6 @@ class Monitor(Displayed):
     def watches(self, model: Any) -> bool:
         """Whether it was started on this model's present calibration."""
         return self.model == _hash(model.calibration_.y)
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a file, which `claimband.load` and R's ``load_model`` read."""
-        importlib.import_module("claimband").save(self, path)
 
     def __repr__(self) -> str:
         return describe(self)

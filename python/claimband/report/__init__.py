@@ -22,7 +22,7 @@ from claimband.later.monitoring import Monitor
 from claimband.report.page import write_up
 from claimband.schema import Table, Vector, as_frame
 from claimband.storage.archive import versions
-from claimband.validation.examination import examine
+from claimband.validation.examination import examine, nominal_against_actual
 from claimband.validation.findings import Findings
 
 _NOT_PAGES = (".pdf", ".doc", ".docx", ".odt", ".rtf", ".xls", ".xlsx", ".pptx", ".png", ".svg")
@@ -79,12 +79,13 @@ def validation_report(
             lines["Rows"] = f"The {len(test):,} of {len(frame):,} that were held out at fit."
             reference = _training_outcomes(model, frame, outcomes, parts[0])
             frame, outcomes = frame.iloc[test], outcomes[test]
+        alpha, seen = check_alpha(alpha), model._look_at(frame, exposure, groups)
         found = examine(
-            model, frame, outcomes, check_alpha(alpha), exposure=exposure, groups=groups,
+            model, seen, outcomes, alpha, groups=groups,
             by=[by] if isinstance(by, str) else by, reference=reference, backtest=backtest,
             monitor=monitor,
         )  # fmt: skip
-        policies, training = model.fitted_.read(frame, exposure), model.fitted_.training
+        policies, training = seen[0], model.fitted_.training
         if model.fitted_.saw(policies, outcomes):
             warn("These are the model's training rows, at least in part, which flatters it.")
         elif outcomes.any() and np.array_equal(np.sort(outcomes), np.sort(model.calibration_.y)):
@@ -97,7 +98,8 @@ def validation_report(
         "Seed": str(model.random_state if isinstance(model.random_state, int) else "not recorded"),
         "Versions": ", ".join(f"{name} {number}" for name, number in versions().items()),
     }
-    found = replace(found, cautions=cautions, record=lines)
+    levels = nominal_against_actual(model, seen, outcomes)
+    found = replace(found, levels=levels, cautions=cautions, record=lines)
     if path is not None:
         shown = {"Model": "; ".join([found.method, *found.facts])} | (record or {}) | lines
         page = write_up(found, shown, backtest=backtest, monitor=monitor)

@@ -50,7 +50,7 @@ def write_up(found: Findings, record: dict[str, str], **later: object) -> str:
         **{name: {"text": str(result)} for name, result in later.items() if result is not None},
     }
     if found.ratios is not None:
-        leading = [*_ratio_tables(found, OVERALL, True), *_ratio_tables(found, RISK, True)]
+        leading = [*_ratio_tables(found, OVERALL), *_ratio_tables(found, RISK)]
         view["experience"] = {"leading": leading, "tail": _table(found.ranges("tail"))}
     if found.totals is not None:
         view["totals"] = _table(found.ranges("total")) | {"tested": "backtest" in view}
@@ -59,13 +59,13 @@ def write_up(found: Findings, record: dict[str, str], **later: object) -> str:
 
 def _factor(found: Findings, title: str) -> dict[str, Any]:
     coverage = _table(found.ranges("coverage", title)) | {"title": "Coverage"}
-    ratios = [] if found.ratios is None else _ratio_tables(found, title, False)
+    ratios = [] if found.ratios is None else _ratio_tables(found, title)
     return {"section": title, "of_coverage": coverage, "of_ratios": ratios}
 
 
-def _ratio_tables(found: Findings, section: str, named: bool) -> list[dict[str, Any]]:
+def _ratio_tables(found: Findings, section: str) -> list[dict[str, Any]]:
     charts = (found.ranges(measure, section) for measure in ("claimants", "amount"))
-    ending = ", by predicted risk in tenths" * (named and section == RISK)
+    ending = ", by predicted risk in tenths" * (section == RISK)
     return [_table(chart) | {"title": chart.axis + ending} for chart in charts]
 
 

@@ -25,8 +25,8 @@ def screen_predictors(predictors: pd.DataFrame, y: Floats, counts: Floats | None
     """Warn once for each suspect column. All are kept as they are."""
     outcomes = [y] if counts is None else [y, counts, y * counts]
     for name in predictors.columns:
-        column = predictors[name]
-        values, numeric = _as_values(column)
+        values, labels = _as_values(predictors[name])
+        numeric = labels is None
         if _gives_away(values, numeric, outcomes):
             warn(
                 f"Column '{name}' gives the outcome away. It is used as asked, but the intervals "
@@ -34,7 +34,7 @@ def screen_predictors(predictors: pd.DataFrame, y: Floats, counts: Floats | None
             )
         elif _is_identifier(values, numeric):
             warn(f"Column '{name}' looks like an identifier. It is used as asked; better drop it.")
-        elif not numeric and (spellings := _spellings_of_one_level(*factorize(column))):
+        elif labels and (spellings := _spellings_of_one_level(values.astype(np.int64), labels)):
             warn(
                 f"Column '{name}' has levels that differ only in letter case, spaces or encoding: "
                 f"{listing(spellings, quote=True)}. They are kept apart; if they mean the same, "
@@ -44,14 +44,16 @@ def screen_predictors(predictors: pd.DataFrame, y: Floats, counts: Floats | None
 
 def giveaways(predictors: pd.DataFrame, y: Floats) -> list[str]:
     """The columns that could only be known once the outcome is."""
-    return [str(k) for k, column in predictors.items() if _gives_away(*_as_values(column), [y])]
+    read = ((str(name), *_as_values(column)) for name, column in predictors.items())
+    return [name for name, values, labels in read if _gives_away(values, labels is None, [y])]
 
 
-def _as_values(column: pd.Series) -> tuple[Floats, bool]:
-    """A column's numbers or its levels' codes, and whether they are numbers."""
+def _as_values(column: pd.Series) -> tuple[Floats, list[str | None] | None]:
+    """A column's numbers, or else its levels' codes and their labels."""
     if holds_numbers(column):
-        return as_numbers(column, f"Column '{column.name}'"), True
-    return factorize(column)[0].astype(np.float64), False
+        return as_numbers(column, f"Column '{column.name}'"), None
+    codes, labels = factorize(column)
+    return codes.astype(np.float64), labels
 
 
 def hint_at_holder(frame: pd.DataFrame) -> None:

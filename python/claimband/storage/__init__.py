@@ -8,7 +8,7 @@ from claimband.errors import ModelFileError
 from claimband.files.options import PathLike
 from claimband.later.backtest import Backtest
 from claimband.later.monitoring import Monitor
-from claimband.storage.archive import Record, read_archive, write_archive
+from claimband.storage.archive import read_archive, write_archive
 from claimband.storage.later import decode_backtest, decode_monitor, encode_backtest, encode_monitor
 from claimband.storage.models import decode_model, encode_model
 from claimband.storage.rules import decode_rule, encode_rule
@@ -38,12 +38,9 @@ def save(model: Any, path: PathLike) -> None:
     >>> rule = cb.SCoRE(alpha=0.2).calibrate([0] * 15 + [1] * 5, range(20))
     >>> cb.save(rule, "rule.claimband")
     """
-    write_archive(encode(model), path)
-
-
-def encode(saved: Any) -> Record:
-    kind = _kind_of(saved)
-    return encode_model(saved) if kind == "model" else {"kind": kind, **_OTHERS[kind][1](saved)}
+    kind = _kind_of(model)
+    record = encode_model(model) if kind == "model" else {"kind": kind, **_OTHERS[kind][1](model)}
+    write_archive(record, path)
 
 
 def load(path: PathLike) -> Any:

@@ -83,6 +83,5 @@ def _selective(record: Record, found: Record) -> TriageRule:
     totals = [grid[name].reshape(len(cuts), len(rule.lambdas_)) for name in ("losses", "sizes")]
     accepted, rows = grid["accepted"].astype(np.int64), whole(grid["rows"], "the rows")
     rule.search_ = Grid(cuts, strict, accepted, totals[0], totals[1], rows, bool(grid["binary"]))
-    sign = 1 if found["safer"] == "high" else -1
-    rule.thresholds = len(cuts) if strict.any() else sign * cuts
+    rule.thresholds = len(cuts) if strict.any() else rule._sign(found) * cuts
     return rule

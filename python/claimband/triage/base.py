@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import importlib
 import math
-import os
 from abc import abstractmethod
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -16,6 +14,7 @@ from claimband.arrays import Floats, Mask
 from claimband.calibration import warn_if_reversed
 from claimband.errors import InputError, check_choice, warn
 from claimband.guaranteed import Guaranteed
+from claimband.saved import Saved
 from claimband.schema import Vector
 from claimband.triage.inputs import read_losses, read_scores, rows_of
 
@@ -26,7 +25,7 @@ _SIGNIFICANT = 3
 _OTHER = {"low": "high", "high": "low"}
 
 
-class TriageRule(Guaranteed):
+class TriageRule(Guaranteed, Saved):
     """A rule that accepts some risks and refers the rest."""
 
     record_: dict[str, Any] = {}  # noqa: RUF012
@@ -71,10 +70,6 @@ class TriageRule(Guaranteed):
         ax = plot_ranges("Loss of the calibration risks", "Mean loss", rows, True, ax=ax)
         ax.set_xlim(left=0)
         return ax
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a file, which `claimband.load` and R's ``load_model`` read."""
-        importlib.import_module("claimband").save(self, path)
 
     def _about_score(self, score_name: str | None) -> dict[str, Any]:
         check_choice("safer", self.safer, _OTHER)

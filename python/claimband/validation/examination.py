@@ -18,9 +18,11 @@ from claimband.evaluation.coverage import (
     Cell,
     binomial_interval,
     coverage_cells,
+    how_fared,
 )
 from claimband.evaluation.intervals import beside_no_model, gain_of, no_model
 from claimband.evaluation.verdict import verdict_of
+from claimband.intervals.core.groups import Groups
 from claimband.intervals.core.model import ConformalModel, Seen
 from claimband.intervals.core.scope import Holders
 from claimband.intervals.hurdle import HurdleConformal
@@ -43,22 +45,24 @@ _THESE = "These policies"
 
 
 def examine(
-    model: ConformalModel[Any], frame: pd.DataFrame, y: Floats, alpha: float, *,
-    exposure: Vector = None, groups: Vector = None, by: Sequence[str] = (),
+    model: ConformalModel[Any], seen: Seen, y: Floats, alpha: float, *,
+    groups: Vector = None, by: Sequence[str] = (),
     reference: Floats | None = None, claimed: Mask | None = None,
     backtest: Backtest | None = None, monitor: Monitor | None = None,
 ) -> Findings:  # fmt: skip
     """The no-model interval is made of the `reference` outcomes, or else of `y`."""
     question = model._ask(None, "both", None)
-    policies, _, forecast = seen = model._look_at(frame, exposure, groups)
+    policies, _, forecast = seen
     intervals = model._intervals(seen, question, alpha)
     bounds = intervals["lower"].to_numpy(), intervals["upper"].to_numpy()
     plain = no_model(y if reference is None else reference, alpha, question.shape, len(y))
     risk = intervals["prediction"].to_numpy()
     if isinstance(model, TwoStageSplit):  # Its severity is the size of a claim, should one occur.
         risk = risk * forecast.claims  # type: ignore[attr-defined]
-    sections, holders = sections_of(model, policies.raw, risk, groups, by), _holders(model, frame)
-    cells = coverage_cells(_cells(model, seen, groups, y, intervals, sections, holders), alpha)
+    labelled = model.calibration_.scope.label(policies.raw, groups)
+    sections = sections_of(model, policies.raw, risk, labelled, by)
+    holders = _holders(model, policies.raw)
+    cells = coverage_cells(_cells(model, seen, labelled, y, intervals, sections, holders), alpha)
     ratios, totals = None, _totals(model, seen, y, alpha, backtest)
     if isinstance(model, HurdleConformal):
         ratios = actual_against_expected(model, forecast, y, sections, holders)  # type: ignore[arg-type]
@@ -76,7 +80,6 @@ def examine(
         facts=model._facts(),
         summary=beside_no_model(y, bounds, plain, y > 0 if claimed is None else claimed, alpha),
         cells=cells,
-        levels=_nominal_against_actual(model, seen, y),
         widths={k: float(np.quantile(widths, q, method="lower")) for k, q in _WIDTHS.items()},
         zero_width=float(np.mean(widths == 0)),
         verdict=verdict,
@@ -98,18 +101,17 @@ def _holders(model: ConformalModel[Any], frame: pd.DataFrame) -> Ints | None:
 
 
 def _covered(y: Floats, intervals: pd.DataFrame, suffix: str = "") -> tuple[Mask, Floats]:
-    lower, upper = (intervals[name + suffix].to_numpy() for name in ("lower", "upper"))
-    return (lower <= y) & (y <= upper), upper - lower
+    return how_fared(y, *(intervals[name + suffix].to_numpy() for name in ("lower", "upper")))
 
 
 def _cells(
-    model: ConformalModel[Any], seen: Seen, groups: Vector, y: Floats, intervals: pd.DataFrame,
-    sections: list[Section], holders: Ints | None,
+    model: ConformalModel[Any], seen: Seen, labelled: tuple[Groups, ...], y: Floats,
+    intervals: pd.DataFrame, sections: list[Section], holders: Ints | None,
 ) -> list[Cell]:  # fmt: skip
     scored, everyone, paid = model.calibration_, np.ones(len(y), dtype=bool), y > 0
     promised = model.guarantee().startswith("Guaranteed") and not scored.scope.weights
     by_row = promised and not scored.scope.holders
-    plain, luck = _covered(y, intervals), Luck.of(scored, seen[0].raw, groups, False)
+    plain, luck = _covered(y, intervals), Luck.of(scored, seen[0].raw, labelled, False)
 
     def cell(
         section: str, label: str, rows: Mask, guaranteed: bool = False,
@@ -136,7 +138,7 @@ def _cells(
         with collected_warnings():  # Too few claimants show as an infinite width.
             asked = model._ask("claim", "both", None), intervals.attrs["alpha"]
             sizes = _covered(y, model._intervals(seen, *asked))
-        among = Luck.of(scored, seen[0].raw, groups, True)
+        among = Luck.of(scored, seen[0].raw, labelled, True)
         label = 'Holders that claim, with given="claim"'
         cells += by_holder(cell(OVERALL, SIZES, paid, by_row, sizes, among), label)
     return cells + [
@@ -146,7 +148,8 @@ def _cells(
     ]
 
 
-def _nominal_against_actual(model: ConformalModel[Any], seen: Seen, y: Floats) -> pd.DataFrame:
+def nominal_against_actual(model: ConformalModel[Any], seen: Seen, y: Floats) -> pd.DataFrame:
+    """Coverage at other values of α. The verdict does not use it."""
     with collected_warnings():
         # They repeat the cautions, or concern levels whose infinite width the table shows.
         intervals = model._intervals(seen, model._ask(None, "both", None), _LEVELS)

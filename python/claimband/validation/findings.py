@@ -54,9 +54,9 @@ class Findings(Displayed):
     facts: list[str]
     summary: pd.DataFrame
     cells: pd.DataFrame
-    levels: pd.DataFrame
     widths: dict[str, float]
     zero_width: float
+    levels: pd.DataFrame = field(default_factory=pd.DataFrame)
     cautions: list[str] = field(default_factory=list)
     record: dict[str, str] = field(default_factory=dict)
     verdict: list[str] = field(default_factory=list)

@@ -15,7 +15,7 @@ from claimband.evaluation.segments import bands, segments_of
 from claimband.intervals.core.calibration import Calibration
 from claimband.intervals.core.groups import Groups
 from claimband.intervals.core.model import ConformalModel
-from claimband.schema import Category, Vector
+from claimband.schema import Category
 from claimband.schema.encoder import holds_numbers
 from claimband.schema.tables import as_series
 
@@ -44,7 +44,11 @@ def rating_factors(model: ConformalModel[Any], frame: pd.DataFrame) -> dict[str,
 
 
 def sections_of(
-    model: ConformalModel[Any], frame: pd.DataFrame, risk: Floats, groups: Vector, by: Sequence[str]
+    model: ConformalModel[Any],
+    frame: pd.DataFrame,
+    risk: Floats,
+    labelled: tuple[Groups, ...],
+    by: Sequence[str],
 ) -> list[Section]:
     """By predicted risk, by each predictor and column of `by`, and by what calibration grouped."""
     scope, factors = model.calibration_.scope, rating_factors(model, frame)
@@ -57,7 +61,7 @@ def sections_of(
             segments = segments_of(frame[name], is_factor)
             remedy = {"factor": f"'{name}'", "by_number": not is_factor}
             sections.append(Section(f"Rating factor: {name}", segments, remedy=remedy))
-    for column, rows in zip(grouped, scope.label(frame, groups), strict=True):
+    for column, rows in zip(grouped, labelled, strict=True):
         segments = segments_of(pd.Series(rows.categorical()), as_factor=True)
         sections.append(Section(f"Calibration groups: {column or 'as given'}", segments, True))
     if scope.protected and (hidden := scope.protected.column) in frame:
@@ -73,11 +77,15 @@ class Luck:
 
     @classmethod
     def of(
-        cls, scored: Calibration, frame: pd.DataFrame, groups: Vector, given_claim: bool
+        cls,
+        scored: Calibration,
+        frame: pd.DataFrame,
+        labelled: tuple[Groups, ...],
+        given_claim: bool,
     ) -> Luck:
         scope = scored.scope
         pairs = [(Groups.whole(len(scored.y)), Groups.whole(len(frame)))]
-        pairs += zip(scope.groups, scope.label(frame, groups), strict=True)
+        pairs += zip(scope.groups, labelled, strict=True)
         if scope.protected and scope.protected.column in frame:
             pairs.append((scope.protected, Groups.read(scope.protected.column, frame)))
         factors = []
