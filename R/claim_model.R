@@ -101,7 +101,7 @@ fit_and_test <- function(frame, outcome, exposure, scope, parts, train) {
     seed = parts$seed, holder = holders$column, calibration = parts$calibration
   )
   if (length(rows$test) == 0) return(fit)
-  seen <- look_at(fit, part("test"), NULL, NULL)
+  seen <- prepare_rows(fit, part("test"), NULL, NULL)
   found <- examine(fit, seen, y[rows$test], parts$alpha, reference = y[rows$train])
   figures <- cbind(found$summary, alpha = parts$alpha, actual = sum(y[rows$test]),
                    expected = found$predicted)

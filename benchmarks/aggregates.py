@@ -17,9 +17,9 @@ from measure import print_row
 from scipy.stats import norm
 
 import claimband as cb
-from claimband.intervals.hurdle.distribution import Hurdle
-from claimband.intervals.hurdle.outlook import Outlook
-from claimband.intervals.policies import Policies
+from claimband.claims.distribution import Hurdle
+from claimband.claims.forecast import HurdleForecast
+from claimband.tables.policies import Policies
 
 CALIBRATION = 15_000
 SEGMENTS = {
@@ -40,7 +40,7 @@ class Remembered(Hurdle):
 
     def outlook(self, policies):
         columns = (policies.raw[name].to_numpy() for name in ("probability", "location", "scale"))
-        return Outlook(*columns, self.shape)
+        return HurdleForecast(*columns, self.shape)
 
     def facts(self):
         return []
@@ -60,8 +60,12 @@ def fitted_once(book, train, seed, *kept):
 
 
 def judged(name, actual, lower, upper, expected):
-    return {"what": name, "below": np.mean(actual < lower), "above": np.mean(actual > upper),
-            "width": np.sum(upper - lower) / np.sum(expected)}  # fmt: skip
+    return {
+        "what": name,
+        "below": np.mean(actual < lower),
+        "above": np.mean(actual > upper),
+        "width": np.sum(upper - lower) / np.sum(expected),
+    }
 
 
 def of_ranges(name, ranges, new):

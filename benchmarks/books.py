@@ -5,7 +5,7 @@ import warnings
 import pandas as pd
 
 from claimband import load_data
-from claimband.reproduce.portfolios import CALIBRATION, TEST, TRAINING, load_portfolio
+from claimband.published.reproduce.portfolios import CALIBRATION, TEST, TRAINING, load_portfolio
 
 
 def read(name):

@@ -8,7 +8,7 @@ import numpy as np
 from measure import ratio, timed
 
 import claimband as cb
-from claimband.reproduce.portfolios import load_portfolio
+from claimband.published.reproduce.portfolios import load_portfolio
 
 TREES, ROUNDS = 500, 5
 

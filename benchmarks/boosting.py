@@ -11,27 +11,71 @@ import numpy as np
 from sklearn.metrics import mean_poisson_deviance
 
 import claimband as cb
-from claimband import evaluation
 from claimband.errors import collected_warnings
+from claimband.validate import measures as evaluation
 
 MTPL = ["type", "ageph", "sex", "bm", "power", "agec", "fuel", "use", "fleet", "long", "lat"]
-GAME = ["Gender", "Type", "Category", "Occupation", "Age", "Group1", "Bonus", "Poldur", "Value",
-        "Adind", "SubGroup2", "Group2", "Density"]  # fmt: skip
+GAME = [
+    "Gender",
+    "Type",
+    "Category",
+    "Occupation",
+    "Age",
+    "Group1",
+    "Bonus",
+    "Poldur",
+    "Value",
+    "Adind",
+    "SubGroup2",
+    "Group2",
+    "Density",
+]
 
 # Their Tables 5 and 8, in percent. Their GAMLSS stands beside the spline model.
-ROWS = ("glm", "spline", "lightgbm", "xgboost", "ebm", "gbm", "catboost", "xgboostlss", "ngboost",
-        "cyc_gbm", "xgboostlss_dart")  # fmt: skip
+ROWS = (
+    "glm",
+    "spline",
+    "lightgbm",
+    "xgboost",
+    "ebm",
+    "gbm",
+    "catboost",
+    "xgboostlss",
+    "ngboost",
+    "cyc_gbm",
+    "xgboostlss_dart",
+)
 PUBLISHED = {
     "mtpl-poisson": (3.78, 4.37, 4.52, 4.45, 4.64, 4.63, 4.56, 4.39, 4.31, 3.93, 4.48),
     "swmotorcycle-poisson": (
-        24.47, 26.22, 26.31, 24.81, 25.97, 26.03, 26.25, 24.92, 24.56, 21.49, 24.83,
+        24.47,
+        26.22,
+        26.31,
+        24.81,
+        25.97,
+        26.03,
+        26.25,
+        24.92,
+        24.56,
+        21.49,
+        24.83,
     ),
     "pg15training-poisson": (
-        21.86, 22.80, 22.79, 22.42, 24.95, 24.11, 24.99, 21.39, 23.61, 22.88, 22.98,
+        21.86,
+        22.80,
+        22.79,
+        22.42,
+        24.95,
+        24.11,
+        24.99,
+        21.39,
+        23.61,
+        22.88,
+        22.98,
     ),
     "mtpl-gamma": (0.45, 0.71, 0.65, 0.76, 0.53, 0.52, 0.81, 0.61, 0.89, 0.79, 0.20),
     "pg15training-gamma": (5.55, 2.97, 3.90, 5.56, 4.64, 1.95, 5.38, 5.33, 5.40, 4.84, 4.22),
-}  # fmt: skip
+}
 
 
 def read_portfolio(name, folder):

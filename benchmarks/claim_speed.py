@@ -13,7 +13,7 @@ from measure import interleaved, print_row, ratio, seconds_of
 from quantile_boosting import QuantileBoosting
 
 import claimband as cb
-from claimband.intervals.holdout import partition
+from claimband.conformal.partition import partition
 
 IN_R = """
 pkgload::load_all(quiet = TRUE)

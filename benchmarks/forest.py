@@ -14,8 +14,8 @@ from measure import ROUNDS, ratio, timed
 from sklearn.ensemble import RandomForestRegressor
 
 import claimband as cb
-from claimband.reproduce.portfolios import CALIBRATION, TRAINING, load_portfolio
-from claimband.schema import Schema
+from claimband.published.reproduce.portfolios import CALIBRATION, TRAINING, load_portfolio
+from claimband.tables import Schema
 
 THREADS = 2
 RANGER = """

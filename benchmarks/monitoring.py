@@ -16,7 +16,7 @@ from mapie.exchangeability_testing import OnlineMartingaleTest
 from measure import print_row
 
 import claimband as cb
-from claimband.intervals.hurdle.shapes import UpperTail
+from claimband.claims.scores import UpperTail
 
 DELTA, BATCHES, ROWS, RUNS, PEER_RUNS = 0.05, 12, 20_000, 100, 30
 

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 from mapie.regression import ConformalizedQuantileRegressor
 
-from claimband.schema import Schema
+from claimband.tables import Schema
 
 
 class QuantileBoosting:
@@ -17,10 +17,18 @@ class QuantileBoosting:
 
     def fit(self, level):
         model = lightgbm.LGBMRegressor(
-            objective="quantile", alpha=level, n_estimators=1000, learning_rate=0.05, max_depth=4,
-            num_leaves=16, subsample=0.75, subsample_freq=1, random_state=self.seed, verbose=-1,
+            objective="quantile",
+            alpha=level,
+            n_estimators=1000,
+            learning_rate=0.05,
+            max_depth=4,
+            num_leaves=16,
+            subsample=0.75,
+            subsample_freq=1,
+            random_state=self.seed,
+            verbose=-1,
             min_child_samples=max(20, len(self.y) // 200),
-        )  # fmt: skip
+        )
         held = np.random.default_rng(self.seed).random(len(self.y)) < 0.2
         stop = [lightgbm.early_stopping(50, verbose=False)]
         checked = [(self.X[held], self.y[held])]

@@ -9,7 +9,7 @@ from scipy.stats import binom
 from sklearn.dummy import DummyRegressor
 
 import claimband as cb
-from claimband.evaluation.coverage import holm
+from claimband.validate.coverage import holm
 
 
 def draw(rng, n, rate):

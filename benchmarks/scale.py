@@ -17,7 +17,7 @@ from measure import interleaved, isolated, print_row, ratio, timed
 
 import claimband as cb
 from claimband.files import write_chunks
-from claimband.reproduce.portfolios import load_portfolio
+from claimband.published.reproduce.portfolios import load_portfolio
 
 TREES = 50
 GROUPS = [

@@ -15,7 +15,7 @@ from measure import print_row
 from sklearn.dummy import DummyRegressor
 
 import claimband as cb
-from claimband.intervals.holdout import partition
+from claimband.conformal.partition import partition
 
 FACTORS, HIDDEN, SPLITS, ALPHA = ["age_band", "bonus_band", "type"], "sex", 10, 0.1
 PREDICTORS = ["expo", "type", "ageph", "bm", "power", "agec", "fuel", "use", "fleet", "long", "lat"]

@@ -15,8 +15,8 @@ from quantile_boosting import QuantileBoosting
 from scipy.special import expit
 
 import claimband as cb
-from claimband.evaluation.intervals import interval_scores
-from claimband.intervals.holdout import partition
+from claimband.conformal.partition import partition
+from claimband.validate.evaluate import interval_scores
 
 ALPHA, SEEDS, TAIL = 0.1, range(1, 6), 0.995
 PEER = "tuned CQR"

@@ -8,7 +8,7 @@ from books import read
 from measure import ROUNDS, print_row, ratio, timed
 
 import claimband as cb
-from claimband.data import data_file
+from claimband.files.portfolios import data_file
 
 POLICIES, CLAIMS = 5_000_000, 500_000
 

@@ -18,8 +18,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, SplineTransformer
 
 import claimband as cb
-from claimband.evaluation.intervals import interval_scores
-from claimband.intervals.holdout import partition
+from claimband.conformal.partition import partition
+from claimband.validate.evaluate import interval_scores
 
 COUNTS = {
     "ausprivauto0405": lambda table: table.ClaimNb,

@@ -16,8 +16,8 @@ import numpy as np
 from measure import ROUNDS, isolated, print_row, ratio, timed, typical
 
 import claimband as cb
-from claimband.reproduce.portfolios import CALIBRATION, TEST, TRAINING, load_portfolio
-from claimband.schema import Schema
+from claimband.published.reproduce.portfolios import CALIBRATION, TEST, TRAINING, load_portfolio
+from claimband.tables import Schema
 
 
 def tables():
@@ -105,10 +105,15 @@ def on_ydf(trees, out_of_bag):
 
     def grow(X, target):
         learner = ydf.RandomForestLearner(
-            "target", ydf.Task.REGRESSION, num_trees=trees, max_depth=-1, min_examples=6,
-            in_split_min_examples_check=False, num_candidate_attributes=math.isqrt(X.shape[1]),
+            "target",
+            ydf.Task.REGRESSION,
+            num_trees=trees,
+            max_depth=-1,
+            min_examples=6,
+            in_split_min_examples_check=False,
+            num_candidate_attributes=math.isqrt(X.shape[1]),
             num_threads=2,
-        )  # fmt: skip
+        )
         model = learner.train(named(X) | {"target": target})
 
         def predict(rows):

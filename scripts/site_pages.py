@@ -8,15 +8,15 @@ from pathlib import Path
 from mkdocs.structure.files import File
 
 import claimband as cb
-from claimband import evaluation
+from claimband.validate import measures as evaluation
 
 ROOT = Path(__file__).resolve().parents[1]
 _RESULTS = [
-    "intervals.hurdle.distribution.ClaimDistribution",
-    "intervals.hurdle.aggregate.distribution.AggregateDistribution",
-    "validation.findings.Findings",
-    "later.backtest.Backtest",
-    "later.monitoring.Monitor",
+    "claims.distribution.ClaimDistribution",
+    "claims.totals.distribution.AggregateDistribution",
+    "validate.findings.Findings",
+    "validate.backtest.Backtest",
+    "validate.monitor.findings.Monitor",
 ]
 _AS_HTML = """
 for (path in list.files("man", full.names = TRUE)) {
@@ -42,7 +42,7 @@ def _python_reference():
     head = (
         "# Python reference\n\nThe functions and estimators are in `claimband`. The measures of "
         "[model comparison](model-comparison.md#measures), which come last, are in "
-        "`claimband.evaluation`.\n\n"
+        "`claimband.validate.measures`.\n\n"
     )
     return head + "\n\n".join(f"::: {path}" for path in paths)
 

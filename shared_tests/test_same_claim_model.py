@@ -86,7 +86,7 @@ def test_the_languages_fit_the_same_model(name, no_python, tmp_path):
     found = run_r(script, no_python)
     for learner, model in models.items():
         np.testing.assert_allclose(found[learner], answers(model, table[:5000]), rtol=1e-9)
-        assert found[f"{learner}_facts"] == model._facts()[-5:] + model.held_out_.verdict
+        assert found[f"{learner}_facts"] == model.facts()[-5:] + model.held_out_.verdict
         # read.csv keeps "" and "None" as levels, which are pandas' missing values.
         as_r = pd.read_csv(
             tmp_path / "book.csv", keep_default_na=False, na_values=["NA"], low_memory=False

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import claimband as cb
-from claimband.data import data_file, portfolios
+from claimband.files.portfolios import data_file, portfolios
 from support import LOAD_PACKAGE, run_r
 
 NAME = "swautoins"

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import claimband as cb
-from claimband import arrays
-from claimband.reproduce.portfolios import load_portfolio
+from claimband.common import arrays
+from claimband.published.reproduce.portfolios import load_portfolio
 from portfolios import QUESTIONS, book
 from support import LOAD_PACKAGE, assert_same_intervals, run_r
 

@@ -118,20 +118,31 @@ def test_claim_model_and_evaluate_say_the_same_in_both_languages(tmp_path):
 
 
 RULES = {
-    "scrc": ('selective_risk_control(loss, x, 0.2, 0.3, safer = "low")',
-             lambda loss, x, _: cb.SelectiveRiskControl(0.2, 0.3, safer="low").calibrate(loss, x)),
-    "everyone": ("selective_risk_control(loss / 9, -x, 0.3)",
-                 lambda loss, x, _: cb.SelectiveRiskControl(0.3).calibrate(loss / 9, -x)),
-    "fixed": ('selective_risk_control(grid, x, 0.2, 0.2, thresholds = 1:4 / 5, safer = "low")',
-              lambda _, x, grid: cb.SelectiveRiskControl(
-                  0.2, 0.2, thresholds=np.arange(1, 5) / 5, safer="low").calibrate(grid, x)),
-    "ranked": ('selective_risk_control(grid, -x, 0.2, method = "transductive")',
-               lambda _, x, grid: cb.SelectiveRiskControl(
-                   0.2, method="transductive").calibrate(grid, -x)),
-    "sdr": ('score_triage(loss / 2, -x, 0.1, seed = 5, safer = "high", score_name = "age")',
-            lambda loss, x, _: cb.SCoRE(0.1, random_state=5, safer="high").calibrate(
-                loss / 2, -x, score_name="age")),
-}  # fmt: skip
+    "scrc": (
+        'selective_risk_control(loss, x, 0.2, 0.3, safer = "low")',
+        lambda loss, x, _: cb.SelectiveRiskControl(0.2, 0.3, safer="low").calibrate(loss, x),
+    ),
+    "everyone": (
+        "selective_risk_control(loss / 9, -x, 0.3)",
+        lambda loss, x, _: cb.SelectiveRiskControl(0.3).calibrate(loss / 9, -x),
+    ),
+    "fixed": (
+        'selective_risk_control(grid, x, 0.2, 0.2, thresholds = 1:4 / 5, safer = "low")',
+        lambda _, x, grid: cb.SelectiveRiskControl(
+            0.2, 0.2, thresholds=np.arange(1, 5) / 5, safer="low"
+        ).calibrate(grid, x),
+    ),
+    "ranked": (
+        'selective_risk_control(grid, -x, 0.2, method = "transductive")',
+        lambda _, x, grid: cb.SelectiveRiskControl(0.2, method="transductive").calibrate(grid, -x),
+    ),
+    "sdr": (
+        'score_triage(loss / 2, -x, 0.1, seed = 5, safer = "high", score_name = "age")',
+        lambda loss, x, _: cb.SCoRE(0.1, random_state=5, safer="high").calibrate(
+            loss / 2, -x, score_name="age"
+        ),
+    ),
+}
 
 
 def test_a_rule_saved_in_either_language_decides_alike_in_the_other(tmp_path):
@@ -160,9 +171,11 @@ def test_a_rule_saved_in_either_language_decides_alike_in_the_other(tmp_path):
 
 @pytest.mark.parametrize(
     ("rule", "call"),
-    [(cb.SCoRE(0.3), "score_triage(loss, -x, 0.3)"),
-     (cb.SelectiveRiskControl(0.4), "selective_risk_control(loss, x, 0.4)")],
-)  # fmt: skip
+    [
+        (cb.SCoRE(0.3), "score_triage(loss, -x, 0.3)"),
+        (cb.SelectiveRiskControl(0.4), "selective_risk_control(loss, x, 0.4)"),
+    ],
+)
 def test_a_backwards_score_draws_the_same_warning(rule, call):
     rng = np.random.default_rng(1)
     x = rng.random(800)

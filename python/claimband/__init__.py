@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from claimband import _moved
 from claimband._version import __version__
 from claimband.errors import (
     ClaimbandError,
@@ -14,31 +15,31 @@ from claimband.errors import (
 
 if TYPE_CHECKING:
     from claimband import r
-    from claimband.book.example import example_book
-    from claimband.book.join import join_claims
-    from claimband.cluster import on_cluster
-    from claimband.data import load_data
-    from claimband.evaluation.comparison import compare
-    from claimband.evaluation.intervals import evaluate
-    from claimband.intervals.bootstrap import GammaBootstrap
-    from claimband.intervals.claim_model import claim_model
-    from claimband.intervals.holdout import fit_and_test
-    from claimband.intervals.hurdle import HurdleConformal
-    from claimband.intervals.local import LoBoostCP
-    from claimband.intervals.model_free import ModelFreeBound
-    from claimband.intervals.oob import TwoStageOOB
-    from claimband.intervals.split import TwoStageSplit
-    from claimband.intervals.tariff_model import tariff_model
-    from claimband.later.backtest import backtest
-    from claimband.later.monitoring import monitor
+    from claimband.claims.estimator import HurdleConformal
+    from claimband.common.cluster import on_cluster
+    from claimband.common.rstream import RStream
+    from claimband.files.portfolios import load_data
     from claimband.learners.boosting import Booster, tune_booster
     from claimband.learners.forest import Forest
     from claimband.learners.glm import GLM
-    from claimband.report import validation_report
-    from claimband.reproduce.synthetic import synthetic_portfolio
-    from claimband.rstream import RStream
+    from claimband.models.backtest import backtest
+    from claimband.models.claim_model import claim_model
+    from claimband.models.holdout import fit_and_test
+    from claimband.models.tariff_model import tariff_model
+    from claimband.published.bootstrap import GammaBootstrap
+    from claimband.published.comparison import compare
+    from claimband.published.loboost import LoBoostCP
+    from claimband.published.model_free import ModelFreeBound
+    from claimband.published.oob import TwoStageOOB
+    from claimband.published.reproduce.synthetic import synthetic_portfolio
+    from claimband.published.split import TwoStageSplit
     from claimband.storage import load, save
+    from claimband.tables.example import example_book
+    from claimband.tables.join import join_claims
     from claimband.triage import SCoRE, SelectiveRiskControl, confidence_scores
+    from claimband.validate.evaluate import evaluate
+    from claimband.validate.monitor.watch import monitor
+    from claimband.validate.report import validation_report
 
 __all__ = [
     "GLM",
@@ -84,33 +85,36 @@ _HOMES = {
     "Booster": "learners.boosting",
     "Forest": "learners.forest",
     "GLM": "learners.glm",
-    "GammaBootstrap": "intervals.bootstrap",
-    "ModelFreeBound": "intervals.model_free",
-    "HurdleConformal": "intervals.hurdle",
-    "LoBoostCP": "intervals.local",
-    "validation_report": "report",
-    "RStream": "rstream",
+    "GammaBootstrap": "published.bootstrap",
+    "ModelFreeBound": "published.model_free",
+    "HurdleConformal": "claims.estimator",
+    "LoBoostCP": "published.loboost",
+    "validation_report": "validate.report",
+    "RStream": "common.rstream",
     "SCoRE": "triage",
     "SelectiveRiskControl": "triage",
-    "TwoStageOOB": "intervals.oob",
-    "TwoStageSplit": "intervals.split",
-    "backtest": "later.backtest",
-    "monitor": "later.monitoring",
-    "claim_model": "intervals.claim_model",
-    "compare": "evaluation.comparison",
+    "TwoStageOOB": "published.oob",
+    "TwoStageSplit": "published.split",
+    "backtest": "models.backtest",
+    "monitor": "validate.monitor.watch",
+    "claim_model": "models.claim_model",
+    "compare": "published.comparison",
     "confidence_scores": "triage",
-    "evaluate": "evaluation.intervals",
-    "example_book": "book.example",
-    "join_claims": "book.join",
-    "fit_and_test": "intervals.holdout",
+    "evaluate": "validate.evaluate",
+    "example_book": "tables.example",
+    "join_claims": "tables.join",
+    "fit_and_test": "models.holdout",
     "load": "storage",
-    "load_data": "data",
-    "on_cluster": "cluster",
+    "load_data": "files.portfolios",
+    "on_cluster": "common.cluster",
     "save": "storage",
-    "synthetic_portfolio": "reproduce.synthetic",
-    "tariff_model": "intervals.tariff_model",
+    "synthetic_portfolio": "published.reproduce.synthetic",
+    "tariff_model": "models.tariff_model",
     "tune_booster": "learners.boosting",
 }
+
+
+_moved.install()
 
 
 def __getattr__(name: str) -> Any:

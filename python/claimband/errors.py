@@ -16,7 +16,7 @@ from types import FrameType
 
 _PACKAGE = f"{Path(__file__).parent}{os.sep}"
 _LISTED = 5
-_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+_collected: ContextVar[list[ClaimbandWarning] | None] = ContextVar("collected", default=None)
 
 
 class ClaimbandError(Exception):
@@ -36,31 +36,55 @@ class MissingDependencyError(ClaimbandError, ImportError):
 
 
 class ClaimbandWarning(UserWarning):
-    """An oddity in the data was handled by a stated rule."""
+    """An oddity in the data was handled by a stated rule.
+
+    Its `code` says which, and stays the same when the wording changes. docs/messages.md lists the
+    codes. `details` has any facts that other code needs, so that none has to read the sentence.
+    """
+
+    def __init__(self, message: str = "", code: str = "other", **details: str) -> None:
+        super().__init__(message)
+        self.code = code
+        self.details = details
 
 
-def warn(message: str) -> None:
+def warn(code: str, message: str, **details: str) -> None:
     """Raise a `ClaimbandWarning` that points at the first caller outside the package."""
-    if (messages := _collected.get()) is not None:
-        if message not in messages:
-            messages.append(message)
+    reissue(ClaimbandWarning(message, code, **details))
+
+
+def reissue(warning: ClaimbandWarning) -> None:
+    """Raise a warning that `collected_warnings` held back."""
+    if (collected := _collected.get()) is not None:
+        if str(warning) not in map(str, collected):
+            collected.append(warning)
         return
     frame: FrameType | None = inspect.currentframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, ClaimbandWarning, stacklevel=level)
+        frame = frame.f_back
+        level += 1
+    warnings.warn(warning, stacklevel=level)
 
 
 @contextmanager
-def collected_warnings() -> Iterator[list[str]]:
-    """List this thread's distinct messages instead; ``catch_warnings`` is not thread-safe."""
-    messages: list[str] = []
-    token = _collected.set(messages)
+def collected_warnings() -> Iterator[list[ClaimbandWarning]]:
+    """List this thread's distinct warnings instead; ``catch_warnings`` is not thread-safe."""
+    collected: list[ClaimbandWarning] = []
+    token = _collected.set(collected)
     try:
-        yield messages
+        yield collected
     finally:
         _collected.reset(token)
+
+
+@contextmanager
+def warning_once() -> Iterator[None]:
+    """Raise each distinct warning once, at the end of a block that would repeat it."""
+    with collected_warnings() as collected:
+        yield
+    for warning in collected:
+        reissue(warning)
 
 
 def listing(items: Collection[object], *, quote: bool = False) -> str:
@@ -79,6 +103,15 @@ def check_choice(name: str, value: object, choices: Iterable[object]) -> None:
     allowed = list(choices)
     if value not in allowed:
         raise InputError(f"{name} must be one of {', '.join(map(repr, allowed))}, not {value!r}.")
+
+
+def check_alpha(alpha: object, name: str = "alpha", usual: float = 0.1) -> float:
+    """Return a probability as a float, refusing anything outside (0, 1)."""
+    if not isinstance(alpha, Real) or not 0 < float(alpha) < 1:
+        raise InputError(
+            f"{name} must be a number between 0 and 1, such as {usual}, not {alpha!r}."
+        )
+    return float(alpha)
 
 
 def check_positive(name: str, value: object) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from claimband import ClaimbandWarning, InputError
-from claimband.calibration import conformal_rank, half_widths, scores_needed, threshold
+from claimband.conformal.ranks import conformal_rank, half_widths, scores_needed, threshold
 from support import run_r
 
 ALPHAS = [Fraction(k, 100) for k in range(1, 100)] + [Fraction(1, k) for k in (3, 7, 200, 1000)]

@@ -14,10 +14,10 @@ import pytest
 from distributed import Client, LocalCluster
 
 import claimband as cb
-from claimband import cluster as ours
+from claimband.batch import partitions
 from claimband.cli import main
+from claimband.common import cluster as ours
 from claimband.learners.forest import growth
-from claimband.scoring import partitions
 from portfolios import assert_same, book, fitted, parts
 
 

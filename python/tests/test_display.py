@@ -14,7 +14,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import claimband as cb
-from claimband.evaluation.result_plots import plot_totals
+from claimband.plots.results import plot_totals
 from portfolios import book, example, glm_stages
 from support import unavailable
 
@@ -87,11 +87,18 @@ def test_the_page_opens_in_a_browser_with_no_error_and_no_request(results, tmp_p
         unavailable("Chromium is not installed")
     page = results["path"]
     flags = [
-        "--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync",
-        "--disable-background-networking", "--disable-component-update", "--enable-logging=stderr",
-        "--host-resolver-rules=MAP * ~NOTFOUND", f"--user-data-dir={tmp_path / 'profile'}",
+        "--headless",
+        "--disable-gpu",
+        "--disable-quic",
+        "--no-first-run",
+        "--disable-sync",
+        "--disable-background-networking",
+        "--disable-component-update",
+        "--enable-logging=stderr",
+        "--host-resolver-rules=MAP * ~NOTFOUND",
+        f"--user-data-dir={tmp_path / 'profile'}",
         *["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0),
-    ]  # fmt: skip
+    ]
 
     def opened(path):
         log = tmp_path / "requests.json"

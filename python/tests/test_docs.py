@@ -8,8 +8,8 @@ import sys
 import pytest
 
 import claimband as cb
-from claimband import evaluation
-from claimband.data import portfolios
+from claimband.files.portfolios import portfolios
+from claimband.validate import measures as evaluation
 from manual import LANGUAGES, PAGES, VIGNETTE, examples, printed_by, vignette
 from support import ROOT
 
@@ -36,8 +36,11 @@ def test_a_public_function_has_parameters_returns_and_an_example(name, tmp_path,
     found = PUBLIC[name]
     text, signature = inspect.getdoc(found), inspect.signature(found)
     described = re.search(r"Parameters\n-+\n(.*?)\n\n[A-Z]\w+\n-", text, re.S)
-    listed = {word for line in re.findall(r"^\S.*", described[1] if described else "", re.M)
-              for word in re.findall(r"\w+", line)}  # fmt: skip
+    listed = {
+        word
+        for line in re.findall(r"^\S.*", described[1] if described else "", re.M)
+        for word in re.findall(r"\w+", line)
+    }
     assert set(signature.parameters) <= listed
     gives = inspect.isfunction(found) and signature.return_annotation not in (
         "None",

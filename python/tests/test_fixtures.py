@@ -10,9 +10,9 @@ import pandas as pd
 import pytest
 
 import claimband as cb
-from claimband.calibration import conformal_rank, scores_needed, threshold
+from claimband.conformal.ranks import conformal_rank, scores_needed, threshold
 from claimband.learners.forest.coding import round_to_grid
-from claimband.schema import Schema
+from claimband.tables import Schema
 from support import ROOT
 
 SCRIPT = runpy.run_path(str(ROOT / "scripts" / "make_fixtures.py"))

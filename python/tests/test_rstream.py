@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
+from claimband.common.rstream import RStream, as_stream
 from claimband.errors import InputError
-from claimband.rstream import RStream, as_stream
 from support import run_r
 
 SEEDS = [42, 0, -1, 2**31 - 1, -(2**31) + 1]

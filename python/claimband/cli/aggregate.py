@@ -19,21 +19,30 @@ from claimband.cli.display import print_json, print_table
 @click.argument("file", type=options.FILE)
 @click.option("--by", metavar="COL", help="Give a total for each level of this column.")
 @options.alphas_option
-@click.option("--side", type=click.Choice(["both", "upper"]), default="both",
-              help="upper gives [0, b].")  # fmt: skip
-@click.option("--guaranteed", is_flag=True,
-              help="For a model with a cap, or --by the model's holder.")  # fmt: skip
+@click.option(
+    "--side", type=click.Choice(["both", "upper"]), default="both", help="upper gives [0, b]."
+)
+@click.option(
+    "--guaranteed", is_flag=True, help="For a model with a cap, or --by the model's holder."
+)
 @options.systemic_option
 @options.scheduler_option
 @options.json_option
 @click.option("-o", "--output", type=options.FILE, help="Write the table to this file instead.")
 @options.reading_options
 def aggregate(
-    model_file: Path, file: Path, by: str | None, alpha: tuple[float, ...], scheduler: str | None,
-    as_json: bool, output: Path | None, reading: files.ReadOptions, **asked: Any,
-) -> None:  # fmt: skip
+    model_file: Path,
+    file: Path,
+    by: str | None,
+    alpha: tuple[float, ...],
+    scheduler: str | None,
+    as_json: bool,
+    output: Path | None,
+    reading: files.ReadOptions,
+    **asked: Any,
+) -> None:
     """Give a range for what the policies of FILE, or of a folder of Parquet files, will cost."""
-    from claimband.scoring.aggregates import aggregate_file
+    from claimband.batch.aggregates import aggregate_file
 
     options.check_destination(output, model_file, file)
     files.check_output(output)
@@ -49,7 +58,12 @@ def aggregate(
     if as_json:
         print_json(records)
     elif output is None:
-        print_table([
-            {name: cell if isinstance(cell, str) else f"{cell:,.0f}" for name, cell in row.items()}
-            for row in records
-        ])  # fmt: skip
+        print_table(
+            [
+                {
+                    name: cell if isinstance(cell, str) else f"{cell:,.0f}"
+                    for name, cell in row.items()
+                }
+                for row in records
+            ]
+        )

@@ -18,11 +18,19 @@ from claimband.errors import InputError
 @click.argument("file", type=options.FILE)
 @click.option("--outcome", "--amount", required=True, metavar="COL", help="Column to bound.")
 @options.list_option("--drop", "Columns that are not predictors.")
-@click.option("--alpha", type=options.PROBABILITY, default=0.005,
-              help="Share of outcomes allowed above the bound.")  # fmt: skip
+@click.option(
+    "--alpha",
+    type=options.PROBABILITY,
+    default=0.005,
+    help="Share of outcomes allowed above the bound.",
+)
 @click.option("--new", type=options.FILE, help="Write each row of this file beside its bound.")
-@click.option("-o", "--output", type=options.FILE,
-              help="Where the rows of --new go.  [default: CSV on stdout]")  # fmt: skip
+@click.option(
+    "-o",
+    "--output",
+    type=options.FILE,
+    help="Where the rows of --new go.  [default: CSV on stdout]",
+)
 @options.json_option
 @options.reading_options
 def bound(
@@ -36,7 +44,7 @@ def bound(
     reading: files.ReadOptions,
 ) -> None:
     """Bound one future claim from a FILE of past ones, with no model."""
-    from claimband.scoring.books import beside, expectations
+    from claimband.batch.books import beside, expectations
 
     if output is not None and new is None:
         raise InputError("-o is for the rows of --new; give --new too, or leave -o out.")

@@ -26,23 +26,35 @@ _TARIFF = ("frequency", "severity", "premium", "exposure")
 @options.period_options
 @options.weights_option
 @click.option("--like", type=options.FILE, help="With --model: weigh to the mix of this file.")
-@click.option("--shape", type=click.Choice(["central", "upper", "shortest"]),
-              help="The tariff's intervals.  [default: central]")  # fmt: skip
+@click.option(
+    "--shape",
+    type=click.Choice(["central", "upper", "shortest"]),
+    help="The tariff's intervals.  [default: central]",
+)
 @options.scope_options
 @options.negative_option
 @options.cap_option
 @options.seed_option
 @click.option("--holdout", type=options.SHARE, default=0.2, help="Tariff: share kept for testing.")
-@click.option("--calibration", type=options.PROBABILITY, default=0.4,
-              help="Tariff: share of rows that calibrate.")  # fmt: skip
+@click.option(
+    "--calibration",
+    type=options.PROBABILITY,
+    default=0.4,
+    help="Tariff: share of rows that calibrate.",
+)
 @options.alpha_option
 @options.json_option
 @click.option("-o", "--output", required=True, type=options.FILE, help="The model file to write.")
 @options.reading_options
 def calibrate(
-    file: Path, saved: Path | None, as_json: bool, output: Path, reading: files.ReadOptions,
-    groups: tuple[str, ...], **flags: Any,
-) -> None:  # fmt: skip
+    file: Path,
+    saved: Path | None,
+    as_json: bool,
+    output: Path,
+    reading: files.ReadOptions,
+    groups: tuple[str, ...],
+    **flags: Any,
+) -> None:
     """Make a model from a FILE's columns of tariff predictions, or recalibrate a saved --model.
 
     A recalibrated model keeps its outcome, cap, groups, protected column, holder and confidence.
@@ -95,7 +107,7 @@ def _from_columns(
 
 
 def _again(saved: Path, file: Path, reading: files.ReadOptions, flags: dict[str, Any]) -> Any:
-    from claimband.scoring.recalibration import recalibrate
+    from claimband.batch.recalibration import recalibrate
 
     if unused := [
         name for name in (*_TARIFF, "per", "shape", "cap", "period", "trend") if flags[name]

@@ -21,13 +21,16 @@ _COUNTS = ("poisson", "negative_binomial")
 @click.command()
 @click.argument("file", type=options.FILE)
 @claim_options
-@click.option("--distribution", default="poisson",
-              type=click.Choice([*_COUNTS, "gamma", "lognormal", "tweedie"]),
-              help="The first two model counts, the next two the average claim, "
-                   "and tweedie the total.")  # fmt: skip
+@click.option(
+    "--distribution",
+    default="poisson",
+    type=click.Choice([*_COUNTS, "gamma", "lognormal", "tweedie"]),
+    help="The first two model counts, the next two the average claim, and tweedie the total.",
+)
 @options.list_option("--algorithms", "Boosters to set beside the baselines.  [default: all]")
-@click.option("--holdout", type=options.PROBABILITY, default=0.15,
-              help="Share of rows kept for testing.")  # fmt: skip
+@click.option(
+    "--holdout", type=options.PROBABILITY, default=0.15, help="Share of rows kept for testing."
+)
 @options.seed_option
 @options.threads_option
 @click.option("--plots", type=options.FILE, help="A .png, .svg or .pdf file to draw.")
@@ -48,7 +51,7 @@ def compare(
     """Rank boosters, a GLM and a spline model on held-out rows of a FILE of policies."""
     options.check_destination(plots, file)
     if plots is not None:
-        from claimband.reproduce.plots import check_picture, save_picture
+        from claimband.published.reproduce.plots import check_picture, save_picture
 
         check_picture(plots)
     found = cb.compare(
@@ -78,7 +81,7 @@ def _read_problem(
     path: Path, reading: ReadOptions, distribution: str, drop: tuple[str, ...], **named: str | None
 ) -> dict[str, Any]:
     """The predictors, outcome, and exposure or weight that the distribution is fitted to."""
-    from claimband.schema.outcomes import derive_severity, read_counts
+    from claimband.tables.outcomes import derive_severity, read_counts
 
     require_counts(named)
     if distribution not in _COUNTS and named["amount"] is None and named["severity"] is None:
@@ -100,7 +103,10 @@ def _read_problem(
         raise InputError("No row has a claim above zero, so claim sizes cannot be learned.")
     nil = (counts > 0) & ~paid
     if nil.any():
-        warn(f"Nil claims (a count with no amount) in {name_rows(X.index[nil])} are left out.")
+        warn(
+            "nil_claims",
+            f"Nil claims (a count with no amount) in {name_rows(X.index[nil])} are left out.",
+        )
     return {"X": X[paid], "y": severity[paid], "sample_weight": counts[paid]}
 
 

@@ -18,17 +18,27 @@ from claimband.files import ReadOptions
 @click.command()
 @click.argument("file", type=options.FILE)
 @claim_options
-@click.option("--method", type=click.Choice(["split", "oob"]), default="split",
-              help="oob takes forests only.")  # fmt: skip
+@click.option(
+    "--method", type=click.Choice(["split", "oob"]), default="split", help="oob takes forests only."
+)
 @stage_options("glm")
-@click.option("--trees", type=click.IntRange(1), metavar="N",
-              help="Trees a forest.  [default: the recipe's]")  # fmt: skip
-@click.option("--recipe", type=click.Choice(["paper", "scripts"]), default="paper",
-              help="Follow the paper, or its authors' scripts.")  # fmt: skip
+@click.option(
+    "--trees", type=click.IntRange(1), metavar="N", help="Trees a forest.  [default: the recipe's]"
+)
+@click.option(
+    "--recipe",
+    type=click.Choice(["paper", "scripts"]),
+    default="paper",
+    help="Follow the paper, or its authors' scripts.",
+)
 @options.seed_option
 @options.alpha_option
-@click.option("--tolerance", type=click.FloatRange(0), default=1e-9,
-              help="The largest relative difference that counts as agreement.")  # fmt: skip
+@click.option(
+    "--tolerance",
+    type=click.FloatRange(0),
+    default=1e-9,
+    help="The largest relative difference that counts as agreement.",
+)
 @options.threads_option
 @options.json_option
 @options.reading_options
@@ -67,7 +77,8 @@ def crosscheck(
         seed=seed,
         tolerance=tolerance,
     )
-    stages, first = result.differences.items(), result.first_divergence
+    stages = result.differences.items()
+    first = result.first_divergence
     if as_json:
         print_json([{"stage": s, "difference": d, "agrees": result.agrees(s)} for s, d in stages])
     else:

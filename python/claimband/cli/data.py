@@ -16,17 +16,29 @@ from claimband.files.atomic import reported
 
 @click.command()
 @click.argument("name")
-@click.option("--data", "source", type=options.FILE, metavar="DIR",
-              help="Take a public portfolio from this folder, and download nothing.")  # fmt: skip
-@click.option("-o", "--output", "folder", type=options.FILE, default=".", metavar="DIR",
-              help="The folder to write in.")  # fmt: skip
+@click.option(
+    "--data",
+    "source",
+    type=options.FILE,
+    metavar="DIR",
+    help="Take a public portfolio from this folder, and download nothing.",
+)
+@click.option(
+    "-o",
+    "--output",
+    "folder",
+    type=options.FILE,
+    default=".",
+    metavar="DIR",
+    help="The folder to write in.",
+)
 def data(name: str, source: Path | None, folder: Path) -> None:
     """Write data to try the commands on. No file is overwritten.
 
     NAME is a public portfolio, such as pg16trainpol, or example for a simulated motor book: its
     policies.csv and claims.csv, the two joined as book.csv, and other policies as later.csv.
     """
-    from claimband.data import data_file
+    from claimband.files.portfolios import data_file
 
     if name != "example":
         found = data_file(name, source)

@@ -40,14 +40,18 @@ def print_json(records: Sequence[Mapping[str, Any]]) -> None:
 
 def print_evaluation(records: Sequence[Mapping[str, Any]]) -> None:
     """Print the rows of `evaluate`."""
-    print_table([
-        {
-            "interval": row["interval"],
-            "coverage": percent(row["coverage"]),
-            "95% confidence": f"{percent(row['coverage_low'])} to {percent(row['coverage_high'])}",
-            "claimants covered": percent(row["claimant_coverage"]),
-            "mean width": money(row["mean_width"]),
-            "interval score": money(row["interval_score"]),
-        }
-        for row in records
-    ])  # fmt: skip
+    print_table(
+        [
+            {
+                "interval": row["interval"],
+                "coverage": percent(row["coverage"]),
+                "95% confidence": (
+                    f"{percent(row['coverage_low'])} to {percent(row['coverage_high'])}"
+                ),
+                "claimants covered": percent(row["claimant_coverage"]),
+                "mean width": money(row["mean_width"]),
+                "interval score": money(row["interval_score"]),
+            }
+            for row in records
+        ]
+    )

@@ -14,7 +14,7 @@ from claimband.cli.claims import claim_options, find_column, find_groups, read_c
 from claimband.cli.display import print_evaluation, print_json
 from claimband.cli.joining import Joining, joining_options, read_joined
 from claimband.cli.stages import stage_learners, stage_options
-from claimband.displayed import wrapped
+from claimband.common.display import wrapped
 from claimband.errors import InputError
 from claimband.files import ReadOptions
 
@@ -31,22 +31,39 @@ _TREES = {"split": 1000, "oob": 1500}
 @options.cap_option
 @options.period_options
 @options.weights_option
-@click.option("--method", type=click.Choice(["split", "oob", "hurdle"]),
-              help="split and hurdle have a coverage guarantee; oob is approximate.  "
-                   "[default: split; hurdle with --learner]")  # fmt: skip
-@click.option("--learner", type=click.Choice(["forest", "glm", "lightgbm"]),
-              help="Fit the claim model of each policy's total --amount.")  # fmt: skip
-@click.option("--shape", type=click.Choice(["central", "upper", "shortest"]),
-              help="The hurdle's intervals.  [default: central]")  # fmt: skip
+@click.option(
+    "--method",
+    type=click.Choice(["split", "oob", "hurdle"]),
+    help="split and hurdle have a coverage guarantee; oob is approximate.  "
+    "[default: split; hurdle with --learner]",
+)
+@click.option(
+    "--learner",
+    type=click.Choice(["forest", "glm", "lightgbm"]),
+    help="Fit the claim model of each policy's total --amount.",
+)
+@click.option(
+    "--shape",
+    type=click.Choice(["central", "upper", "shortest"]),
+    help="The hurdle's intervals.  [default: central]",
+)
 @options.scope_options
 @stage_options("glm", "lightgbm", "dart", "xgboost")
-@click.option("--trees", type=click.IntRange(1), metavar="N",
-              help="Trees a forest.  [default: 1000; 1500 for oob]")  # fmt: skip
+@click.option(
+    "--trees",
+    type=click.IntRange(1),
+    metavar="N",
+    help="Trees a forest.  [default: 1000; 1500 for oob]",
+)
 @options.seed_option
 @options.cpp_library_option
 @click.option("--holdout", type=options.SHARE, default=0.2, help="Share of rows kept for testing.")
-@click.option("--calibration", type=options.PROBABILITY, default=0.2,
-              help="Share of rows that calibrate; oob needs none.")  # fmt: skip
+@click.option(
+    "--calibration",
+    type=options.PROBABILITY,
+    default=0.2,
+    help="Share of rows that calibrate; oob needs none.",
+)
 @options.alpha_option
 @options.threads_option
 @options.scheduler_option

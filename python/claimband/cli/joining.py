@@ -23,11 +23,15 @@ _FLAGS = (
     options.list_option("--on", "Claims: the columns that identify a policy; A=B if names differ."),
     click.option("--date", metavar="COL", help="Claims: their date, which picks the period."),
     options.list_option("--between", "Claims: the policies' first and last day, for --date."),
-    click.option("--unmatched", type=click.Choice(["refuse", "drop"]),
-                 help="Claims: drop leaves out those with no policy.  [default: refuse]"),
-    click.option("--claim-cap", type=options.POSITIVE, metavar="X",
-                 help="Claims: count each as at most X."),
-)  # fmt: skip
+    click.option(
+        "--unmatched",
+        type=click.Choice(["refuse", "drop"]),
+        help="Claims: drop leaves out those with no policy.  [default: refuse]",
+    ),
+    click.option(
+        "--claim-cap", type=options.POSITIVE, metavar="X", help="Claims: count each as at most X."
+    ),
+)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -54,11 +58,19 @@ def joining_options(command: options.Command) -> options.Command:
 
 
 def read_joined(
-    path: Path, reading: files.ReadOptions, joining: Joining, negative: Any, totals: bool, *,
-    amount: str, exposure: str | None, drop: list[str], **others: str | None,
-) -> tuple[pd.DataFrame, dict[str, Any]]:  # fmt: skip
+    path: Path,
+    reading: files.ReadOptions,
+    joining: Joining,
+    negative: Any,
+    totals: bool,
+    *,
+    amount: str,
+    exposure: str | None,
+    drop: list[str],
+    **others: str | None,
+) -> tuple[pd.DataFrame, dict[str, Any]]:
     """The joined table, and its columns' roles. Keys and periods are not predictors."""
-    from claimband.book.join import AMOUNT, COUNT, reconciliation_text
+    from claimband.tables.join import AMOUNT, COUNT, reconciliation_text
 
     if any(others.values()):
         raise InputError("--claims counts the claims itself; leave out --counts and --severity.")
@@ -77,9 +89,17 @@ def read_joined(
     skip = set(theirs) - {*on.values(), *expect}
     claims = files.read_table(joining.claims, _for(reading, theirs, ours), expect=expect, skip=skip)
     table = cb.join_claims(
-        policies, claims, on, amount, date=date, between=between or None, negative=negative,
-        cap=joining.claim_cap, unmatched=joining.unmatched or "refuse", quiet=True,
-    )  # fmt: skip
+        policies,
+        claims,
+        on,
+        amount,
+        date=date,
+        between=between or None,
+        negative=negative,
+        cap=joining.claim_cap,
+        unmatched=joining.unmatched or "refuse",
+        quiet=True,
+    )
     roles = {"y": AMOUNT} if totals else {"amount": AMOUNT, "counts": COUNT}
     return table, roles | {
         "exposure": exposure,

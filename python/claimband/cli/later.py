@@ -38,11 +38,19 @@ _TARIFF = ("frequency", "severity", "premium")
 @click.option("-o", "--output", type=options.FILE, help="Also save the result, for a report.")
 @options.reading_options
 def backtest(
-    file: Path, drop: tuple[str, ...], learner: str, per: str | None, seed: int, as_json: bool,
-    plot: Path | None, output: Path | None, reading: files.ReadOptions, **flags: Any,
-) -> None:  # fmt: skip
+    file: Path,
+    drop: tuple[str, ...],
+    learner: str,
+    per: str | None,
+    seed: int,
+    as_json: bool,
+    plot: Path | None,
+    output: Path | None,
+    reading: files.ReadOptions,
+    **flags: Any,
+) -> None:
     """Test a claim model, or a tariff's columns, on each year of FILE, given the years before."""
-    from claimband.reproduce.plots import check_picture, save_picture
+    from claimband.published.reproduce.plots import check_picture, save_picture
 
     options.check_destination(plot, file)
     options.check_destination(output, file)
@@ -78,27 +86,37 @@ def backtest(
 @click.argument("model_file", metavar="MODEL", type=options.FILE)
 @click.argument("file", type=options.FILE)
 @click.option("--amount", metavar="COL", help="Column of outcomes. Without it, the mix is checked.")
-@click.option("--state", required=True, type=options.FILE,
-              help="The monitor's file, which is started or continued.")  # fmt: skip
-@click.option("--delta", type=options.PROBABILITY,
-              help="The chance of any false alarm, ever.  [default: 0.05]")  # fmt: skip
+@click.option(
+    "--state",
+    required=True,
+    type=options.FILE,
+    help="The monitor's file, which is started or continued.",
+)
+@click.option(
+    "--delta",
+    type=options.PROBABILITY,
+    help="The chance of any false alarm, ever.  [default: 0.05]",
+)
 @options.json_option
 @options.reading_options
 def monitor(
-    model_file: Path, file: Path, amount: str | None, state: Path, delta: float | None,
-    as_json: bool, reading: files.ReadOptions,
-) -> None:  # fmt: skip
+    model_file: Path,
+    file: Path,
+    amount: str | None,
+    state: Path,
+    delta: float | None,
+    as_json: bool,
+    reading: files.ReadOptions,
+) -> None:
     """Check a FILE of later policies for a change. The exit status is 3 after an alarm."""
     import pandas as pd
 
-    from claimband.scoring.books import read_book
+    from claimband.batch.books import read_book
 
     options.check_destination(state, model_file, file)
     previous = options.load_model(state, "monitor") if state.exists() else None
-    model, amount = (
-        options.load_model(model_file),
-        amount and find_column("--amount", amount, files.column_names(file, reading)),
-    )
+    model = options.load_model(model_file)
+    amount = amount and find_column("--amount", amount, files.column_names(file, reading))
     numbers: Any = {amount: "number"} if amount else {}
     batch = pd.concat(read_book(model, file, reading, **numbers))
     result = cb.monitor(model, batch, amount, delta=delta, previous=previous)

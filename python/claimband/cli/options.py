@@ -27,14 +27,19 @@ alpha_option = click.option(
     "--alpha", type=PROBABILITY, default=0.1, help="Share of outcomes allowed outside."
 )
 alphas_option = click.option(
-    "--alpha", type=PROBABILITY, multiple=True, default=[0.1],
+    "--alpha",
+    type=PROBABILITY,
+    multiple=True,
+    default=[0.1],
     help="Share of outcomes allowed outside. May be repeated.",
-)  # fmt: skip
+)
 seed_option = click.option("--seed", type=SEED, default=42, metavar="N", help="As R's set.seed.")
 cpp_library_option = click.option(
-    "--cpp-library", type=click.Choice(["auto", "libstdc++", "libc++"]), default="auto",
+    "--cpp-library",
+    type=click.Choice(["auto", "libstdc++", "libc++"]),
+    default="auto",
     help="Grow the forests of ranger on Linux and Windows (libstdc++), or on macOS (libc++).",
-)  # fmt: skip
+)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the figures as JSON.")
 scheduler_option = click.option(
     "--scheduler", metavar="ADDRESS", help="Share the work among the workers of this Dask cluster."
@@ -60,15 +65,23 @@ def list_option(flag: str, help: str) -> Callable[[Command], Command]:
 
 
 _SCOPE = (
-    click.option("--groups", multiple=True, metavar="A,B",
-                 help="Cover each level of each of these columns."),
-    click.option("--protected", metavar="COL",
-                 help="Cover each level of this column, and predict without it."),
-    click.option("--confidence", type=PROBABILITY,
-                 help="The probability that this very calibration covers 1 - alpha."),
-    click.option("--holder", metavar="COL",
-                 help="The policyholder or fleet, whose rows stay together."),
-)  # fmt: skip
+    click.option(
+        "--groups", multiple=True, metavar="A,B", help="Cover each level of each of these columns."
+    ),
+    click.option(
+        "--protected",
+        metavar="COL",
+        help="Cover each level of this column, and predict without it.",
+    ),
+    click.option(
+        "--confidence",
+        type=PROBABILITY,
+        help="The probability that this very calibration covers 1 - alpha.",
+    ),
+    click.option(
+        "--holder", metavar="COL", help="The policyholder or fleet, whose rows stay together."
+    ),
+)
 
 
 def scope_options(command: Command) -> Command:
@@ -77,17 +90,22 @@ def scope_options(command: Command) -> Command:
 
 
 negative_option = click.option(
-    "--negative", type=click.Choice(["refuse", "floor"]), default="refuse",
+    "--negative",
+    type=click.Choice(["refuse", "floor"]),
+    default="refuse",
     help="floor raises a policy's negative total to zero.",
-)  # fmt: skip
+)
 cap_option = click.option(
     "--cap", type=POSITIVE, metavar="X", help="Claim model: count a policy's total as at most X."
 )
 
 systemic_option = click.option(
-    "--systemic", type=click.FloatRange(0, 1), default=0.0, metavar="CV",
+    "--systemic",
+    type=click.FloatRange(0, 1),
+    default=0.0,
+    metavar="CV",
     help="Allow for a bad year, with this coefficient of variation.",
-)  # fmt: skip
+)
 weights_option = click.option("--weights", metavar="COL", help="Column of calibration weights.")
 
 
@@ -101,23 +119,42 @@ def _trend(_context: click.Context, _flag: click.Parameter, given: str | None) -
 
 
 def period_options(command: Command) -> Command:
-    return with_flags(command, (
-        click.option("--period", metavar="COL", help="Claim model: column of years or dates."),
-        click.option("--trend", callback=_trend, metavar="RATE",
-                     help="Yearly growth of amounts, or index values as 2023=100,2024=106."),
-        click.option("--half-life", type=POSITIVE, metavar="YEARS",
-                     help="Halve a calibration row's weight in this time."),
-    ))  # fmt: skip
+    return with_flags(
+        command,
+        (
+            click.option("--period", metavar="COL", help="Claim model: column of years or dates."),
+            click.option(
+                "--trend",
+                callback=_trend,
+                metavar="RATE",
+                help="Yearly growth of amounts, or index values as 2023=100,2024=106.",
+            ),
+            click.option(
+                "--half-life",
+                type=POSITIVE,
+                metavar="YEARS",
+                help="Halve a calibration row's weight in this time.",
+            ),
+        ),
+    )
 
 
 def tariff_options(command: Command) -> Command:
-    return with_flags(command, (
-        click.option("--frequency", metavar="COL", help="Column of a tariff's expected counts."),
-        click.option("--severity", metavar="COL", help="Column of its mean claims."),
-        click.option("--premium", metavar="COL", help="Column of its pure premiums, instead."),
-        click.option("--per", type=click.Choice(["policy", "exposure"]),
-                     help="What the frequency or premium is for; needed with --exposure."),
-    ))  # fmt: skip
+    return with_flags(
+        command,
+        (
+            click.option(
+                "--frequency", metavar="COL", help="Column of a tariff's expected counts."
+            ),
+            click.option("--severity", metavar="COL", help="Column of its mean claims."),
+            click.option("--premium", metavar="COL", help="Column of its pure premiums, instead."),
+            click.option(
+                "--per",
+                type=click.Choice(["policy", "exposure"]),
+                help="What the frequency or premium is for; needed with --exposure.",
+            ),
+        ),
+    )
 
 
 _READING = (

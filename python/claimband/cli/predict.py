@@ -27,18 +27,40 @@ def _layers(_context: click.Context, _flag: click.Parameter, given: tuple[str, .
 @options.alphas_option
 @click.option("--given", type=click.Choice(["claim"]), help="The outcome, should there be a claim.")
 @click.option("--side", type=click.Choice(["both", "upper"]), help="upper gives [0, b].")
-@click.option("--target", type=click.Choice(["severity", "total"]),
-              help="Two-stage: the average claim, or the policy's total.")  # fmt: skip
-@click.option("--exceeds", type=click.FloatRange(0), multiple=True, metavar="X",
-              help="Hurdle: add the probability of an outcome above X.")  # fmt: skip
-@click.option("--quantile", type=options.PROBABILITY, multiple=True, metavar="Q",
-              help="Hurdle: add the model's Q quantile, which is not guaranteed.")  # fmt: skip
-@click.option("--layer", multiple=True, metavar="A:L", callback=_layers,
-              help="Hurdle: add the expected cost of the layer L in excess of A.")  # fmt: skip
+@click.option(
+    "--target",
+    type=click.Choice(["severity", "total"]),
+    help="Two-stage: the average claim, or the policy's total.",
+)
+@click.option(
+    "--exceeds",
+    type=click.FloatRange(0),
+    multiple=True,
+    metavar="X",
+    help="Hurdle: add the probability of an outcome above X.",
+)
+@click.option(
+    "--quantile",
+    type=options.PROBABILITY,
+    multiple=True,
+    metavar="Q",
+    help="Hurdle: add the model's Q quantile, which is not guaranteed.",
+)
+@click.option(
+    "--layer",
+    multiple=True,
+    metavar="A:L",
+    callback=_layers,
+    help="Hurdle: add the expected cost of the layer L in excess of A.",
+)
 @options.scheduler_option
-@click.option("-o", "--output", type=options.FILE,
-              help="A .csv, .tsv, .parquet or .xlsx file; for a folder, also a new folder.  "
-                   "[default: CSV on stdout]")  # fmt: skip
+@click.option(
+    "-o",
+    "--output",
+    type=options.FILE,
+    help="A .csv, .tsv, .parquet or .xlsx file; for a folder, also a new folder.  "
+    "[default: CSV on stdout]",
+)
 @options.reading_options
 def predict(
     model_file: Path,
@@ -50,8 +72,8 @@ def predict(
     **flags: Any,
 ) -> None:
     """Write each policy of FILE, or of a folder of Parquet files, with its interval."""
-    from claimband.scoring.books import with_intervals
-    from claimband.scoring.partitions import predict_partitions
+    from claimband.batch.books import with_intervals
+    from claimband.batch.partitions import predict_partitions
 
     asked = {name: value for name, value in flags.items() if value}
     question = {"alpha": alpha[0] if len(alpha) == 1 else list(alpha), **asked}

@@ -11,7 +11,7 @@ import claimband as cb
 from claimband import files
 from claimband.cli import options
 from claimband.cli.claims import find_column
-from claimband.displayed import wrapped
+from claimband.common.display import wrapped
 from claimband.errors import InputError
 
 
@@ -44,23 +44,26 @@ def report(
     """
     import pandas as pd
 
-    from claimband.intervals.holdout import held_out_part
-    from claimband.report import check_page
-    from claimband.schema.outcomes import derive_severity
-    from claimband.scoring.books import read_book
+    from claimband.batch.books import read_book
+    from claimband.conformal.partition import held_out_part
+    from claimband.tables.outcomes import derive_severity
+    from claimband.validate.report import check_page
 
     paths = {kind: p for kind, p in (("backtest", backtest), ("monitor", monitor)) if p}
     options.check_destination(output, model_file, file, *paths.values())
     check_page(output)
-    model, headers = options.load_model(model_file), files.column_names(file, reading)
+    model = options.load_model(model_file)
+    headers = files.column_names(file, reading)
     later = {kind: options.load_model(path, kind) for kind, path in paths.items()}
     columns = _outcome_columns(model, named, headers)
     segments = [find_column("--by", name, headers) for name in by]
     expect: Any = dict.fromkeys(segments, "any") | dict.fromkeys(columns.values(), "number")
     table = pd.concat(read_book(model, file, reading, **expect))
     y = derive_severity(table, **columns) if "counts" in columns else columns["severity"]
-    record = {path.name + label: options.file_hash(path) for path, label in
-              ((model_file, " (model), SHA-256"), (file, " (data), SHA-256"))}  # fmt: skip
+    record = {
+        path.name + label: options.file_hash(path)
+        for path, label in ((model_file, " (model), SHA-256"), (file, " (data), SHA-256"))
+    }
     record["Outcome"] = columns.get("severity") or "{amount} / {counts}".format(**columns)
     if held_out_part(model, table) is not None:
         click.echo("The model was fitted on this data; only its held-out rows are used.", err=True)
@@ -68,12 +71,14 @@ def report(
         model, table, y, output, alpha, by=segments, record=record, **later
     )
     click.echo("\n".join(wrapped(found.verdict)))
-    under, tested = found.cells["under"].sum(), found.cells["p_value"].notna().sum()
+    under = found.cells["under"].sum()
+    tested = found.cells["p_value"].notna().sum()
     click.echo(f"Wrote '{output}': {under} of {tested} segments are under-covered.")
 
 
 def _outcome_columns(model: Any, named: dict[str, Any], headers: list[str]) -> dict[str, str]:
-    amount, outcome = model.state.outcome.amount, model.outcome_
+    amount = model.state.outcome.amount
+    outcome = model.outcome_
     if named["amount"] is None and named["severity"] is None:
         named |= {"amount": amount, "severity": outcome}
     elif outcome is not None and files.match_name(outcome, [named["amount"] or ""]):

@@ -23,16 +23,26 @@ _FLAGS = {
 
 @click.command()
 @click.argument("dataset", type=click.Choice(list(_FLAGS)))
-@click.option("--method", multiple=True, type=click.Choice(_METHODS),
-              help="May be repeated.  [default: all]")  # fmt: skip
-@click.option("--backend", type=click.Choice(["python", "r"]), default="python",
-              help="The package that fits.")  # fmt: skip
+@click.option(
+    "--method", multiple=True, type=click.Choice(_METHODS), help="May be repeated.  [default: all]"
+)
+@click.option(
+    "--backend", type=click.Choice(["python", "r"]), default="python", help="The package that fits."
+)
 @options.seed_option
-@click.option("--data", type=options.FILE, metavar="DIR",
-              help="Read the published data from this folder, and download nothing.")  # fmt: skip
+@click.option(
+    "--data",
+    type=options.FILE,
+    metavar="DIR",
+    help="Read the published data from this folder, and download nothing.",
+)
 @click.option("--plot", type=options.FILE, help="Draw fifty intervals in this .png, .svg or .pdf.")
-@click.option("--samples", type=click.IntRange(2), metavar="N",
-              help="Simulated samples for hong.  [default: 2000]")  # fmt: skip
+@click.option(
+    "--samples",
+    type=click.IntRange(2),
+    metavar="N",
+    help="Simulated samples for hong.  [default: 2000]",
+)
 @options.json_option
 @click.pass_context
 def reproduce(
@@ -67,10 +77,10 @@ def _report_two_stage(
     data: Path | None,
     plot: Path | None,
 ) -> None:
-    from claimband.reproduce.plots import check_picture, draw_runs
-    from claimband.reproduce.portfolios import load_portfolio
-    from claimband.reproduce.published import beside_published
-    from claimband.reproduce.two_stage import run_method
+    from claimband.published.reproduce.plots import check_picture, draw_runs
+    from claimband.published.reproduce.portfolios import load_portfolio
+    from claimband.published.reproduce.published import beside_published
+    from claimband.published.reproduce.two_stage import run_method
 
     if plot is not None:
         check_picture(plot)

@@ -11,7 +11,7 @@ from claimband.cli.display import money, percent, print_json, print_table
 
 def report_hong(seed: int, samples: int | None, as_json: bool) -> None:
     """Print Examples 1 to 3. With `samples` None, simulate as many as the paper does."""
-    from claimband.reproduce.hong import EXAMPLES, SAMPLES, run_example
+    from claimband.published.reproduce.hong import EXAMPLES, SAMPLES, run_example
 
     samples = SAMPLES if samples is None else samples
     records = [record for example in EXAMPLES for record in run_example(example, seed, samples)]
@@ -38,20 +38,24 @@ def report_hong(seed: int, samples: int | None, as_json: bool) -> None:
 
 def report_injury(data: Path | None, as_json: bool) -> None:
     """Print Table 7."""
-    from claimband.reproduce.injury import run_injury
+    from claimband.published.reproduce.injury import run_injury
 
     records = run_injury(data)
     if as_json:
         print_json(records)
         return
     click.echo("Upper bound on the last injury claim, from all the others:")
-    print_table([
-        {
-            "level": f"{1 - record['alpha']:.1%}",
-            "paper": f"{record['paper_bound']:,}",
-            "ours": money(record["bound"]),
-            "over all rows": f"{money(record['lowest_bound'])} to {money(record['highest_bound'])}",
-            "verdict": record["verdict"],
-        }
-        for record in records
-    ])  # fmt: skip
+    print_table(
+        [
+            {
+                "level": f"{1 - record['alpha']:.1%}",
+                "paper": f"{record['paper_bound']:,}",
+                "ours": money(record["bound"]),
+                "over all rows": (
+                    f"{money(record['lowest_bound'])} to {money(record['highest_bound'])}"
+                ),
+                "verdict": record["verdict"],
+            }
+            for record in records
+        ]
+    )

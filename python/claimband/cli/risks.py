@@ -10,12 +10,12 @@ import click
 import pandas as pd
 
 from claimband import files
+from claimband.batch.books import read_book
 from claimband.cli import options
 from claimband.cli.claims import find_column
+from claimband.conformal.partition import held_out_part, is_training_table
 from claimband.errors import InputError
-from claimband.intervals.holdout import held_out_part, is_training_table
-from claimband.schema import as_vector, refuse_rows
-from claimband.scoring.books import read_book
+from claimband.tables import as_vector, refuse_rows
 
 
 class Scorer:
@@ -37,7 +37,8 @@ class Scorer:
         if not math.isfinite(flags["above"] or flags["cap"] or 0):
             raise InputError("--above and --cap must be finite.")
         self._model: Any = None if model is None else options.load_model(model)
-        self._reading, self._flags = reading, flags
+        self._reading = reading
+        self._flags = flags
         self.name = f"the column '{flags['score']}'" if model is None else self._name(model)
         """What the score is, in words that tell it from any other."""
 

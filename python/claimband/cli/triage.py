@@ -15,8 +15,8 @@ import claimband as cb
 from claimband import files
 from claimband.cli import options
 from claimband.cli.display import percent
-from claimband.displayed import wrapped
-from claimband.errors import InputError, collected_warnings, warn
+from claimband.common.display import wrapped
+from claimband.errors import InputError, collected_warnings, reissue, warn
 from claimband.files.atomic import reported, whole_files
 
 if TYPE_CHECKING:
@@ -25,7 +25,8 @@ if TYPE_CHECKING:
     from claimband.cli.risks import Scorer
 
 _POSITIVE = click.FloatRange(0, min_open=True)
-_SCRC_ONLY, _SCORE_ONLY = ("min_acceptance", "delta", "rule"), ("boosting", "seed", "weight")
+_SCRC_ONLY = ("min_acceptance", "delta", "rule")
+_SCORE_ONLY = ("boosting", "seed", "weight")
 _RULE = ".claimband"
 _OF_THE_RULE = ("loss", "alpha", "method", "higher_is_safer", *_SCRC_ONLY, "boosting", "seed")
 
@@ -33,40 +34,66 @@ _OF_THE_RULE = ("loss", "alpha", "method", "higher_is_safer", *_SCRC_ONLY, "boos
 @click.command()
 @click.argument("calibration", type=options.FILE)
 @click.argument("book", type=options.FILE)
-@click.option("--loss", metavar="COL",
-              help="Calibration column: a loss from 0 to 1, or else an amount.")  # fmt: skip
+@click.option(
+    "--loss", metavar="COL", help="Calibration column: a loss from 0 to 1, or else an amount."
+)
 @click.option("--above", type=click.FloatRange(0), metavar="X", help="Loss 1 if the amount is > X.")
 @click.option("--cap", type=_POSITIVE, metavar="X", help="The loss is min(amount, X) / X.")
 @click.option("--score", metavar="COL", help="Column of both files; lower is safer.")
 @click.option("--higher-is-safer", is_flag=True, help="Reverse the sense of --score.")
 @click.option("--model", type=options.FILE, help="Score by this saved model instead.")
-@click.option("--score-by", type=click.Choice(["upper", "expected", "exceedance"]),
-              help="The model's upper bound or, from a claim model, the expected loss or the "
-                   "chance of an amount --above X.  [default: upper]")  # fmt: skip
+@click.option(
+    "--score-by",
+    type=click.Choice(["upper", "expected", "exceedance"]),
+    help="The model's upper bound or, from a claim model, the expected loss or the "
+    "chance of an amount --above X.  [default: upper]",
+)
 @click.option(
     "--interval-alpha", type=options.PROBABILITY, default=0.1, help="For the upper bound."
 )
 @click.option("--alpha", type=options.PROBABILITY, help="Most expected loss.")
-@click.option("--method", type=click.Choice(["scrc", "sdr", "mdr"]), default="scrc",
-              help="Bound the loss of an accepted risk, of a batch, or per offer.")  # fmt: skip
-@click.option("--min-acceptance", type=click.FloatRange(0, 1, min_open=True),
-              help="scrc: least share to accept.  [default: 0.5]")  # fmt: skip
+@click.option(
+    "--method",
+    type=click.Choice(["scrc", "sdr", "mdr"]),
+    default="scrc",
+    help="Bound the loss of an accepted risk, of a batch, or per offer.",
+)
+@click.option(
+    "--min-acceptance",
+    type=click.FloatRange(0, 1, min_open=True),
+    help="scrc: least share to accept.  [default: 0.5]",
+)
 @click.option("--delta", type=options.PROBABILITY, help="scrc: chance of failure.  [default: 0.1]")
-@click.option("--rule", type=click.Choice(["binomial", "paper", "budget"]),
-              help="scrc: the test.  [default: binomial]")  # fmt: skip
-@click.option("--boosting", type=click.Choice(["auto", "none", "homogeneous", "heterogeneous"]),
-              help="sdr, mdr: random draws that accept more.  [default: auto]")  # fmt: skip
-@click.option("--seed", type=options.SEED, metavar="N",
-              help="sdr, mdr: repeat a recorded run.  [default: a fresh seed]")  # fmt: skip
+@click.option(
+    "--rule",
+    type=click.Choice(["binomial", "paper", "budget"]),
+    help="scrc: the test.  [default: binomial]",
+)
+@click.option(
+    "--boosting",
+    type=click.Choice(["auto", "none", "homogeneous", "heterogeneous"]),
+    help="sdr, mdr: random draws that accept more.  [default: auto]",
+)
+@click.option(
+    "--seed",
+    type=options.SEED,
+    metavar="N",
+    help="sdr, mdr: repeat a recorded run.  [default: a fresh seed]",
+)
 @click.option("--weight", metavar="COL", help="sdr, mdr: column of covariate-shift weights.")
 @click.option("-o", "--output", required=True, type=options.FILE, help="The decisions to write.")
 @click.option("--audit", type=options.FILE, help="The record.  [default: OUTPUT.audit.json]")
 @click.option("--save-rule", type=options.FILE, help="Also save the rule, to use as CALIBRATION.")
 @options.reading_options
 def triage(
-    calibration: Path, book: Path, output: Path, audit: Path | None, save_rule: Path | None,
-    reading: files.ReadOptions, **flags: Any,
-) -> None:  # fmt: skip
+    calibration: Path,
+    book: Path,
+    output: Path,
+    audit: Path | None,
+    save_rule: Path | None,
+    reading: files.ReadOptions,
+    **flags: Any,
+) -> None:
     """Accept or refer each risk of a new BOOK, by a rule learned from a CALIBRATION file.
 
     CALIBRATION may instead be a saved rule, named *.claimband, which needs no --loss or --alpha.
@@ -94,10 +121,13 @@ def triage(
         new = scorer.read(book)
         hashes = {role: options.file_hash(path) for role, path in inputs.items()}
         if hashes["book"] == hashes["calibration"]:
-            warn("The book is the calibration file, so the guarantee does not apply to it.")
+            warn(
+                "rows_reused",
+                "The book is the calibration file, so the guarantee does not apply to it.",
+            )
         decided = rule.decide(new["score"].rename(flags["score"]), *_weights(new))
     for caution in cautions:
-        warn(caution)
+        reissue(caution)
     accept = decided.pop("accept")
     decided.insert(0, "decision", accept.map({True: "accept", False: "refer"}))
     if "model" in inputs:
@@ -108,7 +138,7 @@ def triage(
         "guarantee": rule.guarantee(),
         "flags": _used(flags, saved),
         "rule": rule.record_,
-        "warnings": cautions,
+        "warnings": [str(caution) for caution in cautions],
         "accepts": _in_words(rule.record_),
         "calibration_risks": rule.summary_.to_dict("index"),
         "risks": len(accept),
@@ -138,7 +168,8 @@ def _learned(calibration: Path, scorer: Scorer, flags: dict[str, Any]) -> Any:
 
     for name in (name for name in ("loss", "alpha") if flags[name] is None):
         raise InputError(f"Missing option '--{name}'.")
-    rule, past = _rule(flags), scorer.read(calibration, flags["loss"])
+    rule = _rule(flags)
+    past = scorer.read(calibration, flags["loss"])
     losses = losses_of(past["loss"].rename(flags["loss"]), flags)
     scores = past["score"].rename(flags["score"])
     return rule.calibrate(losses, scores, *_weights(past), score_name=scorer.name)
@@ -158,7 +189,7 @@ def _saved(path: Path, scorer: Scorer, flags: dict[str, Any]) -> Any:
     if (named := rule.record_["score"]) not in (None, scorer.name):
         if named.startswith(("the column '", "the model's ")):
             raise InputError(f"The rule's score is {named}, but these flags give {scorer.name}.")
-        warn(f"The rule's score is '{named}'. Check that {scorer.name} is the same.")
+        warn("score_name", f"The rule's score is '{named}'. Check that {scorer.name} is the same.")
     return rule
 
 
@@ -217,7 +248,7 @@ def _finite(value: Any) -> Any:
 def _beside_book(
     book: Path, reading: files.ReadOptions, decided: pd.DataFrame
 ) -> Iterator[pd.DataFrame]:
-    from claimband.scoring.books import beside
+    from claimband.batch.books import beside
 
     for chunk in files.read_chunks(book, reading, keep_others_as_text=True):
         yield beside(chunk, decided.loc[chunk.index])

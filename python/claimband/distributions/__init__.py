@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize
 
-from claimband.arrays import Floats
+from claimband.common.arrays import Floats
 from claimband.distributions.base import Predictive
 from claimband.distributions.standard import Gamma, LogNormal, NegativeBinomial, Poisson
 from claimband.distributions.tweedie import Tweedie
@@ -63,7 +63,9 @@ def fit_dispersion(
     used = (weight > 0) & ~np.isneginf(location)
     if not used.any():
         raise InputError("There is no row of positive weight and mean to give a dispersion.")
-    y, location, weight = y[used], location[used], weight[used]
+    y = y[used]
+    location = location[used]
+    weight = weight[used]
     if name in ("gamma", "lognormal") and not (y > 0).all():
         raise InputError(f"The {name} needs sizes above zero.")
     if name == "lognormal":

@@ -9,9 +9,9 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from claimband.arrays import Floats
+from claimband.common.arrays import Floats
+from claimband.common.rstream import RandomState, as_stream
 from claimband.errors import InputError, check_whole
-from claimband.rstream import RandomState, as_stream
 
 
 class Predictive(ABC):

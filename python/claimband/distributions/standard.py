@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from claimband.arrays import Floats
+from claimband.common.arrays import Floats
 from claimband.distributions.base import Predictive
 
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 from scipy.optimize import elementwise
 
-from claimband.arrays import Floats
+from claimband.common.arrays import Floats
 from claimband.distributions.base import Predictive
 from claimband.errors import InputError
 
@@ -30,7 +30,8 @@ class Tweedie(Predictive):
 
     def compound(self) -> tuple[Floats, float, Floats]:
         """The expected number of claims, and the shape and scale of each, where the mean is > 0."""
-        mean, p = self._positive_mean, self.power
+        mean = self._positive_mean
+        p = self.power
         rate = mean ** (2 - p) / (self.dispersion * (2 - p))
         return rate, (2 - p) / (p - 1), self.dispersion * (p - 1) * mean ** (p - 1)
 
@@ -49,11 +50,13 @@ class Tweedie(Predictive):
 
     def _quantile(self, level: Floats) -> Floats:
         rate, shape, scale = self.compound()
-        rate, scale = np.broadcast_to(rate, level.shape), np.broadcast_to(scale, level.shape)
+        rate = np.broadcast_to(rate, level.shape)
+        scale = np.broadcast_to(scale, level.shape)
         result = np.where(level == 1, np.inf, 0.0)
         inside = (level > np.exp(-rate)) & (level < 1)
         if inside.any():
-            rate, level = rate[inside], level[inside]
+            rate = rate[inside]
+            level = level[inside]
             # By Cantelli's inequality the quantile is below this.
             top = rate * shape + np.sqrt(rate * shape * (shape + 1) * level / (1 - level))
             root = elementwise.find_root(

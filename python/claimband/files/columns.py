@@ -30,9 +30,13 @@ class Column:
         source: Source,
         options: ReadOptions,
     ) -> None:
-        self.header, self.type, self.name, self.role = field.name, field.type, name, role
+        self.header = field.name
+        self.type = field.type
+        self.name = name
+        self.role = role
         self.levels = None if levels is None else [x for x in levels if x is not None]
-        self.source, self.options = source, options
+        self.source = source
+        self.options = options
         self.is_factor = pa.types.is_dictionary(self.type)
         self.survey = Survey(options) if self._is_parsed() else None
         self.kind: inference.Kind | None = None
@@ -95,7 +99,8 @@ class Column:
         return self._labeller(marks)
 
     def _parser(self, survey: Survey, marks: set[str]) -> Convert:
-        missing, required = self.options.na, self.role != "any"
+        missing = self.options.na
+        required = self.role != "any"
         if self.kind == "date":
             reading = inference.date_reading(self.name, survey, required=required)
             return lambda batch: dates.parse(cells.for_parsing(batch, missing), reading)
@@ -131,7 +136,9 @@ class Column:
         return convert
 
     def _labeller(self, marks: set[str]) -> Convert:
-        survey, levels, missing = self.survey, self.levels, self.options.na
+        survey = self.survey
+        levels = self.levels
+        missing = self.options.na
         if survey is not None and survey.present and survey.logical.count == survey.present:
             return lambda batch: pc.utf8_upper(cells.for_parsing(batch, missing))
         mark = self.options.decimal_mark or (next(iter(marks)) if len(marks) == 1 else None)

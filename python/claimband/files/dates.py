@@ -27,7 +27,9 @@ _DAYS = [
 PATTERN = f"^(?:{'|'.join(_DAYS)}){_TIME}$"
 """Matches text that is meant as a date, whether or not it says clearly which."""
 
-YEAR_FIRST, DAY_FIRST, MONTH_FIRST = "year first", "day first", "month first"
+YEAR_FIRST = "year first"
+DAY_FIRST = "day first"
+MONTH_FIRST = "month first"
 _NAMED = ("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d%b%Y")
 _FORMATS = {
     YEAR_FIRST: ("%Y %m %d", *_NAMED),

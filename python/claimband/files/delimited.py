@@ -60,7 +60,8 @@ def _sample(stream: TextIO) -> list[str]:
     size = filled = 0
     for line in stream:
         lines.append(line.lstrip("\ufeff"))
-        size, filled = size + len(line), filled + bool(line.strip(",; \t\n"))
+        size = size + len(line)
+        filled = filled + bool(line.strip(",; \t\n"))
         if filled >= SAMPLE_ROWS or size > _BLOCK:
             break
     return lines
@@ -88,7 +89,8 @@ def _tables(stream: TextIO, dialect: Dialect, file: str) -> Iterator[pa.Table]:
 
 def _parse(block: str, line: int, dialect: Dialect, file: str) -> pa.Table | None:
     """The rows of a block that starts at `line`, or None if it ends inside quotes."""
-    delimiter, width = dialect.delimiter, len(dialect.header.names)
+    delimiter = dialect.delimiter
+    width = len(dialect.header.names)
     if dialect.padded:
         block = padding(delimiter).sub("", block)
     end = _END + delimiter * width
@@ -135,7 +137,8 @@ def _refuse_merged_rows(table: pa.Table, delimiter: str, file: str) -> None:
         return
     for cells in (chunk for column in table.columns for chunk in column.chunks):
         if b"\n" in raw_bytes(cells):
-            breaks, marks = pc.count_substring(cells, "\n"), pc.count_substring(cells, delimiter)
+            breaks = pc.count_substring(cells, "\n")
+            marks = pc.count_substring(cells, delimiter)
             whole_rows = pc.and_(pc.greater(breaks, 0), pc.equal(marks, pc.multiply(breaks, gaps)))
             if len(merged := cells.filter(whole_rows)):
                 raise InputError(

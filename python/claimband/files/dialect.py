@@ -44,7 +44,8 @@ def find_dialect(lines: list[str], first_line: int, options: ReadOptions, file: 
 def _split(lines: list[str], first_line: int, delimiter: str) -> list[Row]:
     """The non-blank rows, up to the first cell too long for the csv module."""
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != " ")
-    rows, done = [], 0
+    rows = []
+    done = 0
     with suppress(csv.Error):
         for cells in reader:
             trimmed = [cell.strip() for cell in cells]

@@ -51,7 +51,8 @@ def find_encoding(path: Path, stated: str | None, allowed: limits.Limits) -> str
 
 def _unmarked_utf16(start: bytes) -> str | None:
     """Latin text in UTF-16 has a zero in every other byte."""
-    even, odd = start[::2].count(0), start[1::2].count(0)
+    even = start[::2].count(0)
+    odd = start[1::2].count(0)
     if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 20:
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
@@ -77,7 +78,8 @@ def _decodes(path: Path, encoding: str, allowed: limits.Limits) -> bool:
             if "\0" in text:
                 raise _not_text(path)
             breaks = text.count("\n") or text.count("\r")
-            lines, unbroken = lines + breaks, 0 if breaks else unbroken + len(block)
+            lines = lines + breaks
+            unbroken = 0 if breaks else unbroken + len(block)
             allowed.check_rows(lines - 1, str(path))
             if unbroken > limits.LINE_BYTES:
                 raise InputError(f"'{path}' has a line over {limits.LINE_BYTES >> 20} MiB long.")

@@ -76,7 +76,8 @@ def find_header(rows: list[Row], stated: int | None, file: str) -> Header:
         raise InputError(f"'{file}' is empty.")
     limits.check_columns(max(row.filled for row in rows), file)
     position = 0 if stated is not None else _below_titles(rows)
-    row, body = rows[position], rows[position + 1 :]
+    row = rows[position]
+    body = rows[position + 1 :]
     if stated is None and (values := [v for v in row.values if not _YEAR.fullmatch(v)]):
         raise InputError(
             f"Line {row.line} of '{file}' should name the columns but holds the value "

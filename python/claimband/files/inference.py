@@ -26,8 +26,9 @@ def infer_kind(name: str, survey: Survey) -> Kind:
         codes = survey.padded or survey.long
         if len(survey.widths) > 1 and 2 * codes.count < survey.present:
             warn(
+                "identifier",
                 f"Column '{name}' is read as text because {codes} looks like an identifier. "
-                "Confirm with --text, or give --numbers."
+                "Confirm with --text, or give --numbers.",
             )
         return "category"
     return "number" if _prevail(survey.numbers, survey.not_numbers) else "category"
@@ -59,7 +60,8 @@ def decimal_mark(
                 f"decimal mark '{stated}'; check --decimal and --thousands."
             )
         return stated
-    point, comma = survey.misfits[","], survey.misfits["."]
+    point = survey.misfits[","]
+    comma = survey.misfits["."]
     if point and comma:
         raise InputError(
             f"Column '{name}' has {point} but {comma}, which no one decimal mark and thousands "

@@ -20,7 +20,8 @@ _UNNAMED_INDEX = re.compile(r"__index_level_\d+__")
 def open_parquet(path: Path, allowed: limits.Limits) -> Source:
     """Open a Parquet file, leaving out the unnamed index that pandas may have stored."""
     with _opened(path) as file:
-        stored, metadata = file.schema_arrow, file.metadata
+        stored = file.schema_arrow
+        metadata = file.metadata
         described = (stored.pandas_metadata or {}).get("columns", [])
     limits.check_columns(len(stored), str(path))
     allowed.check_rows(metadata.num_rows, str(path))

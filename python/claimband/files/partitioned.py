@@ -59,7 +59,8 @@ def list_parts(folder: Path) -> list[Part]:
 
 def open_part(part: Part, allowed: limits.Limits) -> Source:
     """The file's columns, then those of its subfolders as text."""
-    own, keys = open_parquet(Path(part), allowed), dict(part.keys)
+    own = open_parquet(Path(part), allowed)
+    keys = dict(part.keys)
     for name in keys:
         if match_name(name, own.schema.names) is not None:
             raise InputError(f"'{part}' has '{name}' both as a column and in a folder's name.")
@@ -87,7 +88,8 @@ def open_folder(folder: Path, allowed: limits.Limits) -> Source:
         raise InputError(f"The files of '{folder}' differ in a column's type: {error}.") from None
 
     def batches(names: list[str]) -> Iterator[pa.RecordBatch]:
-        wanted, rows = pa.schema([schema.field(name) for name in names]), 0
+        wanted = pa.schema([schema.field(name) for name in names])
+        rows = 0
         for batch in (batch for source in sources for batch in source.batches(names)):
             allowed.check_rows(rows := rows + len(batch), str(folder))
             yield batch.cast(wanted) if names else batch

@@ -82,7 +82,8 @@ def _columns(
     for name, kind in expect.items():
         check_choice(f"The type of '{name}'", kind, ("number", "date", "category", "any"))
     headers = source.schema.names
-    renamed, skipped = match_all(expect, headers), match_all(skip, headers)
+    renamed = match_all(expect, headers)
+    skipped = match_all(skip, headers)
     forced = _forced(options, headers)
     columns = []
     for field in source.schema:
@@ -135,11 +136,13 @@ def _survey(source: Source, columns: list[Column], file: str) -> None:
     surveyed = [column for column in columns if column.needs_survey]
     # Every column of a text file is parsed anyway, and a row of totals can start in any.
     headers = [c.header for c in surveyed] if source.declared else source.schema.names
-    rows, last = 0, None
+    rows = 0
+    last = None
     for batch in source.batches(headers) if headers else ():
         for column in surveyed:
             column.observe(batch.column(column.header), rows + 1)
-        rows, last = rows + len(batch), batch if len(batch) else last
+        rows = rows + len(batch)
+        last = batch if len(batch) else last
     if last is not None and rows > 2 and not source.declared:
         _warn_of_totals(last, rows, file)
     for column in surveyed:
@@ -153,8 +156,9 @@ def _warn_of_totals(batch: pa.RecordBatch, row: int, file: str) -> None:
         if label.strip():
             if _TOTAL.fullmatch(label.strip()) and label not in above:
                 warn(
+                    "total_row",
                     f"The last row of '{file}', row {row}, starts with {label!r} and is read as "
-                    "data. Delete it if it is a row of totals."
+                    "data. Delete it if it is a row of totals.",
                 )
             return
 
@@ -167,7 +171,8 @@ def _regrouped(batches: Iterable[pa.RecordBatch], rows: int) -> Iterator[pa.Tabl
         table = pa.Table.from_batches(waiting)
         while len(table) >= rows:
             yield table.slice(0, rows)
-            table, started = table.slice(rows), True
+            table = table.slice(rows)
+            started = True
             waiting = table.to_batches()
     if len(table) or not started:
         yield table

@@ -65,7 +65,8 @@ class _Strings:
     """Decodes R's strings, each by its own mark or else by the file's encoding."""
 
     def __init__(self, native: str | None, path: Path) -> None:
-        self.encodings, self.path = [native or "utf-8", "utf-8", "cp1252"], path
+        self.encodings = [native or "utf-8", "utf-8", "cp1252"]
+        self.path = path
 
     def one(self, flags: int, text: bytes | None) -> str | None:
         if text is None:

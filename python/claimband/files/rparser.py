@@ -14,7 +14,11 @@ from rdata.parser._xdr import ParserXDR
 
 from claimband.files.labels import as_labels
 
-_TEXT, _RAW, _BASE_NAMESPACE, _UNBOUND, _NIL = 16, 24, 247, 252, 254
+_TEXT = 16
+_RAW = 24
+_BASE_NAMESPACE = 247
+_UNBOUND = 252
+_NIL = 254
 _PAIR = struct.Struct(">ii")
 
 
@@ -55,7 +59,8 @@ class _Parser(ParserXDR):
     def parse_R_object(
         self, reference_list: Any = None, bytecode_rep_list: Any = None, info_int: Any = None
     ) -> RObject:
-        start, lists = self.file.tell(), (reference_list, bytecode_rep_list)
+        start = self.file.tell()
+        lists = (reference_list, bytecode_rep_list)
         flags = int.from_bytes(self.data[start : start + 4])
         in_bytecode = info_int not in (None, 0)
         if in_bytecode or flags & 255 not in (_TEXT, _RAW, _BASE_NAMESPACE, _UNBOUND):
@@ -63,15 +68,18 @@ class _Parser(ParserXDR):
         self.file.seek(start + 4)
         if flags & 255 in (_BASE_NAMESPACE, _UNBOUND):
             return RObject(parse_r_object_info(_NIL), None, None)
-        info, length = parse_r_object_info(flags), self.parse_int()
+        info = parse_r_object_info(flags)
+        length = self.parse_int()
         value = self._strings(length) if flags & 255 == _TEXT else self.parse_string(length)
         return RObject(info, value, self.parse_R_object(*lists) if info.attributes else None)
 
     def _strings(self, count: int) -> Undecoded:
-        found, at = Undecoded([], []), self.file.tell()
+        found = Undecoded([], [])
+        at = self.file.tell()
         for _ in range(count):
             flags, size = _PAIR.unpack_from(self.data, at)
-            start, at = at + 8, at + 8 + max(size, 0)
+            start = at + 8
+            at = at + 8 + max(size, 0)
             found.flags.append(flags >> 12)
             found.strings.append(None if size < 0 else self.data[start:at].tobytes())
         self.file.seek(at)
@@ -90,10 +98,8 @@ def _sequence(state: Any, kind: RObjectType, dtype: Any) -> tuple[Any, Any]:
 
 def _deferred_strings(state: Any) -> tuple[Any, pa.Array]:
     """R stores as.character(numbers) as the numbers; rdata's own expansion loses NA."""
-    info, values = (
-        _info(state, RObjectType.STR),
-        pa.array(resolved(state.value[0]).value, from_pandas=True),
-    )
+    info = _info(state, RObjectType.STR)
+    values = pa.array(resolved(state.value[0]).value, from_pandas=True)
     if pa.types.is_integer(values.type):
         return info, as_labels(values)
     return info, pa.array([_r_text(value) for value in values.to_pylist()], pa.string())

@@ -23,7 +23,8 @@ _CELL_LENGTH = 32_767
 def write_sheet(tables: Iterable[pa.Table], path: Path) -> None:
     """Write the tables one below the other, under one header."""
     # Gathering first means that too long a table is refused before the slow part.
-    gathered, rows = [], 0
+    gathered = []
+    rows = 0
     for table in tables:
         gathered.append(table)
         if (rows := rows + len(table)) > SHEET_ROWS:

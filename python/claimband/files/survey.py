@@ -38,7 +38,8 @@ class Tally:
             return
         if self.count == 0:
             position = pc.index(found, True).as_py()
-            self.row, self.value = first_row + position, cells[position].as_py()
+            self.row = first_row + position
+            self.value = cells[position].as_py()
         self.count += found.true_count
         if len(self.distinct) < FEW:
             self.distinct.update(pc.unique(cells.filter(found))[:FEW].to_pylist())
@@ -50,15 +51,23 @@ class Survey:
     def __init__(self, options: ReadOptions) -> None:
         self.options = options
         self.present = 0
-        self.numbers, self.not_numbers = Tally(), Tally()
-        self.padded, self.long, self.not_digits = Tally(), Tally(), Tally()
-        self.percent, self.not_percent = Tally(), Tally()
+        self.numbers = Tally()
+        self.not_numbers = Tally()
+        self.padded = Tally()
+        self.long = Tally()
+        self.not_digits = Tally()
+        self.percent = Tally()
+        self.not_percent = Tally()
         self.either_mark = Tally()
         """Numbers such as 1,234, whose value depends on the decimal mark."""
-        self.either_comma, self.either_zero, self.unmarked = Tally(), Tally(), Tally()
+        self.either_comma = Tally()
+        self.either_zero = Tally()
+        self.unmarked = Tally()
         self.misfits = {".": Tally(), ",": Tally()}
         """For each decimal mark, the numbers that cannot be read with it."""
-        self.dates, self.logical, self.words = Tally(), Tally(), Tally()
+        self.dates = Tally()
+        self.logical = Tally()
+        self.words = Tally()
         self.not_dates = {reading: Tally() for reading in dates.readings(options.date_format)}
         self.day_or_month = Tally()
         """Dates that change if day and month swap."""
@@ -89,9 +98,11 @@ class Survey:
         def like(pattern: str) -> pa.Array:
             return pc.match_substring_regex(forms, pattern)
 
-        point, comma = like(numbers.pattern(".")), like(numbers.pattern(","))
+        point = like(numbers.pattern("."))
+        comma = like(numbers.pattern(","))
         number = pc.or_(point, comma)
-        other, date = pc.and_not(pc.not_equal(forms, ""), number), like(dates.PATTERN)
+        other = pc.and_not(pc.not_equal(forms, ""), number)
+        date = like(dates.PATTERN)
         either = pc.and_(pc.and_(point, comma), like(r"\d[.,]\d"))
         if self.options.thousands is not None:
             point, comma = (like(numbers.pattern(m, self.options.thousands)) for m in ".,")

@@ -64,7 +64,7 @@ def _describe_error(error: Exception) -> dict[str, str]:
 
 
 def _describe_warning(warning: warnings.WarningMessage) -> dict[str, str]:
-    if issubclass(warning.category, ClaimbandWarning):
-        return {"class": "claimband_warning", "message": str(warning.message)}
+    if isinstance(warning.message, ClaimbandWarning):
+        return {"code": warning.message.code, "message": str(warning.message)}
     message = f"Python's {warning.category.__name__}: {warning.message}"
     return {"class": "claimband_python_warning", "message": message}

@@ -5,8 +5,8 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from claimband.evaluation import comparison
-from claimband.reproduce.plots import check_picture, save_picture
+from claimband.published import comparison
+from claimband.published.reproduce.plots import check_picture, save_picture
 
 
 def compare(*arguments: Any, plots: str | None, **options: Any) -> dict[str, Any]:

@@ -12,23 +12,23 @@ from sklearn.exceptions import UndefinedMetricWarning
 from sklearn.frozen import FrozenEstimator
 from sklearn.utils.validation import has_fit_parameter
 
-from claimband.arrays import Floats
+from claimband.common.arrays import Floats
 from claimband.errors import InputError
 from claimband.from_r import resolve
-from claimband.intervals.policies import Layout, Policies
-from claimband.intervals.stages import (
+from claimband.learners.base import seeded_copy
+from claimband.learners.stages import (
     Regressor,
     Stage,
     _always_drawn,
     bagged,
     fit_stage,
 )
-from claimband.learners.base import seeded_copy
 from claimband.learners.takes import takes_of
-from claimband.schema import Schema
-from claimband.schema.encoder import unused_name
 from claimband.storage.archive import write_archive
 from claimband.storage.learners import encode_learner
+from claimband.tables import Schema
+from claimband.tables.policies import Layout, Policies
+from claimband.tables.schema import unused_name
 
 
 def describe(name: str, options: dict[str, Any] | None) -> dict[str, Any]:

@@ -6,12 +6,12 @@ from typing import Any
 
 import pandas as pd
 
-from claimband.arrays import Floats
-from claimband.intervals.local import LoBoostCP
-from claimband.intervals.stages import with_level_numbers
+from claimband.common.arrays import Floats
 from claimband.learners.base import seeded_copy
 from claimband.learners.boosting.samples import anonymous
+from claimband.learners.stages import with_level_numbers
 from claimband.learners.takes import takes_of
+from claimband.published.loboost import LoBoostCP
 
 
 def fit_local(template: Any, seed: int, X: pd.DataFrame, y: Floats, **options: Any) -> LoBoostCP:

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from claimband.intervals.core.model import ConformalModel
+from claimband.conformal.model import ConformalModel
 from claimband.storage.parts import encode_basics
 
 

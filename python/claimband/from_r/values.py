@@ -13,10 +13,10 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from claimband.arrays import Floats
+from claimband.common.arrays import Floats
 from claimband.errors import InputError
-from claimband.schema.encoder import factorize
-from claimband.schema.tables import as_numbers
+from claimband.tables.columns import as_numbers
+from claimband.tables.schema import factorize
 
 Node: TypeAlias = dict[str, Any]
 

@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import linalg, sparse
 from scipy.interpolate import BSpline
 
-from claimband.arrays import Floats
+from claimband.common.arrays import Floats
 from claimband.errors import InputError, warn
 from claimband.learners.boosting.contract import Sample
 
@@ -21,7 +21,9 @@ _MOST_COEFFICIENTS = 5000
 _MOST_ROUNDS = 100
 # Penalties are precisions of a normal prior on the log scale. The lightest keeps a level without
 # claims finite; the negligible one only settles which of two aliased columns takes an effect.
-_NEGLIGIBLE, _LIGHTEST, _HEAVIEST = 1e-6, 0.25, 1e6
+_NEGLIGIBLE = 1e-6
+_LIGHTEST = 0.25
+_HEAVIEST = 1e6
 _SMOOTHING_ROUNDS = 15
 
 
@@ -88,7 +90,8 @@ def fit_additive(sample: Sample, power: float | None, *, smooth: bool) -> Additi
             f"The model would have {edges[-1]} coefficients; the limit is {_MOST_COEFFICIENTS}. "
             "Drop identifiers and group rare levels."
         )
-    design, blocks = _design(terms, sample.X), [term.penalty() for term in terms]
+    design = _design(terms, sample.X)
+    blocks = [term.penalty() for term in terms]
     spans = [slice(start, stop) for start, stop in pairwise(edges)]
     strengths = np.full(len(terms), 10.0 if smooth else _NEGLIGIBLE)
     beta = np.zeros(edges[-1])
@@ -100,7 +103,8 @@ def fit_additive(sample: Sample, power: float | None, *, smooth: bool) -> Additi
         factor = linalg.cho_factor(_gram(design, curvature) + penalty)
         gradient = design.T @ score - penalty @ beta
         step = linalg.cho_solve(factor, gradient)
-        promised, before = gradient @ step / scale, loss + beta @ penalty @ beta / 2
+        promised = gradient @ step / scale
+        before = loss + beta @ penalty @ beta / 2
         for _ in range(30):
             trial = beta + step
             if (
@@ -118,7 +122,10 @@ def fit_additive(sample: Sample, power: float | None, *, smooth: bool) -> Additi
         elif promised < 1e-6:
             break
     else:
-        warn(f"The regression did not converge in {_MOST_ROUNDS} rounds; its last fit is used.")
+        warn(
+            "not_converged",
+            f"The regression did not converge in {_MOST_ROUNDS} rounds; its last fit is used.",
+        )
     return Additive(terms, beta)
 
 
@@ -144,14 +151,17 @@ def _likelihood(
     sample: Sample, location: Floats, power: float | None
 ) -> tuple[float, Floats, Floats, float]:
     """The loss, each row's score and curvature in the location, and Pearson's dispersion."""
-    y, weight, eta = sample.y, sample.weight, location + sample.offset
+    y = sample.y
+    weight = sample.weight
+    eta = location + sample.offset
     if power is None:
         residual = np.log(y) - eta
         squares = float(weight @ residual**2)
         return squares / 2, weight * residual, weight, squares / len(y)
     eta = np.clip(eta, -200, 200)
     mean = np.exp(eta)
-    observed, expected = y * mean ** (1 - power), mean ** (2 - power)
+    observed = y * mean ** (1 - power)
+    expected = mean ** (2 - power)
     loss = eta if power == 2 else expected / (2 - power)
     loss = loss - (y * eta if power == 1 else observed / (1 - power))
     curvature = (2 - power) * expected + (power - 1) * observed

@@ -10,7 +10,7 @@ from sklearn.frozen import FrozenEstimator
 
 from claimband.errors import InputError
 from claimband.learners.takes import Takes, classes_of
-from claimband.schema import Schema
+from claimband.tables import Schema
 
 
 class TableRegressor(RegressorMixin, BaseEstimator):

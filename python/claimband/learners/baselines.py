@@ -11,7 +11,7 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 from threadpoolctl import threadpool_limits
 
-from claimband.arrays import Floats
+from claimband.common.arrays import Floats
 from claimband.distributions import COUNTS, Predictive, fit_dispersion, predictive
 from claimband.errors import InputError, check_choice
 from claimband.learners.additive import Additive, fit_additive
@@ -19,7 +19,7 @@ from claimband.learners.boosting.contract import Sample
 from claimband.learners.boosting.samples import read_sample, weighted_dispersion
 from claimband.learners.glm import GLM
 from claimband.learners.glm.estimator import as_at_fit, source_of
-from claimband.schema import Table, Vector, as_frame, as_vector
+from claimband.tables import Table, Vector, as_frame, as_vector
 
 DISTRIBUTIONS = (*COUNTS, "gamma", "lognormal", "tweedie")
 

@@ -14,7 +14,8 @@ def name_of(model: Any) -> str:
         return f"{model.algorithm} ({model.distribution}) of {model.n_trees_:,} rounds"
     if isinstance(model, Terms):
         return model.label
-    name, kind = type(model).__name__, takes_of(model).options
+    name = type(model).__name__
+    kind = takes_of(model).options
     if kind == "forest":
         return f"{name} of {model.n_trees:,} trees{', on the log scale' * bool(model.log_target)}"
     return f"{name} ({model.family})" if kind == "glm" else name

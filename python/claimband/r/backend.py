@@ -10,25 +10,24 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import NotFittedError
 
-from claimband.calibration import check_alpha
-from claimband.errors import collected_warnings
-from claimband.intervals.base import Levels, read_levels, tabulate
-from claimband.intervals.core.scores import Band
-from claimband.intervals.oob import TwoStageOOB
-from claimband.intervals.policies import Policies
-from claimband.intervals.recipes import get_recipe
-from claimband.intervals.two_stage import ROLES, Fitted, Stages, TwoStage
-from claimband.parallel import thread_count
+from claimband.common.parallel import thread_count
+from claimband.common.rstream import as_stream
+from claimband.conformal.intervals import Levels, read_levels, tabulate
+from claimband.conformal.scores import Band
+from claimband.errors import check_alpha, collected_warnings
+from claimband.published.oob import TwoStageOOB
+from claimband.published.recipes import get_recipe
+from claimband.published.two_stage import ROLES, Fitted, Stages, TwoStage
 from claimband.r.learners import r_learner
 from claimband.r.records import record_from
 from claimband.r.session import RObject, call, fetch
 from claimband.r.tables import Columns, send_frame, send_vector
-from claimband.rstream import as_stream
-from claimband.schema import Table, Vector, as_frame, as_vector
-from claimband.schema.encoder import unused_name
-from claimband.schema.tables import as_series, has_names
 from claimband.storage.models import decode_model
 from claimband.storage.parts import decode_layout, decode_training
+from claimband.tables import Table, Vector, as_frame, as_vector
+from claimband.tables.columns import as_series, has_names
+from claimband.tables.policies import Policies
+from claimband.tables.schema import unused_name
 
 _NUMERIC_VECTORS = ("y", "counts", "exposure")
 
@@ -37,7 +36,8 @@ def fit_in_r(model: TwoStage, X: Table, y: Vector, **options: Any) -> RFit:
     """Fit `model`'s method in R. `options`, the keywords of its ``fit``, keep their names."""
     frame = as_frame(X)
     width = None if has_names(X) else frame.shape[1]
-    recipe, bagged = get_recipe(model.recipe), isinstance(model, TwoStageOOB)
+    recipe = get_recipe(model.recipe)
+    bagged = isinstance(model, TwoStageOOB)
     arguments = {role: r_learner(role, getattr(model, role)) for role in ROLES}
     arguments |= _send_options(options, frame)
     outcome = y if isinstance(y, str) else unused_name("y", set(frame.columns))

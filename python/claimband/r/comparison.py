@@ -11,15 +11,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 
-from claimband.calibration import check_alpha
-from claimband.errors import InputError
-from claimband.intervals.holdout import partition
-from claimband.intervals.split import TwoStageSplit
-from claimband.intervals.two_stage import ROLES, TwoStage
+from claimband.conformal.partition import partition
+from claimband.errors import InputError, check_alpha
+from claimband.published.split import TwoStageSplit
+from claimband.published.two_stage import ROLES, TwoStage
 from claimband.r.session import start
-from claimband.schema import Table, Vector, as_frame, as_vector
-from claimband.schema.encoder import unused_name
-from claimband.schema.outcomes import derive_severity
+from claimband.tables import Table, Vector, as_frame, as_vector
+from claimband.tables.outcomes import derive_severity
+from claimband.tables.schema import unused_name
 
 _HELD_OUT = _CALIBRATION = 0.2
 
@@ -84,7 +83,8 @@ def largest_difference(left: ArrayLike, right: ArrayLike, scale: ArrayLike = 0.0
 
     Equal infinities agree. A NaN, or an infinity on one side only, is infinitely far off.
     """
-    a, b = np.asarray(left, dtype=np.float64), np.asarray(right, dtype=np.float64)
+    a = np.asarray(left, dtype=np.float64)
+    b = np.asarray(right, dtype=np.float64)
     if a.shape != b.shape:
         return math.inf
     size = np.maximum(np.maximum(np.abs(a), np.abs(b)), np.where(np.isfinite(scale), scale, 0.0))
@@ -104,17 +104,20 @@ def _as_column(frame: pd.DataFrame, values: Vector, role: str) -> str:
 
 def _differences(python: Any, r: Any, frame: pd.DataFrame, alpha: float) -> dict[str, float]:
     found = {"encoding": _encoding_difference(python, r, frame)}
-    ours, theirs = python.predict_stages(frame), r.predict_stages(frame)
+    ours = python.predict_stages(frame)
+    theirs = r.predict_stages(frame)
     found |= {role: largest_difference(ours[role], theirs[role]) for role in ROLES}
     found["threshold"] = largest_difference(python.threshold(alpha), r.threshold(alpha))
-    ours, theirs = python.predict_interval(frame, alpha), r.predict_interval(frame, alpha)
+    ours = python.predict_interval(frame, alpha)
+    theirs = r.predict_interval(frame, alpha)
     # A lower bound is a difference that may be near zero, so its own size is no measure.
     lower = largest_difference(ours["lower"], theirs["lower"], ours["upper"])
     return found | {"bounds": max(lower, largest_difference(ours["upper"], theirs["upper"]))}
 
 
 def _encoding_difference(python: Any, r: Any, frame: pd.DataFrame) -> float:
-    layout, theirs = python.fitted_.layout, r.encoding(frame)
+    layout = python.fitted_.layout
+    theirs = r.encoding(frame)
     same_names = theirs["names"] == layout.schema.encoded_names
     if not same_names or theirs["counts_position"].item() != layout.counts_position:
         return math.inf

@@ -2,7 +2,8 @@
 # nolint start: object_usage_linter.
 
 describe_condition <- function(condition) {
-  list(classes = class(condition), message = enc2utf8(c(conditionMessage(condition), "")))
+  list(classes = class(condition), message = enc2utf8(c(conditionMessage(condition), "")),
+       code = c(as.character(condition[["code"]]), ""))
 }
 
 # The value, the warnings and any error of a call. No condition crosses into Python by itself.

@@ -9,21 +9,21 @@ import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
-from claimband.arrays import Floats
+from claimband.common.arrays import Floats
+from claimband.common.parallel import thread_count
+from claimband.common.rstream import RandomState
 from claimband.errors import InputError, check_choice
 from claimband.learners.forest import Forest
 from claimband.learners.forest.estimator import ranger_seed
 from claimband.learners.glm.estimator import GLM, Source, as_at_fit, source_of
 from claimband.learners.takes import Takes
-from claimband.parallel import thread_count
 from claimband.r.records import record_from
 from claimband.r.session import RObject, call, fetch
 from claimband.r.tables import Columns, send_frame
-from claimband.rstream import RandomState
-from claimband.schema import Table, Vector, as_frame, as_vector
-from claimband.schema.tables import has_names
 from claimband.storage.archive import Record
 from claimband.storage.learners import WritesItsRecord
+from claimband.tables import Table, Vector, as_frame, as_vector
+from claimband.tables.columns import has_names
 
 
 class _Learner(RegressorMixin, BaseEstimator, WritesItsRecord):

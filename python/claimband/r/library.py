@@ -8,9 +8,9 @@ import subprocess
 import tempfile
 from pathlib import Path
 
+from claimband.common.resources import cache_folder, r_package
 from claimband.errors import MissingDependencyError
 from claimband.r.requirements import Installation
-from claimband.resources import cache_folder, r_package
 
 Sources = dict[str, bytes]
 """The package's files, by relative path."""
@@ -52,7 +52,8 @@ def _install(sources: Sources, r: Installation, library: Path) -> None:
     """Build aside and rename, so that a library is either whole or absent."""
     library.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix="partial-", dir=library.parent) as name:
-        package, built = Path(name, "claimband"), Path(name, "library")
+        package = Path(name, "claimband")
+        built = Path(name, "library")
         built.mkdir()
         for path, content in sources.items():
             (package / path).parent.mkdir(parents=True, exist_ok=True)

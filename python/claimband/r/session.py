@@ -61,7 +61,7 @@ def call(function: str, /, *args: Any, **kwargs: Any) -> RObject:
         value, warned, failure = glue["guarded"](_to_r(function), arguments)
         for condition in _to_python(warned):
             if "claimband_warning" in condition["classes"]:
-                warn(condition["message"][0])
+                warn(condition["code"][0], condition["message"][0])
             else:
                 warnings.warn(f"In R: {condition['message'][0]}", RuntimeWarning, stacklevel=2)
         if condition := _to_python(failure):
@@ -81,7 +81,8 @@ def start() -> tuple[Any, Any]:
     """rpy2's interface, and the environment of glue.R, which sees the package's namespace."""
     r = find_r()
     interface = start_rpy2(r)
-    base, text = interface.baseenv, interface.StrSexpVector
+    base = interface.baseenv
+    text = interface.StrSexpVector
     sources = read_sources()
     needed = imported_packages(sources)
     if absent := [name for name in needed if not base["system.file"](package=text([name]))[0]]:

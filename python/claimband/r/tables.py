@@ -11,8 +11,8 @@ import pandas as pd
 
 from claimband.errors import InputError
 from claimband.r.session import RObject, call, fetch
-from claimband.schema.encoder import factorize, holds_dates, holds_numbers
-from claimband.schema.tables import as_numbers
+from claimband.tables.columns import as_numbers
+from claimband.tables.schema import factorize, holds_dates, holds_numbers
 
 _LARGEST_INTEGER = 2**31 - 1
 

@@ -6,13 +6,18 @@ from typing import Any
 
 from claimband.errors import ModelFileError
 from claimband.files.options import PathLike
-from claimband.later.backtest import Backtest
-from claimband.later.monitoring import Monitor
 from claimband.storage.archive import read_archive, write_archive
-from claimband.storage.later import decode_backtest, decode_monitor, encode_backtest, encode_monitor
 from claimband.storage.models import decode_model, encode_model
+from claimband.storage.monitors import (
+    decode_backtest,
+    decode_monitor,
+    encode_backtest,
+    encode_monitor,
+)
 from claimband.storage.rules import decode_rule, encode_rule
 from claimband.triage.base import TriageRule
+from claimband.validate.backtest import Backtest
+from claimband.validate.monitor.findings import Monitor
 
 # What a file can hold, other than a model.
 _OTHERS: dict[str, Any] = {

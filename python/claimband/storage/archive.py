@@ -5,16 +5,14 @@ from __future__ import annotations
 import hashlib
 import json
 import lzma
-import platform
 import zipfile
 import zlib
-from importlib import metadata
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from claimband._version import __version__
+from claimband.common.resources import versions
 from claimband.errors import ModelFileError
 from claimband.files.atomic import reported, whole_file
 from claimband.files.options import PathLike
@@ -53,14 +51,6 @@ def write_archive(model: Record, path: PathLike) -> None:
     ):
         for name, content in (entries | arrays).items():
             _write_entry(archive, name, memoryview(content).cast("B"))  # type: ignore[arg-type]
-
-
-def versions() -> dict[str, str]:
-    """The versions of claimband and of what its numbers depend on."""
-    libraries = {
-        name: metadata.version(name) for name in ("numpy", "numba", "scikit-learn", "lightgbm")
-    }
-    return {"claimband": __version__, "python": platform.python_version(), **libraries}
 
 
 def _extract_arrays(value: Any, place: str, arrays: dict[str, NDArray[Any]]) -> Any:

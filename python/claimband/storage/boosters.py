@@ -9,12 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from claimband.arrays import Floats
+from claimband.common.arrays import Floats
 from claimband.learners.boosting import Booster
 from claimband.learners.boosting.adjustment import Adjustment
 from claimband.learners.boosting.algorithms import find_algorithm, load_engine
 from claimband.learners.takes import Takes, classes_of
-from claimband.schema import Schema
 from claimband.storage.archive import Record
 from claimband.storage.fields import (
     decode_schema,
@@ -25,6 +24,7 @@ from claimband.storage.fields import (
     require,
     source,
 )
+from claimband.tables import Schema
 
 _PORTABLE = {"LightGBMEnsemble": "lightgbm", "XGBoostEnsemble": "xgboost"}
 
@@ -35,7 +35,8 @@ class LoadedLightGBM:
     takes = Takes("table", plain_names=True)
 
     def __init__(self, booster: Any, options: Record) -> None:
-        self.booster_, self.options = booster, options
+        self.booster_ = booster
+        self.options = options
         self.n_features_in_ = booster.num_feature()
 
     def predict(self, X: pd.DataFrame) -> Floats:
@@ -118,7 +119,8 @@ def encode_ensemble(ensemble: Any) -> Record:
 def decode_ensemble(record: Record, schema: Schema) -> Any:
     library = record["library"]
     require(library in _PORTABLE.values(), "a booster's library is unknown")
-    engine, trees = load_engine(library), _read_text(library, record["text"])
+    engine = load_engine(library)
+    trees = _read_text(library, record["text"])
     columns = trees.num_feature() if library == "lightgbm" else trees.num_features()
     require(columns == len(schema.encoded_names), "a booster's trees read other columns")
     kind = next(name for name, home in _PORTABLE.items() if home == library)

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from claimband.arrays import Floats
-from claimband.schema import Category, Column, Number, Schema
+from claimband.common.arrays import Floats
 from claimband.storage.archive import Record
+from claimband.tables import Category, Column, Number, Schema
 
 # These belong to the machine that runs a model, not to the model.
 _LOCAL_OPTIONS = ("n_jobs", "progress", "backend")
@@ -104,7 +104,8 @@ def _encode_column(column: Column) -> Record:
 
 
 def _decode_column(record: Record) -> Column:
-    name, kind = record["name"], record["type"]
+    name = record["name"]
+    kind = record["type"]
     if kind in ("number", "date"):
         return Number(
             name, finite(record["median"], "a median"), record["indicator"], kind == "date"

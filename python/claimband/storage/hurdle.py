@@ -7,24 +7,23 @@ from dataclasses import replace
 import numpy as np
 from sklearn.base import clone
 
-from claimband.arrays import Floats
-from claimband.intervals.core.calibration import Calibration
-from claimband.intervals.core.periods import PriceIndex
-from claimband.intervals.core.weights import Margin
-from claimband.intervals.hurdle.boosted import Boosted
-from claimband.intervals.hurdle.distribution import Hurdle
-from claimband.intervals.hurdle.estimator import HurdleConformal
-from claimband.intervals.hurdle.learned import Learned
-from claimband.intervals.hurdle.outlook import LOGITS, Outlook
-from claimband.intervals.hurdle.tariffed import LINES, Tariffed
-from claimband.intervals.policies import Layout, Training
-from claimband.intervals.stages import Stage
+from claimband.claims.booster_hurdle import BoosterHurdle
+from claimband.claims.distribution import Hurdle
+from claimband.claims.estimator import HurdleConformal
+from claimband.claims.forecast import LOGITS, HurdleForecast
+from claimband.claims.learner_hurdle import LearnerHurdle
+from claimband.claims.tariff_hurdle import LINES, TariffHurdle
+from claimband.common.arrays import Floats
+from claimband.conformal.calibration import Calibration
+from claimband.conformal.periods import PriceIndex
+from claimband.conformal.weights import Margin
 from claimband.learners.boosting import Booster
 from claimband.learners.boosting.probability import ClaimProbability
+from claimband.learners.stages import Stage
 from claimband.storage.archive import Record
 from claimband.storage.boosters import decode_ensemble, encode_ensemble
 from claimband.storage.fields import doubles, finite, flag, require
-from claimband.storage.learned import decode_learned, decode_lines, encode_learned
+from claimband.storage.learner_hurdle import decode_learned, decode_lines, encode_learned
 from claimband.storage.learners import decode_learner, encode_learner
 from claimband.storage.parts import (
     check_stage,
@@ -33,12 +32,14 @@ from claimband.storage.parts import (
     encode_scope,
     encode_stage,
 )
+from claimband.tables.policies import Layout, Training
 
 _OUTLOOK = ("probability", "location", "scale")
 
 
 def encode_hurdle(model: HurdleConformal) -> Record:
-    fitted, scored = model.fitted_, model.state and model.state.calibration
+    fitted = model.fitted_
+    scored = model.state and model.state.calibration
     record: Record = {"shape": fitted.shape, "calibration": None, "index": None}
     if fitted.index:
         record["index"] = vars(fitted.index)
@@ -46,11 +47,11 @@ def encode_hurdle(model: HurdleConformal) -> Record:
         rows = {name: getattr(scored.forecast, name) for name in _OUTLOOK}
         record["calibration"] = {**rows, "y": scored.y, **encode_scope(scored.scope)}
         record["calibration"]["margins"] = [vars(each) for each in scored.margins]
-    if isinstance(fitted, Learned):
+    if isinstance(fitted, LearnerHurdle):
         return record | encode_learned(model, fitted)
-    if isinstance(fitted, Tariffed):
+    if isinstance(fitted, TariffHurdle):
         return record | _encode_tariffed(fitted)
-    assert isinstance(fitted, Boosted)
+    assert isinstance(fitted, BoosterHurdle)
     return record | _encode_boosted(model, fitted)
 
 
@@ -70,10 +71,10 @@ def decode_hurdle(
     probability, location, scale = (doubles(scored[name], name, len(y)) for name in _OUTLOOK)
     valid = (probability > 0) & (probability <= 1) & (scale > 0) & (y >= 0)
     require(valid.all(), "a calibration row is impossible")
-    outlook = Outlook(probability, location, scale, shape)
+    outlook = HurdleForecast(probability, location, scale, shape)
     margins = tuple(_decode_margin(each, layout) for each in scored.get("margins", ()))
     calibration = Calibration(outlook, y, y > 0, None, decode_scope(scored, len(y)), margins)
-    return fitted.review(calibration, record.get("cap")), calibration
+    return fitted.rescale_to(calibration, record.get("cap")), calibration
 
 
 def _decode_index(record: Record | None) -> PriceIndex | None:
@@ -93,12 +94,12 @@ def _decode_margin(record: Record, layout: Layout) -> Margin:
     return Margin(record["name"], edges, doubles(record["counts"], "a margin's counts"))
 
 
-def _encode_tariffed(fitted: Tariffed) -> Record:
+def _encode_tariffed(fitted: TariffHurdle) -> Record:
     sources = {role: encode_stage(stage, stage.model) for role, stage in fitted.sources.items()}
     return {
         "sources": sources,
         "per_exposure": fitted.per_exposure,
-        "lines": fitted.lines,
+        "lines": fitted.coefficients,
         "scales": fitted.scales,
     }
 
@@ -115,10 +116,12 @@ def _decode_tariffed(
             model.set_params(**{role: stage.model})
     per_exposure = flag(record["per_exposure"], "per_exposure")
     require(layout.exposure is not None or not per_exposure, "the exposure is missing")
-    return Tariffed(layout, training, shape, sources, per_exposure, *decode_lines(record, LINES))
+    return TariffHurdle(
+        layout, training, shape, sources, per_exposure, *decode_lines(record, LINES)
+    )
 
 
-def _encode_boosted(model: HurdleConformal, fitted: Boosted) -> Record:
+def _encode_boosted(model: HurdleConformal, fitted: BoosterHurdle) -> Record:
     frequency: Record
     if isinstance(fitted.frequency, Stage):
         frequency = {"stage": encode_stage(fitted.frequency, model.frequency)}
@@ -146,7 +149,7 @@ def _decode_boosted(
         model.severity = clone(sizes[0])
     paid_share = finite(record["paid_share"], "the paid share")
     require(0 < paid_share <= 1, "the paid share is no share")
-    return Boosted(layout, training, shape, frequency, paid_share, sizes)
+    return BoosterHurdle(layout, training, shape, frequency, paid_share, sizes)
 
 
 def _decode_frequency(record: Record, layout: Layout) -> ClaimProbability | Stage:

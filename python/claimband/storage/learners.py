@@ -15,7 +15,6 @@ from claimband.learners.forest import Forest
 from claimband.learners.forest.trees import Trees, feature_type
 from claimband.learners.glm import GLM
 from claimband.learners.terms.model import Terms
-from claimband.schema import Category, Number
 from claimband.storage.archive import Record
 from claimband.storage.boosters import (
     decode_booster,
@@ -34,6 +33,7 @@ from claimband.storage.fields import (
     source,
 )
 from claimband.storage.terms import decode_terms, encode_terms
+from claimband.tables import Category, Number
 
 
 class WritesItsRecord(ABC):
@@ -91,7 +91,9 @@ def _decode_forest(record: Record) -> Forest:
     flag(record["options"]["log_target"], "log_target")
     forest.schema_ = decode_schema(record["schema"])
     p = len(forest.schema_.encoded_names)
-    sizes, feature, value = record["sizes"], record["feature"], record["value"]
+    sizes = record["sizes"]
+    feature = record["feature"]
+    value = record["value"]
     kinds = sizes.dtype.kind + feature.dtype.kind + value.dtype.kind
     require(kinds in ("iuf", "iif"), "a forest's arrays have the wrong types")
     flaw = Trees(sizes.astype(np.int64), feature, value).flaw(p)
@@ -100,7 +102,8 @@ def _decode_forest(record: Record) -> Forest:
     forest.trees_ = Trees(
         sizes.astype(np.int64), feature.astype(feature_type(p), copy=False), value
     )
-    forest.seed_, forest.grown_by_ = record["seed"], record["grown_by"]
+    forest.seed_ = record["seed"]
+    forest.grown_by_ = record["grown_by"]
     forest.oob_prediction_ = record["oob_prediction"]
     return forest
 
@@ -142,7 +145,8 @@ def _decode_glm(record: Record) -> GLM:
     glm.coef_ = record["coefficients"][1:]
     glm.covariance_ = record["covariance"].reshape(len(record["names"]), len(record["names"]))
     glm.dispersion_, glm.deviance_ = map(float, record["statistics"])
-    glm.n_iter_, glm.converged_ = record["iterations"], record["converged"]
+    glm.n_iter_ = record["iterations"]
+    glm.converged_ = record["converged"]
     glm.n_features_in_ = len(schema.columns)
     if schema.named:
         glm.feature_names_in_ = np.array(schema.names, dtype=object)

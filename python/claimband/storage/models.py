@@ -7,26 +7,26 @@ from typing import Any
 
 import pandas as pd
 
+from claimband.claims.estimator import HurdleConformal
+from claimband.conformal.outcome import Outcome
+from claimband.conformal.state import Origin, State, held_out_facts
 from claimband.errors import ModelFileError
-from claimband.evaluation.intervals import held_out_facts, with_verdict
-from claimband.intervals.core.outcome import Outcome
-from claimband.intervals.core.state import Origin, State
-from claimband.intervals.hurdle import HurdleConformal
-from claimband.intervals.oob import TwoStageOOB
-from claimband.intervals.split import TwoStageSplit
-from claimband.intervals.tariff_model import TariffConformal
+from claimband.models.tariff_model import TariffModel
+from claimband.published.oob import TwoStageOOB
+from claimband.published.split import TwoStageSplit
 from claimband.storage.archive import Record
 from claimband.storage.fields import encode_table, finite, flag, plain_options, require, texts
 from claimband.storage.hurdle import decode_hurdle, encode_hurdle
 from claimband.storage.parts import decode_layout, decode_training, encode_basics
 from claimband.storage.probes import check_probes, encode_probes
 from claimband.storage.two_stage import decode_two_stage, encode_two_stage
+from claimband.validate.evaluate import with_verdict
 
 _KINDS: dict[str, Any] = {
     "two_stage_split": (TwoStageSplit, encode_two_stage, decode_two_stage),
     "two_stage_oob": (TwoStageOOB, encode_two_stage, decode_two_stage),
     "hurdle": (HurdleConformal, encode_hurdle, decode_hurdle),
-    "tariff": (TariffConformal, encode_hurdle, decode_hurdle),
+    "tariff": (TariffModel, encode_hurdle, decode_hurdle),
 }
 
 
@@ -52,7 +52,7 @@ def encode_model(model: Any) -> Record:
         "floor_at_zero": state.outcome.floor,
         "origin": model.origin_,
         "held_out": None if state.held_out is None else encode_table(state.held_out),
-        "verdict": model._verdict(),
+        "verdict": [] if state.held_out is None else state.held_out.attrs.get("verdict", []),
         **encode_basics(state.forecaster),
         **_KINDS[kind][1](model),
         "probes": encode_probes(state.forecaster),
@@ -63,13 +63,15 @@ def decode_model(record: Record) -> Any:
     """The model of a record, as it was when saved."""
     require(record["kind"] in _KINDS, f"the method '{record['kind']}' is unknown")
     cls, _, decode = _KINDS[record["kind"]]
-    model, noted = cls(**record["options"]), record.get("origin") or {}
+    model = cls(**record["options"])
+    noted = record.get("origin") or {}
     cap = record.get("cap")
     require(cap is None or finite(cap, "the cap") > 0, "the cap is not positive")
     basics = decode_layout(record["layout"]), decode_training(record["training"])
     forecaster, calibration = decode(model, record, *basics)
     names = [record.get("outcome"), record.get("amount") or noted.get("amount")]
-    outcome, origin = Outcome(*texts(names, "the outcome's names", allow_null=True)), None
+    outcome = Outcome(*texts(names, "the outcome's names", allow_null=True))
+    origin = None
     if noted:
         holdout, seed = (finite(noted[key], f"the origin's {key}") for key in ("holdout", "seed"))
         (holder,) = texts([noted.get("holder")], "the holders' column", allow_null=True)
@@ -89,8 +91,6 @@ def _decode_figures(record: Record | None, verdict: Any) -> pd.DataFrame | None:
         return None
     figures = pd.DataFrame(record, pd.Index(["model", "no model"], name="interval"))
     held_out_facts(figures)  # It fails now, if a figure is missing.
-    figures, said = (
-        figures.astype({"n": int, "claimants": int}),
-        texts(verdict, "the verdict's parts"),
-    )
+    figures = figures.astype({"n": int, "claimants": int})
+    said = texts(verdict, "the verdict's parts")
     return with_verdict(figures, list(said), alpha=float(figures["alpha"].iloc[0]))

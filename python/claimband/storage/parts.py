@@ -7,14 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from claimband.intervals.core.groups import Groups
-from claimband.intervals.core.scope import Holders, Scope
-from claimband.intervals.core.state import Forecaster
-from claimband.intervals.core.weights import CAVEATS, Weights
-from claimband.intervals.policies import Layout, Training
-from claimband.intervals.stages import Stage
+from claimband.conformal.coverage import CoverageSpec, Holders
+from claimband.conformal.groups import Groups
+from claimband.conformal.state import Forecaster
+from claimband.conformal.weights import CAVEATS, Weights
 from claimband.learners.fitted.adopted import Adopted
 from claimband.learners.fitted.reads import Reads
+from claimband.learners.stages import Stage
 from claimband.learners.takes import takes_of
 from claimband.learners.terms.linear import UnportableError, as_terms
 from claimband.storage.archive import Record
@@ -34,6 +33,7 @@ from claimband.storage.learners import (
     encode_learner,
     no_portable_form,
 )
+from claimband.tables.policies import Layout, Training
 
 _COLUMN_ROUTE = "Put its predictions in a column, and give tariff_model that. Or save"
 
@@ -122,7 +122,7 @@ def check_stage(stage: Stage, layout: Layout) -> None:
     require(fits, f"the {stage.role} learner reads other columns than the model has")
 
 
-def encode_scope(scope: Scope) -> Record:
+def encode_scope(scope: CoverageSpec) -> Record:
     return {
         "groups": [_encode_groups(each) for each in scope.groups],
         "protected": scope.protected and _encode_groups(scope.protected),
@@ -132,12 +132,13 @@ def encode_scope(scope: Scope) -> Record:
     }
 
 
-def decode_scope(record: Record, rows: int) -> Scope:
+def decode_scope(record: Record, rows: int) -> CoverageSpec:
     listed = record["groups"]
     if not isinstance(listed, list):  # Format 1 has one factor or none, and nothing else.
-        return Scope(() if listed is None else (_decode_groups(listed, rows),))
+        return CoverageSpec(() if listed is None else (_decode_groups(listed, rows),))
     groups = tuple(_decode_groups(each, rows) for each in listed)
-    protected, confidence = record["protected"], record["confidence"]
+    protected = record["protected"]
+    confidence = record["confidence"]
     require(
         confidence is None or 0.5 <= finite(confidence, "confidence") < 1, "confidence is amiss"
     )
@@ -147,7 +148,7 @@ def decode_scope(record: Record, rows: int) -> Scope:
         weights = Weights(weights["kind"], doubles(weights["values"], "the weights", rows))
         valid = weights.kind in CAVEATS and weights.values.min() >= 0 and weights.values.max() == 1
         require(valid, "the weights are amiss")
-    return Scope(groups, hidden, confidence, holders, weights)
+    return CoverageSpec(groups, hidden, confidence, holders, weights)
 
 
 def _decode_holders(record: Record, rows: int) -> Holders:
@@ -164,7 +165,8 @@ def _encode_groups(groups: Groups) -> Record:
 
 def _decode_groups(record: Record, rows: int) -> Groups:
     (column,) = texts([record["column"]], "the groups' column", allow_null=True)
-    labels, codes = texts(record["labels"], "the groups' labels", allow_null=True), record["codes"]
+    labels = texts(record["labels"], "the groups' labels", allow_null=True)
+    codes = record["codes"]
     require(len(set(labels)) == len(labels), "a group is repeated")
     known = codes.dtype.kind in "iu" and np.isin(codes, np.arange(1, len(labels) + 1)).all()
     require(len(codes) == rows and known, "a scored row has no group")

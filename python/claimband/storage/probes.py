@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from claimband.arrays import Floats
+from claimband.common.arrays import Floats
+from claimband.conformal.scores import Band
+from claimband.conformal.state import Forecaster
 from claimband.errors import InputError, collected_warnings
-from claimband.intervals.core.scores import Band
-from claimband.intervals.core.state import Forecaster
-from claimband.schema import Category, Column
 from claimband.storage.archive import Record
 from claimband.storage.fields import doubles, require, texts
+from claimband.tables import Category, Column
 
 _MULTIPLES = np.array([1, 0.7, 1.3, 0.4, 1.9])
 _TOLERANCE = 1e-4

@@ -49,7 +49,8 @@ def decode_rule(record: Record) -> TriageRule:
     rule = (_score if record["method"] == "score" else _selective)(record, found)
     summary = decode_table(record["summary"], ["risks", "share", "mean_loss"])
     summary.index = pd.Index(["accept", "refer", "all"], name="decision")
-    rule.record_, rule.summary_ = found, summary.astype({"risks": int})
+    rule.record_ = found
+    rule.summary_ = summary.astype({"risks": int})
     rule.guarantee()  # It fails now, if a setting is amiss.
     return rule
 
@@ -60,10 +61,8 @@ def _options(found: Record, *names: str) -> dict[str, Any]:
 
 def _score(record: Record, found: Record) -> TriageRule:
     options = _options(found, "target", "binary", "gamma")
-    rule, past = (
-        SCoRE(boosting=found["boosting"], random_state=found["seed"], **options),
-        record["past"],
-    )
+    rule = SCoRE(boosting=found["boosting"], random_state=found["seed"], **options)
+    past = record["past"]
     scores = decode_table(past, ["scores"])["scores"].to_numpy()
     running = doubles(past["running"], "the losses", len(scores) + 1)
     rule.losses_ = Losses(scores, running, finite(past["weight"], "the weight"))
@@ -79,9 +78,11 @@ def _selective(record: Record, found: Record) -> TriageRule:
         rule.search_ = Ranking(float(ranking["threshold"][0]), *places)
         return rule
     grid = record["grid"]
-    cuts, strict = grid["thresholds"], grid["strict"].astype(bool)
+    cuts = grid["thresholds"]
+    strict = grid["strict"].astype(bool)
     totals = [grid[name].reshape(len(cuts), len(rule.lambdas_)) for name in ("losses", "sizes")]
-    accepted, rows = grid["accepted"].astype(np.int64), whole(grid["rows"], "the rows")
+    accepted = grid["accepted"].astype(np.int64)
+    rows = whole(grid["rows"], "the rows")
     rule.search_ = Grid(cuts, strict, accepted, totals[0], totals[1], rows, bool(grid["binary"]))
     rule.thresholds = len(cuts) if strict.any() else rule._sign(found) * cuts
     return rule

@@ -39,7 +39,8 @@ def encode_terms(model: Terms) -> Record:
 
 
 def decode_terms(record: Record) -> Terms:
-    schema, terms = decode_schema(record["schema"]), []
+    schema = decode_schema(record["schema"])
+    terms = []
     variables = tuple(_decode_variable(each, schema.names) for each in record["variables"])
     for term in record["terms"]:
         members = tuple(whole(member, "a term's variable") - 1 for member in term["variables"])

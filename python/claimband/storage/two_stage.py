@@ -6,13 +6,12 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.frozen import FrozenEstimator
 
-from claimband.intervals.core.calibration import Calibration
-from claimband.intervals.core.scope import Scope
-from claimband.intervals.core.scores import Band, Excess, Question
-from claimband.intervals.oob import TwoStageOOB
-from claimband.intervals.policies import Layout, Training
-from claimband.intervals.recipes import get_recipe
-from claimband.intervals.two_stage import ROLES, Fitted, TwoStage
+from claimband.conformal.calibration import Calibration
+from claimband.conformal.coverage import CoverageSpec
+from claimband.conformal.scores import Band, Excess, Question
+from claimband.published.oob import TwoStageOOB
+from claimband.published.recipes import get_recipe
+from claimband.published.two_stage import ROLES, Fitted, TwoStage
 from claimband.storage.archive import Record
 from claimband.storage.fields import doubles, finite, require
 from claimband.storage.parts import (
@@ -22,10 +21,12 @@ from claimband.storage.parts import (
     encode_scope,
     encode_stage,
 )
+from claimband.tables.policies import Layout, Training
 
 
 def encode_two_stage(model: TwoStage) -> Record:
-    fitted, scored = model.fitted_.in_python(), model.state and model.state.calibration
+    fitted = model.fitted_.in_python()
+    scored = model.state and model.state.calibration
     return {
         "recipe": fitted.recipe,
         "stages": {r: encode_stage(getattr(fitted, r), getattr(model, r)) for r in ROLES},
@@ -61,7 +62,8 @@ def decode_two_stage(
 def _encode_scored(scored: Calibration) -> Record | None:
     if scored.claimed is None:
         return None
-    score, total = Excess(), Question((), total=True)
+    score = Excess()
+    total = Question((), total=True)
     return {
         "residuals": scored.scores(Question(()), score),
         "totals": None if scored.totals is None else scored.scores(total, score),
@@ -77,8 +79,9 @@ def _decode_scored(record: Record) -> Calibration:
     require((np.diff(scores, prepend=0) >= 0).all(), "the scores are not ascending")
     unit = Band(np.zeros(n), np.ones(n), np.ones(n))
     if (rows := record.get("scored")) is None:
-        return Calibration(unit, scores, None, None, Scope())
-    residuals, totals = doubles(rows["residuals"], "the residuals", n), rows["totals"]
+        return Calibration(unit, scores, None, None, CoverageSpec())
+    residuals = doubles(rows["residuals"], "the residuals", n)
+    totals = rows["totals"]
     agree = np.array_equal(np.sort(np.abs(residuals)), scores) and len(rows["claimed"]) == n
     require(agree, "the scored rows and the scores disagree")
     totals = None if totals is None else doubles(totals, "the totals", n)

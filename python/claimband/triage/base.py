@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import NotFittedError
 
-from claimband.arrays import Floats, Mask
-from claimband.calibration import warn_if_reversed
+from claimband.common.arrays import Floats, Mask
+from claimband.common.estimator import Guaranteed
+from claimband.common.saving import Saved
+from claimband.conformal.ranks import warn_if_reversed
 from claimband.errors import InputError, check_choice, warn
-from claimband.guaranteed import Guaranteed
-from claimband.saved import Saved
-from claimband.schema import Vector
+from claimband.tables import Vector
 from claimband.triage.inputs import read_losses, read_scores, rows_of
 
 if TYPE_CHECKING:
@@ -61,7 +61,7 @@ class TriageRule(Guaranteed, Saved):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the mean loss of the calibration risks that are accepted, and of those referred."""
-        from claimband.evaluation.result_plots import plot_ranges
+        from claimband.plots.results import plot_ranges
 
         parts = self.underwriting_summary()
         labels = map("{} ({:.0%})".format, ("accepted", "referred", "all"), parts["share"])
@@ -93,16 +93,18 @@ class TriageRule(Guaranteed, Saved):
         """Keep the calibration risks' summary, and warn if the safer end loses more."""
         self.summary_ = summarise(accept, losses)
         warn_if_reversed(self.record_["alpha"])
-        risk, safer = values if self.native == "low" else -values, self.record_["safer"]
+        risk = values if self.native == "low" else -values
+        safer = self.record_["safer"]
         middle = np.sort(risk)[(len(risk) - 1) // 2]
         half = risk <= middle if middle < risk.max() else risk < middle
         for who, rows in (("accepted risks", accept), (f"risks with {safer} scores", half)):
             if _loses_more(losses, rows):
                 warn(
+                    "backwards_score",
                     f"The score runs backwards: the {who} have a mean loss of "
                     f"{losses[rows].mean():.2%}, and the others {losses[~rows].mean():.2%}. If "
                     f'{_OTHER[safer]} scores are the safe ones, give safer="{_OTHER[safer]}". '
-                    "Otherwise score by a claim model's expected loss or exceedance."
+                    "Otherwise score by a claim model's expected loss or exceedance.",
                 )
                 return
 
@@ -110,7 +112,7 @@ class TriageRule(Guaranteed, Saved):
         if not self.record_:
             raise NotFittedError(f"This {type(self).__name__} is not calibrated; call calibrate.")
 
-    def _facts(self) -> list[str]:
+    def facts(self) -> list[str]:
         if not self.record_:
             return ["not calibrated"]
         known = {k: v for k, v in self.record_.items() if v is not None and k != "safer"}

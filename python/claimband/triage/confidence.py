@@ -8,9 +8,9 @@ from typing import Any, Literal
 import numpy as np
 from scipy import special
 
-from claimband.arrays import Floats
+from claimband.common.arrays import Floats
 from claimband.errors import InputError, check_choice, check_positive
-from claimband.schema import as_vector, refuse_rows
+from claimband.tables import as_vector, refuse_rows
 from claimband.triage.inputs import columns_of, rows_of
 
 
@@ -47,7 +47,8 @@ def confidence_scores(
     [0.9, 0.5, 0.8]
     """
     check_choice("method", method, ("msp", "margin", "entropy", "energy"))
-    rows, logits = rows_of(outputs, "outputs"), method == "energy"
+    rows = rows_of(outputs, "outputs")
+    logits = method == "energy"
     columns = [as_vector(c, rows, "outputs", allow_negative=logits) for c in columns_of(outputs)]
     if logits:
         return _energy(np.column_stack(columns), temperature)

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from claimband.arrays import Floats, Mask
+from claimband.common.arrays import Floats, Mask
 from claimband.triage.inputs import TOLERANCE
 
 
@@ -68,6 +68,7 @@ def _last_at_most(values: Floats, limits: Floats) -> np.ndarray:
 
 def e_bh(evidence: Floats, alpha: float) -> Mask:
     """Wang and Ramdas's rule: the k largest of m, for the largest k with the k-th ≥ m / (αk)."""
-    m, descending = len(evidence), np.sort(evidence)[::-1]
+    m = len(evidence)
+    descending = np.sort(evidence)[::-1]
     passing = np.flatnonzero(m <= alpha * np.arange(1, m + 1) * descending * TOLERANCE)
     return evidence >= descending[passing[-1]] if len(passing) else np.zeros(m, dtype=bool)

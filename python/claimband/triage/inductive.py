@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from claimband.arrays import Floats, Ints, Mask
+from claimband.common.arrays import Floats, Ints, Mask
 from claimband.errors import InputError, check_whole
 from claimband.triage.inputs import TOLERANCE, all_binary, ceiling, read_scores
 
@@ -60,7 +60,9 @@ class Grid:
 
     def passing(self, rule: str, alpha: float, delta: float) -> Mask:
         """Shape (thresholds, λ): whether the rule certifies each pair."""
-        n, count, share = self.rows, self.accepted[:, None], self.acceptance[:, None]
+        n = self.rows
+        count = self.accepted[:, None]
+        share = self.acceptance[:, None]
         if rule == "binomial":
             p_value = special.bdtr(ceiling(self.losses), count, alpha)
             p_value *= 1 if self.binary else _BENTKUS
@@ -112,6 +114,7 @@ def _read_thresholds(thresholds: Any, descending: Floats) -> tuple[Floats, Mask]
         if len(cuts) == 0:
             raise InputError("thresholds must not be empty.")
         return cuts, np.zeros(len(cuts), dtype=bool)
-    steps, n = check_whole("thresholds", thresholds, 1), len(descending)
+    steps = check_whole("thresholds", thresholds, 1)
+    n = len(descending)
     ranks = -(-np.arange(1, steps + 1) * n // steps)
     return np.append(descending, -np.inf)[ranks], ranks < n

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from claimband.arrays import Floats
+from claimband.common.arrays import Floats
 from claimband.errors import InputError
-from claimband.schema import Vector, as_frame, as_vector, refuse_rows
-from claimband.schema.tables import as_numbers, as_series, describe
+from claimband.tables import Vector, as_frame, as_vector, refuse_rows
+from claimband.tables.columns import as_numbers, as_series, describe
 
 TOLERANCE = 1 + 1e-10
 """Risks often equal their limits exactly, so a ≤ b is tested as a ≤ b × TOLERANCE."""
@@ -32,7 +32,8 @@ def rows_of(values: Any, role: str) -> pd.DataFrame:
 
 def read_scores(values: Vector, role: str) -> tuple[Floats, pd.DataFrame]:
     """The scores, which may be infinite, and their rows."""
-    rows, what = rows_of(values, role), describe(values, role)
+    rows = rows_of(values, role)
+    what = describe(values, role)
     scores = np.array(as_numbers(as_series(values, rows, role), what))
     refuse_rows(np.isnan(scores), rows.index, f"{what} is missing")
     return scores, rows

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from claimband.arrays import Floats, Mask
+from claimband.common.arrays import Floats, Mask
 from claimband.triage.inductive import Grid
 from claimband.triage.inputs import TOLERANCE
 
@@ -19,7 +19,8 @@ def pareto_front(grid: Grid, passing: Mask, lambdas: Floats, min_acceptance: flo
     """Each feasible threshold at its smallest λ, unless another accepts more at no larger size."""
     rows = grid.reaching(min_acceptance)[::-1]
     rows = rows[passing[rows].any(axis=1)]
-    columns, count = passing[rows].argmax(axis=1), grid.accepted[rows]
+    columns = passing[rows].argmax(axis=1)
+    count = grid.accepted[rows]
     points = pd.DataFrame(
         {
             "threshold": grid.thresholds[rows],
@@ -39,9 +40,10 @@ def draw_front(front: pd.DataFrame, alpha: float, ax: Axes | None) -> Axes:
     """Mean size against acceptance or, for plain losses, mean loss against it."""
     from matplotlib.ticker import PercentFormatter
 
-    from claimband.evaluation.plots import finish, open_axes
+    from claimband.plots.axes import finish, open_axes
 
-    ax, sized = open_axes(ax), front["mean_size"].notna().any()
+    ax = open_axes(ax)
+    sized = front["mean_size"].notna().any()
     ax.plot(front["acceptance"], front["mean_size" if sized else "mean_loss"], marker="o")
     if not sized:
         ax.axhline(alpha, color="0.4", linestyle="--", label="α")

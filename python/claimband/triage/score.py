@@ -8,11 +8,10 @@ from typing import Literal, Self
 import numpy as np
 import pandas as pd
 
-from claimband.arrays import Floats
-from claimband.calibration import check_alpha
-from claimband.errors import InputError, check_choice, check_positive
-from claimband.rstream import RandomState, RStream, as_stream
-from claimband.schema import Vector
+from claimband.common.arrays import Floats
+from claimband.common.rstream import RandomState, RStream, as_stream
+from claimband.errors import InputError, check_alpha, check_choice, check_positive
+from claimband.tables import Vector
 from claimband.triage.base import TriageRule
 from claimband.triage.evalues import Losses, e_bh, e_values
 from claimband.triage.inputs import TOLERANCE, all_binary, read_losses, read_weights

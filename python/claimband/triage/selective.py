@@ -9,10 +9,9 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 import numpy as np
 import pandas as pd
 
-from claimband.arrays import Floats
-from claimband.calibration import check_alpha
-from claimband.errors import InputError, check_choice, check_share, warn
-from claimband.schema import Vector, as_vector, refuse_rows
+from claimband.common.arrays import Floats
+from claimband.errors import InputError, check_alpha, check_choice, check_share, warn
+from claimband.tables import Vector, as_vector, refuse_rows
 from claimband.triage.base import TriageRule
 from claimband.triage.inductive import RULES, Grid
 from claimband.triage.inputs import TOLERANCE, columns_of, read_losses, read_scores
@@ -135,13 +134,14 @@ class SelectiveRiskControl(TriageRule):
             found = _tested(self.search_, grid, record)
         if found["feasible"]:
             found["threshold"] = self._sign(record) * found["threshold"] + 0.0
-        self.lambdas_, self.record_ = grid, record | {"calibration_rows": len(values)} | found
+        self.lambdas_ = grid
+        self.record_ = record | {"calibration_rows": len(values)} | found
         decided = self.decide(confidence)
         position = np.searchsorted(grid, found.get("lambda") or 0.0) if len(grid) > 1 else 0
         in_force = table[:, position if self.feasible_ else -1]
         self._review(values, in_force, decided["accept"].to_numpy())
         if not self.feasible_:
-            warn(_infeasible(self.record_))
+            warn("infeasible", _infeasible(self.record_))
         return self
 
     @property
@@ -150,8 +150,10 @@ class SelectiveRiskControl(TriageRule):
 
     def decide(self, confidence: Vector) -> pd.DataFrame:
         """A row for each new risk: ``accept`` and, with a grid, an accepted risk's ``lambda``."""
-        (values, rows), record = self._read(confidence, "confidence"), self.record_
-        accept, chosen = np.zeros(len(values), dtype=bool), record.get("lambda") or 0.0
+        (values, rows) = self._read(confidence, "confidence")
+        record = self.record_
+        accept = np.zeros(len(values), dtype=bool)
+        chosen = record.get("lambda") or 0.0
         if self.feasible_:
             accept = (np.greater if record["strict"] else np.greater_equal)(
                 values, self._sign() * record["threshold"]
@@ -231,8 +233,11 @@ def _ranked(ranking: Ranking, losses: Floats, lambdas: Floats, alpha: float) -> 
 
 
 def _tested(grid: Grid, lambdas: Floats, record: dict[str, Any]) -> dict[str, Any]:
-    rule, delta, share = record["rule"], record["delta"], record["min_acceptance"]
-    passing, tried = grid.passing(rule, record["alpha"], delta), len(grid.thresholds)
+    rule = record["rule"]
+    delta = record["delta"]
+    share = record["min_acceptance"]
+    passing = grid.passing(rule, record["alpha"], delta)
+    tried = len(grid.thresholds)
     if (choice := grid.choose(passing, share)) is None:
         return {
             "grid_size": tried,

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from claimband.arrays import Floats, Ints
+from claimband.common.arrays import Floats, Ints
 from claimband.triage.inputs import TOLERANCE, ceiling
 
 

@@ -2,11 +2,11 @@ import json
 
 import pytest
 
-from claimband.calibration import Level
-from claimband.intervals import two_stage
-from claimband.intervals.core import scores
-from claimband.intervals.stages import Stage
-from claimband.schema import encoder
+from claimband.conformal import scores
+from claimband.conformal.ranks import Level
+from claimband.learners.stages import Stage
+from claimband.published import two_stage
+from claimband.tables import schema as encoder
 from support import require_bridge
 
 COMMAND = "crosscheck policies.csv --counts nclaims --amount amount --exposure expo --drop id"

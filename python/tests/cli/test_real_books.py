@@ -5,7 +5,7 @@ import json
 import pytest
 
 import claimband as cb
-from claimband.data import data_file, portfolios
+from claimband.files.portfolios import data_file, portfolios
 
 PG16 = (
     "pg16trainpol --claims pg16trainclaim --on PolicyID,LicNb,Year,BeginDate,EndDate --amount "

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import claimband as cb
-from claimband.intervals.holdout import partition
+from claimband.conformal.partition import partition
 
 TRIAGE = "triage policies.csv new.csv --loss amount -o out.csv"
 BY_AGE = f"{TRIAGE} --score age --higher-is-safer"

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 import claimband as cb
+from claimband.batch.partitions import predict_partitions
 from claimband.files import ReadOptions, read_chunks, read_table
-from claimband.scoring.partitions import predict_partitions
 from portfolios import assert_same, book, fitted, parts
 
 

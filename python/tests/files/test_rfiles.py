@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from claimband.data import data_file
 from claimband.files import read_table
+from claimband.files.portfolios import data_file
 from support import run_r
 
 SCRIPT = r"""

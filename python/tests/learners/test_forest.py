@@ -128,7 +128,7 @@ def test_equals_ranger_bit_for_bit(ranger, i, name, pytestconfig):
 
 
 def test_equals_ranger_on_motor_policies():
-    from claimband.reproduce.portfolios import load_portfolio
+    from claimband.published.reproduce.portfolios import load_portfolio
 
     rows = load_portfolio("mtpl").table.iloc[::8]
     X = rows.drop(columns=["d", "y"])

@@ -13,8 +13,8 @@ from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from claimband.data import data_file
 from claimband.errors import ClaimbandWarning, InputError
+from claimband.files.portfolios import data_file
 from claimband.learners.glm import GLM
 from support import run_r
 

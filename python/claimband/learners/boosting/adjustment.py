@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from sklearn.isotonic import IsotonicRegression
 
-from claimband.arrays import Floats
+from claimband.common.arrays import Floats
 
 
 @dataclass(frozen=True)

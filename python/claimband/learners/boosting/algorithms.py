@@ -43,7 +43,12 @@ ALGORITHMS = {
     "xgboost": Algorithm("xgboost", "xgboost", _FIVE),
     # DART rescales earlier trees at every round, so its best round cannot be recovered.
     "dart": Algorithm(
-        "lightgbm", "lightgbm", _FIVE, stops_early=False, n_trees=200, learning_rate=0.1,
+        "lightgbm",
+        "lightgbm",
+        _FIVE,
+        stops_early=False,
+        n_trees=200,
+        learning_rate=0.1,
     ),
     "lightgbm": Algorithm("lightgbm", "lightgbm", _FIVE),
     "catboost": Algorithm("catboost", "catboost", _FIVE),
@@ -52,11 +57,16 @@ ALGORITHMS = {
     "ngboost": Algorithm("ngboost", "ngboost", _FOUR, probabilistic=True, max_depth=3),
     "xgboostlss": Algorithm("xgboostlss", "xgboost", _FOUR, probabilistic=True),
     "xgboostlss_dart": Algorithm(
-        "xgboostlss", "xgboost", _FOUR, probabilistic=True, n_trees=300, learning_rate=0.1,
+        "xgboostlss",
+        "xgboost",
+        _FOUR,
+        probabilistic=True,
+        n_trees=300,
+        learning_rate=0.1,
     ),
     "cyc_gbm": Algorithm("cyc_gbm", "lightgbm", _FOUR, probabilistic=True),
     "pgbm": Algorithm("pgbm", "lightgbm", ("gamma", "lognormal"), probabilistic=True),
-}  # fmt: skip
+}
 
 
 def installed_algorithms() -> list[str]:

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 import pandas as pd
 
-from claimband.arrays import Floats, Ints, Mask
+from claimband.common.arrays import Floats, Ints, Mask
 
 _VARIANCE_POWERS = {"poisson": 1.0, "negative_binomial": 1.0, "gamma": 2.0}
 

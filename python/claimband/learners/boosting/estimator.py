@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from claimband.arrays import Floats
-from claimband.calibration import check_alpha
+from claimband.common.arrays import Floats
+from claimband.common.parallel import thread_count
+from claimband.common.rstream import RandomState, as_stream
 from claimband.distributions import Predictive, fit_dispersion, predictive
-from claimband.errors import InputError, check_share, check_whole
+from claimband.errors import InputError, check_alpha, check_share, check_whole
 from claimband.learners.base import TableRegressor
 from claimband.learners.boosting.adjustment import Adjustment, isotonic
 from claimband.learners.boosting.algorithms import Algorithm, find_algorithm, load_engine
@@ -25,9 +26,7 @@ from claimband.learners.boosting.samples import (
     weighted_dispersion,
 )
 from claimband.learners.glm.estimator import as_at_fit, source_of
-from claimband.parallel import thread_count
-from claimband.rstream import RandomState, as_stream
-from claimband.schema import Table, Vector, as_frame, as_vector
+from claimband.tables import Table, Vector, as_frame, as_vector
 
 _SMALLEST_DEFAULT_LEAF = 20
 
@@ -151,11 +150,15 @@ class Booster(TableRegressor):
             share = check_alpha(self.validation_share, "validation_share")
             held = held_out_rows(sample.y, share, settings.seed)
         if held is not None:
-            train, checked = sample.rows(~held), sample.rows(held)
+            train = sample.rows(~held)
+            checked = sample.rows(held)
         ensemble = engine.fit(train, checked if stops else None, settings)
 
-        self.schema_, self.ensemble_, self.base_ = schema, ensemble, base
-        self.distribution_, self.power_ = settings.distribution, settings.power
+        self.schema_ = schema
+        self.ensemble_ = ensemble
+        self.base_ = base
+        self.distribution_ = settings.distribution
+        self.power_ = settings.power
         self.exposure_ = source_of(exposure)
         self.dispersion_ = self._common_dispersion(checked)
         self.adjustment_ = Adjustment()

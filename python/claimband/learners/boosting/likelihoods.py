@@ -13,11 +13,12 @@ from typing import ClassVar
 import numpy as np
 from scipy import special
 
-from claimband.arrays import Floats
+from claimband.common.arrays import Floats
 from claimband.distributions import fit_dispersion
 from claimband.learners.boosting.contract import Sample, Scores
 
-LOCATION, DISPERSION = 0, 1
+LOCATION = 0
+DISPERSION = 1
 
 _LOG_DISPERSION_RANGE = 12.0
 _LONGEST_SERIES = 300
@@ -83,33 +84,41 @@ class NegativeBinomialLikelihood(Likelihood):
     name = "negative_binomial"
 
     def loss(self, theta: Floats) -> Floats:
-        y, d = self.y, _dispersion(theta)
-        odds, some = d * self._mean(theta), y > 0
+        y = self.y
+        d = _dispersion(theta)
+        odds = d * self._mean(theta)
+        some = y > 0
         loss = (y + 1 / d) * np.log1p(odds) - y * np.log(odds)
         loss[some] += special.betaln(y[some], 1 / d[some]) + np.log(y[some])
         return self.weight * loss
 
     def gradient(self, theta: Floats, k: int) -> Floats:
-        y, m, d = self.y, self._mean(theta), _dispersion(theta)
+        y = self.y
+        m = self._mean(theta)
+        d = _dispersion(theta)
         slope = (m - y) / (1 + d * m)
         if k == DISPERSION:
             slope += (self._rise(0, 1 / d) - np.log1p(d * m)) / d
         return self.weight * slope
 
     def hessian(self, theta: Floats, k: int) -> Floats:
-        y, m, d = self.y, self._mean(theta), _dispersion(theta)
+        y = self.y
+        m = self._mean(theta)
+        d = _dispersion(theta)
         if k == LOCATION:
             return self.weight * m * (1 + d * y) / (1 + d * m) ** 2
         rest = (m - y) / (1 + d * m) ** 2 - m / (1 + d * m) - self._rise(1, 1 / d) / d**2
         return self.weight * rest - self.gradient(theta, k)
 
     def information(self, theta: Floats, k: int) -> Floats:
-        m, d = self._mean(theta), _dispersion(theta)
+        m = self._mean(theta)
+        d = _dispersion(theta)
         return self.weight * (m / (1 + d * m) if k == LOCATION else _count_information(m, d))
 
     def _rise(self, order: int, size: Floats) -> Floats:
         """A polygamma function at y + size, less that at size. Most counts are zero."""
-        rise, some = np.zeros(len(size)), self.y > 0
+        rise = np.zeros(len(size))
+        some = self.y > 0
         function = special.digamma if order == 0 else _trigamma
         rise[some] = function(self.y[some] + size[some]) - function(size[some])
         return rise
@@ -212,9 +221,11 @@ def _count_information(m: Floats, d: Floats) -> Floats:
     total[long] = _shape_information(shape) * (d[long] * shape) ** 2
 
     rows = np.flatnonzero(~long)
-    m, d = m[rows], d[rows]
+    m = m[rows]
+    d = d[rows]
     log_zero = -np.log1p(d * m) / d
-    mass, slope = np.exp(log_zero), m / (1 + d * m) + log_zero
+    mass = np.exp(log_zero)
+    slope = m / (1 + d * m) + log_zero
     for y in range(2 * _LONGEST_SERIES):
         term = mass * slope**2
         total[rows] += term

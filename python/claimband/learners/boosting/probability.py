@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from claimband.arrays import Floats, Mask
+from claimband.common.arrays import Floats, Mask
 from claimband.learners.boosting.algorithms import load_engine
 from claimband.learners.boosting.contract import Ensemble, Sample, Settings
 from claimband.learners.boosting.samples import anonymous

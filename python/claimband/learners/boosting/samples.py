@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from claimband.arrays import Floats, Mask
+from claimband.common.arrays import Floats, Mask
 from claimband.distributions import COUNTS
 from claimband.errors import InputError, name_rows, warn
 from claimband.learners.boosting.contract import Sample
-from claimband.schema import Schema, Table, Vector, as_frame, as_vector, refuse_rows
-from claimband.schema.tables import describe, has_names
+from claimband.tables import Schema, Table, Vector, as_frame, as_vector, refuse_rows
+from claimband.tables.columns import describe, has_names
 
 
 def anonymous(clean: pd.DataFrame) -> pd.DataFrame:
@@ -39,8 +39,9 @@ def read_sample(
     _check_support(outcomes, kept, distribution, frame.index, describe(y, "y"))
     if (scale == 0).any():
         warn(
+            "zero_exposure",
             f"{describe(exposure, 'exposure')} is zero in {name_rows(frame.index[scale == 0])}. "
-            "Such rows are left out of the fit, with any claims they have, and predict 0."
+            "Such rows are left out of the fit, with any claims they have, and predict 0.",
         )
     predictors = frame.drop(
         columns=[v for v in (y, sample_weight, exposure, validation) if isinstance(v, str)]
@@ -49,7 +50,9 @@ def read_sample(
         raise InputError("A booster needs at least one predictor.")
     if not kept.all():
         predictors = predictors[kept]
-        outcomes, weight, scale = outcomes[kept], weight[kept], scale[kept]
+        outcomes = outcomes[kept]
+        weight = weight[kept]
+        scale = scale[kept]
     schema = replace(Schema.learn(predictors), named=has_names(X))
     base = _best_constant(outcomes, weight, scale, distribution)
     table = anonymous(schema.clean(predictors)).reset_index(drop=True)
@@ -91,7 +94,8 @@ def _best_constant(y: Floats, weight: Floats, scale: Floats, distribution: str) 
 
 def held_out_rows(y: Floats, share: float, seed: int) -> Mask:
     """A random `share` of the rows above zero and of the rest, so that each part has claims."""
-    generator, held = np.random.default_rng(seed), np.zeros(len(y), dtype=bool)
+    generator = np.random.default_rng(seed)
+    held = np.zeros(len(y), dtype=bool)
     for rows in (np.flatnonzero(y > 0), np.flatnonzero(y <= 0)):
         held[generator.choice(rows, round(share * len(rows)), replace=False)] = True
     if not (y[held].any() and y[~held].any()):

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from claimband.arrays import Floats
+from claimband.common.arrays import Floats
 from claimband.errors import InputError
 from claimband.learners.boosting.estimator import Booster
-from claimband.schema import Schema
-from claimband.schema.encoder import Category, Number
+from claimband.tables import Schema
+from claimband.tables.schema import Category, Number
 
 if TYPE_CHECKING:
     from claimband.learners.boosting.engines.ebm import EBMEnsemble
@@ -47,7 +47,8 @@ def tariff_tables(booster: Booster) -> Tariff:
         raise InputError(
             "A recalibrated booster is not a product of relativities; fit with recalibrate=False."
         )
-    ensemble, schema = cast("EBMEnsemble", booster.ensemble_), booster.schema_
+    ensemble = cast("EBMEnsemble", booster.ensemble_)
+    schema = booster.schema_
     location = booster.base_ + ensemble.intercept
     if booster.distribution_ == "lognormal":
         location += cast("float", booster.dispersion_) / 2

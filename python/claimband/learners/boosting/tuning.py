@@ -10,12 +10,11 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.model_selection import ParameterGrid
 
-from claimband.calibration import check_alpha
-from claimband.errors import InputError
+from claimband.common.rstream import as_stream
+from claimband.errors import InputError, check_alpha
 from claimband.learners.boosting.estimator import Booster
 from claimband.learners.boosting.samples import held_out_rows
-from claimband.rstream import as_stream
-from claimband.schema import Table, Vector, as_frame, as_vector
+from claimband.tables import Table, Vector, as_frame, as_vector
 
 _DEFAULT_GRID = {"max_depth": (2, 3, 5), "n_trees": (100, 300, 1000)}
 

@@ -12,11 +12,11 @@ import pandas as pd
 from sklearn.base import BaseEstimator, is_classifier
 from sklearn.exceptions import NotFittedError
 
-from claimband.arrays import Floats
+from claimband.common.arrays import Floats
 from claimband.errors import ClaimbandError, InputError, listing, name_rows, warn
 from claimband.learners.fitted.reads import Reads, one_number_a_row
 from claimband.learners.terms.expressions import as_labels
-from claimband.schema.encoder import holds_numbers, require_columns
+from claimband.tables.schema import holds_numbers, require_columns
 
 _SAMPLE = 500
 _NEED_CATEGORICALS = ("lightgbm", "xgboost", "native xgboost", "glum")
@@ -79,7 +79,7 @@ class Adopted:
                 f"{problem}, which the {self.role} model cannot take ({reason})."
             ) from error
         for oddity in oddities:
-            warn(f"{oddity}. The {self.role} model deals with that in its own way.")
+            warn("odd_value", f"{oddity}. The {self.role} model deals with that in its own way.")
         return found
 
     def ask(self, frame: pd.DataFrame, exposure: Floats | None) -> Any:
@@ -93,12 +93,11 @@ class Adopted:
 
     def inputs(self, frame: pd.DataFrame) -> Any:
         """Its own columns, in its own order, since some libraries would take them in any."""
-        table, library = self._own(frame).copy(deep=False), self.reads.library
+        table = self._own(frame).copy(deep=False)
+        library = self.reads.library
         for name, levels in self._levels(table).items():
-            known, labels = (
-                dict(zip(as_labels(list(levels)), levels, strict=True)),
-                as_labels(table[name]),
-            )
+            known = dict(zip(as_labels(list(levels)), levels, strict=True))
+            labels = as_labels(table[name])
             values = [known.get(label, own) for label, own in zip(labels, table[name], strict=True)]
             if library in _NEED_CATEGORICALS and name in self._bare(table):
                 codes = pd.Index(list(known), dtype=object).get_indexer(
@@ -142,7 +141,8 @@ class Adopted:
         return wrapped | self._bare(frame)
 
     def _oddities(self, table: pd.DataFrame) -> list[str]:
-        found, recorded = [], {k: set(as_labels(list(v))) for k, v in self._levels(table).items()}
+        found = []
+        recorded = {k: set(as_labels(list(v))) for k, v in self._levels(table).items()}
         for name in table.columns:
             known = recorded.get(name, self.seen.get(name))
             if (gaps := table[name].isna()).any() and None not in (known or ()):
@@ -150,10 +150,8 @@ class Adopted:
             if known is not None:
                 labels = pd.Series(as_labels(table[name]), table.index, dtype=object)
                 if (new := ~labels.isin(known) & ~gaps).any():
-                    shown, rows = (
-                        listing(labels[new].unique(), quote=True),
-                        name_rows(table.index[new]),
-                    )
+                    shown = listing(labels[new].unique(), quote=True)
+                    rows = name_rows(table.index[new])
                     found.append(f"Column '{name}' has the unseen level {shown} in {rows}")
         return found
 

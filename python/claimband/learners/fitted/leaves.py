@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from claimband.arrays import Floats
+from claimband.common.arrays import Floats
+from claimband.common.parallel import spans
 from claimband.errors import InputError
 from claimband.learners.boosting import Booster
 from claimband.learners.boosting.algorithms import load_engine
 from claimband.learners.fitted.adopted import Adopted
 from claimband.learners.takes import classes_of
-from claimband.parallel import spans
 
 _LEAVES_A_CHUNK = 4_000_000
 _KINDS = {

@@ -14,10 +14,10 @@ from sklearn.compose import ColumnTransformer
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import OneHotEncoder, OrdinalEncoder, TargetEncoder
 
-from claimband.arrays import Floats, Mask
+from claimband.common.arrays import Floats, Mask
 from claimband.errors import InputError
 from claimband.learners.takes import classes_of
-from claimband.schema import Schema, refuse_rows
+from claimband.tables import Schema, refuse_rows
 
 
 @dataclass(frozen=True)
@@ -123,7 +123,8 @@ def encoded_levels(step: Any, names: Any = None) -> dict[str, Sequence[Any]]:
 
 
 def _of_lightgbm(trees: Any) -> Reads:
-    names, known = trees.feature_name(), trees.pandas_categorical or []
+    names = trees.feature_name()
+    known = trees.pandas_categorical or []
     places = trees.params.get("categorical_column") or trees.params.get("categorical_feature") or []
     # It records no place for an ordered factor. Then the table's own types must serve.
     matched = len(places) == len(known) and all(isinstance(place, int) for place in places)
@@ -140,7 +141,8 @@ def _of_xgboost(trees: Any, library: str) -> Reads:
 
 
 def _of_statsmodels(results: Any) -> Reads:
-    model, levels = results.model, {}
+    model = results.model
+    levels = {}
     spec = getattr(model.data, "model_spec", None) or getattr(model.data, "design_info", None)
     if spec is None:
         named = isinstance(model.data.orig_exog, pd.DataFrame)

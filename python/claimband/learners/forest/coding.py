@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from claimband.arrays import Floats
+from claimband.common.arrays import Floats
 from claimband.learners.forest.kernels.machine import Array, aligned_zeros
 
 GRID_BITS = 26
@@ -43,8 +43,11 @@ def code(matrix: Floats, targets: Floats) -> Coded:
     """Rank-code a (rows, p) matrix, and find out whether sums of the targets are exact."""
     n, p = matrix.shape
     levels = [np.unique(column) for column in matrix.T]
-    sizes, unit = [len(values) for values in levels], _exact_unit(targets)
-    lead, order, lead_ranks = -1, np.arange(n), np.empty(0)
+    sizes = [len(values) for values in levels]
+    unit = _exact_unit(targets)
+    lead = -1
+    order = np.arange(n)
+    lead_ranks = np.empty(0)
     if unit is not None:
         lead = int(np.argmax(sizes))
         order = np.argsort(matrix[:, lead], kind="stable")

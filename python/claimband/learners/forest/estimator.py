@@ -11,16 +11,16 @@ from typing import Any, Literal, Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from claimband import arrays
-from claimband.arrays import Floats
+from claimband.common import arrays
+from claimband.common.arrays import Floats
+from claimband.common.parallel import progress_bar, thread_count
+from claimband.common.rstream import RandomState, as_stream
 from claimband.errors import InputError, check_choice, check_whole
 from claimband.learners.base import TableRegressor
 from claimband.learners.forest.coding import round_to_grid
 from claimband.learners.forest.growth import Grower, Grown, Settings, assemble
 from claimband.learners.takes import Takes
-from claimband.parallel import progress_bar, thread_count
-from claimband.rstream import RandomState, as_stream
-from claimband.schema import Schema, Table, Vector, as_frame, as_vector, refuse_rows
+from claimband.tables import Schema, Table, Vector, as_frame, as_vector, refuse_rows
 
 _LARGEST_TARGET = 1e140
 
@@ -122,7 +122,9 @@ class Forest(TableRegressor):
         if self.oob_mean == "r":
             out_of_bag = grower.r_mean(trees, threads)
 
-        self.schema_, self.trees_, self.seed_ = schema, trees, settings.seed
+        self.schema_ = schema
+        self.trees_ = trees
+        self.seed_ = settings.seed
         self.grown_by_ = "claimband, " + ("libc++" if settings.libcxx else "libstdc++")
         self.oob_prediction_ = self._on_target_scale(out_of_bag)
         return self

@@ -9,15 +9,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from claimband.arrays import Floats, Ints
-from claimband.cluster import across_workers, is_on_cluster
+from claimband.common.arrays import Floats, Ints
+from claimband.common.cluster import across_workers, is_on_cluster
+from claimband.common.parallel import in_order, spans
 from claimband.learners.forest.coding import code
 from claimband.learners.forest.kernels import exact, ordered
 from claimband.learners.forest.kernels.machine import Array, kernel
 from claimband.learners.forest.kernels.nodes import Workspace, new_workspace
 from claimband.learners.forest.kernels.twister import draw_rows, seed_generator
 from claimband.learners.forest.trees import Trees
-from claimband.parallel import in_order, spans
 
 _ROWS_A_TASK = 50_000
 _ROWS_A_REMOTE_TASK = 1_000_000
@@ -65,7 +65,8 @@ class Grower:
         return work
 
     def _grow(self, number: int) -> Grown:
-        work, settings = self._draw_sample(number), self._settings
+        work = self._draw_sample(number)
+        settings = self._settings
         options = settings.mtry, settings.min_node_size, settings.libcxx
         size = self._kernel.grow_tree(self._coded, work, self._local.lists, *options)
         tree = Trees(np.array([size]), work.feature[:size].copy(), work.value[:size].copy())
@@ -99,7 +100,8 @@ class Grower:
 
         mean = np.zeros(len(self._matrix), dtype=np.longdouble)
         for _ in range(2):
-            deviations, times = np.zeros_like(mean), np.zeros(len(mean), dtype=np.int64)
+            deviations = np.zeros_like(mean)
+            times = np.zeros(len(mean), dtype=np.int64)
             for rows, predictions in in_order(predict, range(len(trees)), threads):
                 deviations[rows] += predictions - mean[rows]
                 times[rows] += 1
@@ -110,9 +112,12 @@ class Grower:
 
 def assemble(grown: Iterable[Grown], n: int) -> tuple[Trees, Floats]:
     """Join trees in order. Also returns the n out-of-bag means, NaN for a row always drawn."""
-    sums, times = np.zeros(n), np.zeros(n, dtype=np.int64)
+    sums = np.zeros(n)
+    times = np.zeros(n, dtype=np.int64)
     # A bytearray grows in place, where joining a list of arrays would need the memory twice.
-    sizes, feature, value = [], bytearray(), bytearray()
+    sizes = []
+    feature = bytearray()
+    value = bytearray()
     for tree, rows, predictions in grown:
         sizes.append(len(tree.feature))
         feature += tree.feature.data

@@ -11,7 +11,8 @@ from functools import cached_property
 
 import numpy as np
 
-from claimband.arrays import Floats, Ints
+from claimband.common.arrays import Floats, Ints
+from claimband.common.parallel import in_order, spans
 from claimband.learners.forest.kernels.machine import (
     Array,
     U,
@@ -21,7 +22,6 @@ from claimband.learners.forest.kernels.machine import (
     prefetch,
     step,
 )
-from claimband.parallel import in_order, spans
 
 _LANES = 48
 _ROWS_A_TASK = 1 << 15
@@ -136,9 +136,17 @@ def _splits_before(index: Array, node: Word) -> Word:
 
 @kernel
 def _descend(
-    feature: Array, value: Array, index: Array, roots: Array, first_tree: int,
-    cells: Array, p: int, rows: Array, lanes: Array, found: Array,
-) -> None:  # fmt: skip
+    feature: Array,
+    value: Array,
+    index: Array,
+    roots: Array,
+    first_tree: int,
+    cells: Array,
+    p: int,
+    rows: Array,
+    lanes: Array,
+    found: Array,
+) -> None:
     """Walk several (tree, row) pairs at once, so that their waits for memory overlap.
 
     A lane holds its node, its row's offset, its tree's number from 1, and its place in `found`.
@@ -146,18 +154,26 @@ def _descend(
     node is twice the splits before it, plus the tree's number.
     """
     results = found.flat
-    started, tree, row, busy = 0, first_tree, 0, 0
+    started = 0
+    tree = first_tree
+    row = 0
+    busy = 0
     while busy > 0 or started < found.size:
         while busy < _LANES and started < found.size:
-            lanes[busy, 0], lanes[busy, 1] = roots[tree], rows[row] * p - 1
-            lanes[busy, 2], lanes[busy, 3] = tree + 1, started
+            lanes[busy, 0] = roots[tree]
+            lanes[busy, 1] = rows[row] * p - 1
+            lanes[busy, 2] = tree + 1
+            lanes[busy, 3] = started
             coming = U(rows[min(row + _LANES, rows.size - 1)] * p)
             prefetch(cells, coming)
             prefetch(cells, coming + U(p // 2))
             prefetch(cells, coming + U(p - 1))
-            busy, started, row = busy + 1, started + 1, row + 1
+            busy = busy + 1
+            started = started + 1
+            row = row + 1
             if row == rows.size:
-                tree, row = tree + 1, 0
+                tree = tree + 1
+                row = 0
         lane = U(0)
         while lane < U(busy):
             node = lanes[lane, 0]

@@ -10,8 +10,8 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from claimband.arrays import Floats
-from claimband.schema import Category, Number, Schema
+from claimband.common.arrays import Floats
+from claimband.tables import Category, Number, Schema
 
 _PLAIN_NAME = re.compile(r"([^\W\d_]|\.(?!\d))[\w.]*")
 _RESERVED = re.compile(
@@ -113,7 +113,8 @@ def polynomial_contrasts(levels: int) -> Floats:
     x = np.arange(levels) - (levels - 1) / 2
     basis = np.full((levels, levels), levels**-0.5)
     for degree in range(1, levels):
-        earlier, column = basis[:, :degree], x * basis[:, degree - 1]
+        earlier = basis[:, :degree]
+        column = x * basis[:, degree - 1]
         for _ in range(2):  # The second pass removes what rounding left in the first.
             column -= earlier @ (earlier.T @ column)
         basis[:, degree] = column / np.linalg.norm(column)

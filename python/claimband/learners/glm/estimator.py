@@ -14,14 +14,14 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 from threadpoolctl import threadpool_limits
 
-from claimband.arrays import Floats, log
+from claimband.common.arrays import Floats, log
 from claimband.errors import InputError, check_choice, check_whole, listing, name_rows, warn
 from claimband.learners.glm.design import Design
 from claimband.learners.glm.families import FAMILIES, SMALLEST_MEAN, inverse_link
 from claimband.learners.glm.irls import Fit, Problem, fit_irls
 from claimband.learners.takes import Takes
-from claimband.schema import Schema, Table, Vector, as_frame, as_vector, refuse_rows
-from claimband.schema.tables import describe, has_names
+from claimband.tables import Schema, Table, Vector, as_frame, as_vector, refuse_rows
+from claimband.tables.columns import describe, has_names
 
 Source: TypeAlias = str | Literal[True] | None
 """Where an exposure or offset came from at fit: a column, an array (True), or nowhere."""
@@ -120,8 +120,9 @@ class GLM(RegressorMixin, BaseEstimator):
         predictors = frame.drop(columns=roles)
         if not exposed.all():
             warn(
+                "zero_exposure",
                 f"{describe(exposure, 'exposure')} is zero in {name_rows(frame.index[~exposed])}. "
-                "Such rows are left out of the fit, with any claims they have, and predict 0."
+                "Such rows are left out of the fit, with any claims they have, and predict 0.",
             )
             predictors = predictors.loc[exposed]
 
@@ -143,7 +144,8 @@ class GLM(RegressorMixin, BaseEstimator):
         _warn_of_oddities(fit, design, predictors.index)
 
         self.schema_ = schema
-        self.exposure_, self.offset_ = source_of(exposure), source_of(offset)
+        self.exposure_ = source_of(exposure)
+        self.offset_ = source_of(offset)
         self.n_features_in_ = frame.shape[1]
         if schema.named:
             self.feature_names_in_ = np.array(frame.columns, dtype=object)
@@ -237,9 +239,10 @@ def _check_design(design: Design) -> None:
     for term in design.terms:
         if term.factor and term.factor.ordered and term.width >= _MAX_POLYNOMIAL_LEVELS:
             warn(
+                "many_ordered_levels",
                 f"Column '{term.name}' has {term.width + 1} ordered levels. Above "
                 f"{_MAX_POLYNOMIAL_LEVELS}, R's polynomial contrasts lose their accuracy, so its "
-                "coefficients of high degree differ from these; the fitted means do not."
+                "coefficients of high degree differ from these; the fitted means do not.",
             )
 
 
@@ -247,16 +250,24 @@ def _warn_of_oddities(fit: Fit, design: Design, index: pd.Index) -> None:
     if fit.aliased.any():
         names = [name for name, aliased in zip(design.names, fit.aliased, strict=True) if aliased]
         warn(
+            "collinear",
             f"The GLM cannot tell these columns from earlier ones: {listing(names, quote=True)}. "
-            "They are aliased: their coefficients are NaN and count as 0 in predictions."
+            "They are aliased: their coefficients are NaN and count as 0 in predictions.",
         )
     if not fit.converged:
         warn(
+            "not_converged",
             f"The GLM did not converge in {fit.n_iter} iterations; its last estimates are used. "
-            "Raise max_iter, or look for extreme outcomes."
+            "Raise max_iter, or look for extreme outcomes.",
         )
     if fit.last_step_halved:
-        warn("The GLM's last step was cut short to avoid overflow; it may not be at its best fit.")
+        warn(
+            "not_converged",
+            "The GLM's last step was cut short to avoid overflow; it may not be at its best fit.",
+        )
     vanishing = fit.fitted < 10 * SMALLEST_MEAN
     if vanishing.any():
-        warn(f"The GLM's fitted mean is numerically zero in {name_rows(index[vanishing])}.")
+        warn(
+            "zero_prediction",
+            f"The GLM's fitted mean is numerically zero in {name_rows(index[vanishing])}.",
+        )

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from claimband.arrays import Floats, exp, log
+from claimband.common.arrays import Floats, exp, log
 
 SMALLEST_MEAN = float(np.finfo(np.float64).eps)
 

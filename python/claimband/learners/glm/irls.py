@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from claimband.arrays import Floats, Mask, log
+from claimband.common.arrays import Floats, Mask, log
 from claimband.errors import InputError
 from claimband.learners.glm.design import Design
 from claimband.learners.glm.families import Family, inverse_link
@@ -59,14 +59,16 @@ def fit_irls(problem: Problem, epsilon: float, max_iter: int) -> Fit:
     encoded = problem.encoded if used.all() else problem.encoded[used]
     tolerance = min(1e-7, epsilon / 1000)
     point = _at(problem, None, log(problem.family.starting_mean(problem.y)))
-    n_iter, converged = 0, False
+    n_iter = 0
+    converged = False
     while n_iter < max_iter and not converged:
         n_iter += 1
         target, weights = _working_problem(problem, point, used)
         if not np.isfinite(weights).all():
             raise _diverged(n_iter)
         solution = solve(problem.design, encoded, target, np.sqrt(weights), tolerance)
-        previous, point = point, _step(problem, point, solution.coefficients, max_iter)
+        previous = point
+        point = _step(problem, point, solution.coefficients, max_iter)
         if not math.isfinite(point.deviance):
             raise _diverged(n_iter)
         converged = abs(point.deviance - previous.deviance) / (0.1 + abs(point.deviance)) < epsilon

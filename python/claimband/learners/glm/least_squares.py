@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from claimband.arrays import Floats, Mask
+from claimband.common.arrays import Floats, Mask
 from claimband.learners.glm.design import Design
 
 _BLOCK_ROWS = 2048
@@ -36,7 +36,8 @@ def solve(
     """Regress `target` on the model matrix of `encoded`, which is never held whole."""
     triangle = _triangle(design, encoded, target, root_weights)
     triangle, aliased = _drop_aliased(triangle, tolerance)
-    factor, rotated_target = triangle[:-1, :-1], triangle[:-1, -1]
+    factor = triangle[:-1, :-1]
+    rotated_target = triangle[:-1, -1]
     coefficients = np.zeros(design.width)
     coefficients[~aliased] = linalg.solve_triangular(factor, rotated_target, check_finite=False)
     return Solution(coefficients, aliased, factor)

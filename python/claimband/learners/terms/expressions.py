@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from claimband.arrays import Floats
-from claimband.schema.encoder import factorize
+from claimband.common.arrays import Floats
+from claimband.tables.schema import factorize
 
 Expression: TypeAlias = list[Any]
 Values: TypeAlias = NDArray[Any]

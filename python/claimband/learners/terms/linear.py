@@ -13,7 +13,7 @@ from claimband.errors import InputError
 from claimband.learners.fitted.adopted import Adopted
 from claimband.learners.terms.expressions import Expression, as_labels
 from claimband.learners.terms.model import LINKS, Terms, Variable
-from claimband.schema import Number, Schema
+from claimband.tables import Number, Schema
 
 _OPERATORS: dict[Any, str] = {
     **{ast.Add: "+", ast.UAdd: "+", ast.Sub: "-", ast.USub: "-", ast.Mult: "*", ast.Div: "/"},
@@ -32,7 +32,9 @@ class UnportableError(Exception):
 
 def as_terms(adopted: Adopted) -> Terms:
     """The same model as data, checked against the model itself, also beyond the sample's range."""
-    model, sample, reads = adopted.model, adopted.sample.dropna(), adopted.reads
+    model = adopted.model
+    sample = adopted.sample.dropna()
+    reads = adopted.reads
     if reads.names is None or len(sample) == 0:
         raise UnportableError("it was fitted on unnamed columns")
     if reads.library == "glum":
@@ -52,7 +54,8 @@ def as_terms(adopted: Adopted) -> Terms:
         )
         effects = terms.setdefault(members, np.zeros([v.width for v, _ in parts]))
         effects[tuple(position for _, position in parts)] = value
-    schema, label = Schema.learn(sample), f"{reads.library} GLM"
+    schema = Schema.learn(sample)
+    label = f"{reads.library} GLM"
     numbers = [
         c.name for c in schema.columns if isinstance(c, Number) and c.name not in reads.levels
     ]
@@ -89,9 +92,11 @@ def _factors(name: str, columns: list[str]) -> list[str]:
 
 def _part(text: str, adopted: Adopted) -> tuple[Variable, int]:
     """The variable that one factor of a coefficient's name stands for, and its level's position."""
-    columns, known = list(adopted.sample.columns), adopted.reads.levels
+    columns = list(adopted.sample.columns)
+    known = adopted.reads.levels
     for code in (code for code in known if text.startswith(f"{code}[")):
-        spelled, level = [str(value) for value in known[code]], text[len(code) + 1 : -1]
+        spelled = [str(value) for value in known[code]]
+        level = text[len(code) + 1 : -1]
         for label in (level, level.removeprefix("T.")):
             if label in spelled:
                 levels = tuple(as_labels(list(known[code])))

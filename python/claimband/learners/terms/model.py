@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from claimband.arrays import Floats
+from claimband.common.arrays import Floats
 from claimband.learners.takes import Takes
 from claimband.learners.terms.expressions import Expression, Values, as_floats, as_labels, evaluate
-from claimband.schema import Category, Number, Schema, Table, Vector, as_vector, refuse_rows
-from claimband.schema.tables import as_numbers
+from claimband.tables import Category, Number, Schema, Table, Vector, as_vector, refuse_rows
+from claimband.tables.columns import as_numbers
 
 LINKS: dict[str, Callable[[Floats], Floats]] = {
     "identity": lambda eta: eta,
@@ -57,11 +57,10 @@ class Variable:
         if self.edges is None or self.pieces is None:
             return x[:, None]
         piece = np.clip(np.searchsorted(self.edges, x, "right") - 1, 0, len(self.pieces) - 1)
-        low, high = self.edges[piece], self.edges[piece + 1]
-        place, basis = (
-            ((2 * x - low - high) / (high - low))[:, None],
-            np.zeros((len(x), self.width)),
-        )
+        low = self.edges[piece]
+        high = self.edges[piece + 1]
+        place = ((2 * x - low - high) / (high - low))[:, None]
+        basis = np.zeros((len(x), self.width))
         for power in reversed(range(self.pieces.shape[2])):
             basis = basis * place + self.pieces[piece, :, power]
         return basis
@@ -85,7 +84,8 @@ class Terms:
     @classmethod
     def of_column(cls, name: str) -> Terms:
         """Predictions that are already a column of the table."""
-        variables, terms = (Variable(name, ["column", name]),), (((0,), np.ones(1)),)
+        variables = (Variable(name, ["column", name]),)
+        terms = (((0,), np.ones(1)),)
         return cls(
             f"the column '{name}'", Schema((Number(name, 0.0),)), "identity", 0.0, variables, terms
         )
@@ -95,9 +95,11 @@ class Terms:
         return self.schema_.names
 
     def predict(self, X: Table, *, exposure: Vector = None) -> Floats:
-        frame, columns = self.schema_.select(X), {}
+        frame = self.schema_.select(X)
+        columns = {}
         for column in self.schema_.columns:
-            series, title = frame[column.name], f"Column '{column.name}'"
+            series = frame[column.name]
+            title = f"Column '{column.name}'"
             refuse_rows(series.isna().to_numpy(), frame.index, f"{title} is missing")
             is_factor = isinstance(column, Category)
             columns[column.name] = as_labels(series) if is_factor else as_numbers(series, title)

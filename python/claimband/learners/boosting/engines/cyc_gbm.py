@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from claimband.arrays import Floats, Ints
+from claimband.common.arrays import Floats, Ints
 from claimband.errors import check_fraction, check_whole
 from claimband.learners.boosting.contract import Sample, Scores, Settings
 from claimband.learners.boosting.engines.lightgbm import LARGEST_LOG_STEP, as_codes
@@ -43,7 +43,8 @@ class CyclicEnsemble:
         return max(map(len, self.steps))
 
     def scores(self, X: pd.DataFrame) -> Scores:
-        codes, theta = as_codes(X), repeated(self.start, len(X))
+        codes = as_codes(X)
+        theta = repeated(self.start, len(X))
         for k, trees in enumerate(self.trees):
             for leaves, step in zip(trees.leaves(codes), self.steps[k], strict=True):
                 theta[k] += step[leaves]
@@ -56,24 +57,30 @@ def best_steps(model: Likelihood, theta: Floats, k: int, leaves: Ints) -> Floats
     Newton's method, with bisection where it leaves the bracket. The bound also serves a leaf
     without claims, whose best step is infinite.
     """
-    step, moved = np.zeros(leaves.max() + 1), theta.copy()
-    low, high = step - np.inf, step + np.inf
+    step = np.zeros(leaves.max() + 1)
+    moved = theta.copy()
+    low = step - np.inf
+    high = step + np.inf
     for _ in range(_MOST_NEWTON_STEPS):
         moved[k] = theta[k] + step[leaves]
         slope = np.bincount(leaves, model.gradient(moved, k))
         curvature = np.maximum(np.bincount(leaves, model.hessian(moved, k)), 1e-100)
-        low, high = np.where(slope < 0, step, low), np.where(slope > 0, step, high)
+        low = np.where(slope < 0, step, low)
+        high = np.where(slope > 0, step, high)
         new = np.clip(step - slope / curvature, -LARGEST_LOG_STEP, LARGEST_LOG_STEP)
         astray = ((new <= low) | (new >= high)) & np.isfinite(high - low)
         new[astray] = (low[astray] + high[astray]) / 2
-        change, step = np.abs(new - step).max(), new
+        change = np.abs(new - step).max()
+        step = new
         if change < _TOLERANCE:
             break
     return step
 
 
 def _each_parameter(settings: Settings) -> list[Settings]:
-    trees, depth, rate = "dispersion_trees", "dispersion_depth", "dispersion_learning_rate"
+    trees = "dispersion_trees"
+    depth = "dispersion_depth"
+    rate = "dispersion_learning_rate"
     own, first = take_options(settings, trees, depth, rate)
     second = replace(
         first,
@@ -94,7 +101,9 @@ def fit(train: Sample, valid: Sample | None, settings: Settings) -> CyclicEnsemb
     plans = _each_parameter(settings)[: model.n_parameters]
     growers = [Grower(train, valid, plan) for plan in plans]
     steps: list[list[Floats]] = [[] for _ in plans]
-    stopper, kept, ones = Stopper(settings.patience), 0, np.ones(len(train))
+    stopper = Stopper(settings.patience)
+    kept = 0
+    ones = np.ones(len(train))
     for done in range(max(plan.n_trees for plan in plans)):
         for k, plan in enumerate(plans):
             if done < plan.n_trees:

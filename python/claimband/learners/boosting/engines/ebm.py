@@ -15,7 +15,7 @@ import pandas as pd
 from interpret.glassbox import ExplainableBoostingRegressor
 from numpy.typing import NDArray
 
-from claimband.arrays import Floats
+from claimband.common.arrays import Floats
 from claimband.learners.boosting.contract import Sample, Scores, Settings
 from claimband.learners.boosting.engines.lightgbm import (
     LARGEST_LOG_STEP,
@@ -42,7 +42,8 @@ class EBMEnsemble:
         singles = sum(len(term) == 1 for term in self.terms)
         stages = zip(self.model.best_iteration_, (singles, len(self.terms) - singles), strict=False)
         run = [math.ceil(steps.max() / max(terms, 1)) for steps, terms in stages]
-        limit, patience = self.model.max_rounds, self.model.early_stopping_rounds
+        limit = self.model.max_rounds
+        patience = self.model.early_stopping_rounds
         return int(max(1, *(n if n >= limit else n - patience for n in run)))
 
     @property

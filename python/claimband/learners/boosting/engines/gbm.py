@@ -14,7 +14,7 @@ from sklearn._loss import HalfGammaLoss
 from sklearn.ensemble import HistGradientBoostingRegressor
 from threadpoolctl import threadpool_limits
 
-from claimband.arrays import Floats, Ints
+from claimband.common.arrays import Floats, Ints
 from claimband.learners.boosting.contract import Sample, Scores, Settings
 from claimband.learners.boosting.engines.lightgbm import as_codes, unordered_factors
 

@@ -9,7 +9,7 @@ import lightgbm
 import numpy as np
 import pandas as pd
 
-from claimband.arrays import Floats
+from claimband.common.arrays import Floats
 from claimband.learners.boosting.contract import Sample, Scores, Settings
 
 _OBJECTIVES = {"negative_binomial": "poisson", "lognormal": "regression"}
@@ -91,7 +91,8 @@ def fit(train: Sample, valid: Sample | None, settings: Settings) -> LightGBMEnse
             reference=reference,
         )
 
-    data, stop = dataset(train), lightgbm.early_stopping(settings.patience, verbose=False)
+    data = dataset(train)
+    stop = lightgbm.early_stopping(settings.patience, verbose=False)
     booster = lightgbm.train(
         parameters(settings),
         data,

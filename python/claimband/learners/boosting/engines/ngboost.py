@@ -18,7 +18,7 @@ from ngboost.ngboost import NGBoost
 from ngboost.scores import LogScore
 from sklearn.base import BaseEstimator
 
-from claimband.arrays import Floats
+from claimband.common.arrays import Floats
 from claimband.distributions import COUNTS
 from claimband.errors import check_choice
 from claimband.learners.boosting.contract import Sample, Scores, Settings
@@ -51,7 +51,8 @@ class _Score(LogScore):
 
     def grad(self, Y: Floats, natural: bool = True) -> Floats:
         """The information is diagonal, so the natural gradient needs no matrix inverse."""
-        model, columns = self.kind(*Y.T[:3]), []
+        model = self.kind(*Y.T[:3])
+        columns = []
         for k in range(model.n_parameters):
             metric = model.information(self.theta, k) if natural else Y[:, 3]
             if natural and k == DISPERSION and model.name in COUNTS:
@@ -66,7 +67,8 @@ def _distribution(kind: type[Likelihood]) -> type:
     """The likelihood as the pair of classes that NGBoost wants."""
 
     class Distribution(RegressionDistn):
-        n_params, multi_output = kind.n_parameters, True
+        n_params = kind.n_parameters
+        multi_output = True
         # NGBoost finds a score by the last of its bases.
         scores: ClassVar = [type("Score", (_Score, LogScore), {"kind": kind})]
 
@@ -110,7 +112,8 @@ class NGBoostEnsemble:
         return len(self.trees)
 
     def scores(self, X: pd.DataFrame) -> Scores:
-        codes, theta = as_codes(X), repeated(self.start, len(X))
+        codes = as_codes(X)
+        theta = repeated(self.start, len(X))
         for trees, step in zip(self.trees, self.steps, strict=True):
             theta -= step * np.stack([tree.predict(codes) for tree in trees])
         return as_scores(theta)
@@ -139,7 +142,8 @@ def fit(train: Sample, valid: Sample | None, settings: Settings) -> NGBoostEnsem
         "random_state": settings.seed,
         "verbose": False,
     }
-    model, stopping = NGBoost(**chosen | settings.params), {}
+    model = NGBoost(**chosen | settings.params)
+    stopping = {}
     if valid is not None:
         held = _outcomes(valid, settings.distribution)
         stopping = {

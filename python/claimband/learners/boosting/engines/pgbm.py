@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 from scipy import optimize
 
-from claimband.arrays import Floats, Ints
+from claimband.common.arrays import Floats, Ints
 from claimband.errors import check_fraction
 from claimband.learners.boosting.contract import Sample, Scores, Settings
 from claimband.learners.boosting.engines.lightgbm import LARGEST_LOG_STEP, as_codes
@@ -52,7 +52,8 @@ class LeafMoments:
 
     def __call__(self, X: pd.DataFrame, correlation: float) -> tuple[Floats, Floats]:
         """Each row's location, and the log of its variance."""
-        location, variance = np.zeros(len(X)), np.zeros(len(X))
+        location = np.zeros(len(X))
+        variance = np.zeros(len(X))
         for m, leaves in enumerate(self.trees.leaves(as_codes(X))):
             location += self.means[m][leaves]
             deviation = self.deviations[m][leaves]
@@ -93,10 +94,14 @@ def _boost(train: Sample, valid: Sample | None, settings: Settings) -> LeafMomen
     model = likelihood(settings.distribution, train)
     check = None if valid is None else likelihood(settings.distribution, valid)
     # At dispersion 1 the loss is the deviance, up to a constant, and the information is the weight.
-    theta, held = np.zeros((2, len(train))), np.zeros((2, 0 if valid is None else len(valid)))
+    theta = np.zeros((2, len(train)))
+    held = np.zeros((2, 0 if valid is None else len(valid)))
     bound = LARGEST_LOG_STEP if settings.distribution == "gamma" else np.inf
-    grower, stopper, kept = Grower(train, valid, settings), Stopper(settings.patience), 0
-    means, deviations = [], []
+    grower = Grower(train, valid, settings)
+    stopper = Stopper(settings.patience)
+    kept = 0
+    means = []
+    deviations = []
     for done in range(settings.n_trees):
         gradient = model.gradient(theta, LOCATION)
         leaves, held_leaves = grower.grow(gradient, train.weight)
@@ -135,7 +140,8 @@ def _scaled(
 def fit(train: Sample, valid: Sample | None, settings: Settings) -> PGBMEnsemble:
     own, settings = take_options(settings, "tree_correlation")
     correlations = [check_fraction(*option) for option in own.items()] or _CORRELATIONS
-    moments, rows = _boost(train, valid, settings), train if valid is None else valid
+    moments = _boost(train, valid, settings)
+    rows = train if valid is None else valid
     model = likelihood(settings.distribution, rows)
     tried = [_scaled(moments, correlation, rows.X, model) for correlation in correlations]
     return min(tried, key=lambda pair: pair[0])[1]

@@ -9,7 +9,7 @@ from typing import Any
 import lightgbm
 import numpy as np
 
-from claimband.arrays import Floats, Ints
+from claimband.common.arrays import Floats, Ints
 from claimband.learners.boosting.contract import Sample, Settings
 from claimband.learners.boosting.engines.lightgbm import (
     as_codes,
@@ -30,7 +30,8 @@ class Stopper:
 
     def improved(self, loss: float) -> bool:
         if loss < self.lowest:
-            self.lowest, self.waited = loss, 0
+            self.lowest = loss
+            self.waited = 0
         else:
             self.waited += 1
         return self.waited == 0
@@ -65,7 +66,8 @@ class Partitions:
 
     def leaves(self, codes: Floats) -> Iterator[Ints]:
         """Each row's leaf, tree by tree."""
-        first, block = 0, np.empty((len(codes), 0), dtype=np.int64)
+        first = 0
+        block = np.empty((len(codes), 0), dtype=np.int64)
         for position in self.positions:
             if position is None or self.booster is None:
                 yield np.zeros(len(codes), dtype=np.int64)
@@ -81,7 +83,8 @@ class Grower:
 
     def __init__(self, train: Sample, valid: Sample | None, settings: Settings) -> None:
         codes = as_codes(train.X)
-        self._rows, self._threads = len(train), settings.threads
+        self._rows = len(train)
+        self._threads = settings.threads
         self._codes = np.ascontiguousarray(
             codes if valid is None else np.vstack([codes, as_codes(valid.X)])
         )
@@ -97,7 +100,8 @@ class Grower:
 
     def grow(self, gradient: Floats, hessian: Floats) -> tuple[Ints, Ints]:
         """Add a tree, and return the leaves of the training and of the validation rows."""
-        position, leaves = None, np.zeros(len(self._codes), dtype=np.int64)
+        position = None
+        leaves = np.zeros(len(self._codes), dtype=np.int64)
         if self._booster is not None:
             scale = hessian.mean()
             unsplit = self._booster.update(fobj=lambda *_: (gradient / scale, hessian / scale))

@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 import xgboost
 
-from claimband.arrays import Floats, Ints
+from claimband.common.arrays import Floats, Ints
 from claimband.errors import check_fraction, check_whole
 from claimband.learners.boosting.contract import Sample, Scores, Settings
 from claimband.learners.boosting.engines.lightgbm import (
@@ -100,7 +100,8 @@ class _Cycles:
         self.generator = np.random.default_rng(settings.seed)
         self.model = likelihood(settings.distribution, train)
         self.check = None if valid is None else likelihood(settings.distribution, valid)
-        self.rows, factors = len(train), unordered_factors(train.X)
+        self.rows = len(train)
+        factors = unordered_factors(train.X)
         tables = [as_codes(sample.X) for sample in (train, valid) if sample is not None]
         self.codes = np.ascontiguousarray(np.vstack(tables))
         self.data = xgboost.DMatrix(
@@ -119,19 +120,24 @@ class _Cycles:
 
     def boost(self, k: int) -> WeightedTrees:
         """Fit parameter `k` afresh."""
-        settings, theta, fitted = self.settings, self.theta, self.theta[:, : self.rows]
+        settings = self.settings
+        theta = self.theta
+        fitted = self.theta[:, : self.rows]
         theta[k] = start = 0.0 if k == LOCATION else self.model.start(fitted[LOCATION])[k]
         booster = xgboost.Booster(parameters(settings), [self.data])
-        stopper, weights = Stopper(settings.patience), np.ones(settings.n_trees)
+        stopper = Stopper(settings.patience)
+        weights = np.ones(settings.n_trees)
         best = weights[:1].copy()
         outputs: list[tuple[Floats, Ints]] = []
         for m in range(settings.n_trees):
-            dropped, absent = self._dropped(m), np.zeros(len(self.codes))
+            dropped = self._dropped(m)
+            absent = np.zeros(len(self.codes))
             for j in dropped:
                 values, leaves = outputs[j]
                 absent += (weights[j] * values)[leaves]
             theta[k] -= absent
-            gradient, hessian = self.model.gradient(fitted, k), self.model.information(fitted, k)
+            gradient = self.model.gradient(fitted, k)
+            hessian = self.model.information(fitted, k)
             scale = hessian.mean()
             booster.boost(self.data, m, grad=gradient / scale, hess=hessian / scale)
             output = _output(booster, self.codes, m, m + 1)
@@ -160,10 +166,12 @@ def fit(train: Sample, valid: Sample | None, settings: Settings) -> LSSEnsemble:
     cycles = check_whole("cycles", own.get("cycles", _CYCLES), 1)
     state = _Cycles(train, valid, settings)
     every = range(state.model.n_parameters)
-    best, lowest = LSSEnsemble(tuple(map(state.boost, every))), state.loss()
+    best = LSSEnsemble(tuple(map(state.boost, every)))
+    lowest = state.loss()
     for _ in range(cycles - 1 if len(every) > 1 else 0):
         functions = tuple(map(state.boost, every))
         if not state.loss() < lowest - _SMALLEST_GAIN:
             break
-        best, lowest = LSSEnsemble(functions), state.loss()
+        best = LSSEnsemble(functions)
+        lowest = state.loss()
     return best

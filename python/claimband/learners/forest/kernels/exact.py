@@ -109,9 +109,15 @@ def _partition(
 
 @step
 def _add_children(
-    coded: Coded, work: Workspace, lists: Lists, node: Node, split: Split, made: Word, left: Word,
+    coded: Coded,
+    work: Workspace,
+    lists: Lists,
+    node: Node,
+    split: Split,
+    made: Word,
+    left: Word,
     right: Word,
-) -> tuple[Word, Word]:  # fmt: skip
+) -> tuple[Word, Word]:
     if split.column == U(coded.lead):
         ends = _partition(coded, lists.entries, node, split, left, right, True)
     else:

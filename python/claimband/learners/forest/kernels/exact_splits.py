@@ -105,9 +105,15 @@ def _try_lead(coded: Coded, entries: Array, node: Node, best: Split) -> Split:
 
 @step
 def _sweep(
-    node: Node, pairs: Array, first: Word, bitmap: Bitmap, top: Word, column: Word, best: Split,
+    node: Node,
+    pairs: Array,
+    first: Word,
+    bitmap: Bitmap,
+    top: Word,
+    column: Word,
+    best: Split,
     depth: int,
-) -> Split:  # fmt: skip
+) -> Split:
     """Try each cut from the lowest up, clearing the totals. The first of equal gains wins.
 
     `pairs` is `Lists.narrow` from the shelf at `first` or, at depth 3, `Lists.wide`.

@@ -11,7 +11,7 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from claimband.compiled import compiled
+from claimband.common.compiled import compiled
 
 Array: TypeAlias = Any
 """An array inside a kernel, which Numba specialises by element type."""

@@ -1,0 +1,160 @@
+# A hurdle around a tariff. The tariff gives each mean; the rows give only what it lacks.
+#
+# With e the exposure and q the tariff's claim rate (or else its premium) for one unit of it, the
+# log rate is a + b log q + log e, a claim has probability p = 1 - exp(-rate), and its size follows
+# premium / p. The slope b is 1 for a claim rate, and is fitted for a premium.
+
+tariff_lines <- c(rate = 3, centre = 1, scale = 2)
+
+# The tariff's models have their own rules for odd values.
+#' @export
+policies_of.tariff_model <- function(object, ...) {
+  quietly(NextMethod())
+}
+
+# The tariff's own figures, for each policy's whole exposure.
+quote_of <- function(object, policies) {
+  found <- lapply(object$sources, function(stage) {
+    values <- predict_unclipped(stage, object$layout, policies)
+    refuse_rows(values < 0, row_labels(policies$raw),
+                paste("The", stage$role, "prediction is negative"))
+    if (object$per_exposure && stage$role != "severity") values * policies$exposure else values
+  })
+  found$premium <- found$premium %||% (found$frequency * found$severity)
+  found
+}
+
+# Logs of the premium, of q and of e.
+tariff_rows <- function(quote, policies) {
+  logs <- function(values) log(pmax(values, 1e-13))
+  years <- policies$exposure %||% rep(1, length(quote$premium))
+  first <- logs(quote$frequency %||% quote$premium)
+  list(
+    premium = if (is.null(quote$severity)) first else first + logs(quote$severity),
+    unit = first - logs(years), exposure = logs(years), at_risk = years > 0 & quote$premium > 1e-9
+  )
+}
+
+# The probability of a claim, and the logs of the mean amount and count given one.
+given_line <- function(rows, line) {
+  rate <- claim_rate(linear(line, rows$unit, rows$exposure))
+  chance <- -expm1(-rate)
+  list(
+    probability = pmax(chance * rows$at_risk, least_probability), size = rows$premium - log(chance),
+    n = log(rate / chance)
+  )
+}
+
+# Fit the claim probability, and the shape and scale of claims, to these rows.
+learn_around <- function(object, policies, y) {
+  quote <- quote_of(object, policies)
+  rows <- tariff_rows(quote, policies)
+  y <- y[rows$at_risk]
+  claimed <- y > 0
+  if (sum(claimed) < 10) abort("The tariff needs 10 claims on policies that it prices above zero.")
+  rows <- lapply(rows, `[`, rows$at_risk)
+  has_rate <- !is.null(quote$frequency)
+  start <- log(sum(claimed) / sum(exp(rows$unit + rows$exposure)))
+  fit <- function(...) fit_line(claims_likelihood(claimed), start, list(...))
+  rate <- fit(line_term(rows$unit, 1, 0 + has_rate, 1), line_term(rows$exposure, 1, 1, 1))
+  check_level(quote, y, if (has_rate && !all(claimed)) rate[[1]] else 0)
+  if (!is.null(policies$exposure) && !all(claimed)) {
+    power <- fit(line_term(rows$unit, 1, 1, 1), line_term(rows$exposure, 1, -Inf))[[3]]
+    check_unit(power, rows$exposure[claimed], object$per_exposure)
+  }
+
+  claims <- lapply(given_line(rows, rate), `[`, claimed)
+  residuals <- log(y[claimed]) - claims$size
+  centre <- plain_median(residuals)
+  distances <- abs(residuals - centre) + 1e-9
+  terms <- list(line_term(claims$n, 0, -0.5, 0, pull = 10))
+  line <- fit_line(scale_likelihood(distances / mean(distances)), 0, terms)
+  scale <- exp(linear(line, claims$n))
+  object[c("knots", "lines", "scales")] <- list(
+    learn_shape((residuals - centre) / scale), list(rate = rate, centre = centre, scale = line),
+    range(scale)
+  )
+  object
+}
+
+check_level <- function(quote, y, log_rate) {
+  ratios <- c(frequency = exp(-log_rate), premium = sum(quote$premium) / sum(y))
+  far <- utils::head(ratios[ratios <= 1 / 3 | ratios >= 3], 1)
+  if (length(far) > 0) {
+    warn(
+      "tariff_level",
+      sprintf("The tariff's %s is %.3g times what these rows show. ", names(far), far),
+      "Check its units and scale, and that frequency and severity are not swapped."
+    )
+  }
+}
+
+# Claims rise with exposure to a power from about 0.25 to 1. A wrong unit moves that by 1.
+check_unit <- function(power, exposures, per_exposure) {
+  error <- 2 / sqrt(1 + sum((exposures - mean(exposures))^2))
+  if (power - error > 1.1 && !per_exposure) {
+    warn(
+      "tariff_exposure",
+      "Claims rise with exposure far faster than the tariff does. If its figures are for one unit ",
+      "of exposure, give per='exposure'."
+    )
+  } else if (power + error < 0.2 && per_exposure) {
+    warn(
+      "tariff_exposure",
+      "Claims rise with exposure far slower than the tariff does. If its figures already allow ",
+      "for exposure, give per='policy'."
+    )
+  }
+}
+
+#' @export
+own_forecast.tariff_model <- function(object, policies) {
+  claims <- given_line(tariff_rows(quote_of(object, policies), policies), object$lines$rate)
+  scale <- exp(linear(object$lines$scale, claims$n))
+  new_outlook(
+    claims$probability, claims$size + object$lines$centre,
+    pmin(pmax(scale, object$scales[[1]]), object$scales[[2]]), object$knots
+  )
+}
+
+# Every mean is the tariff's premium times one factor, so its relativities stand.
+#' @export
+hurdle_distribution.tariff_model <- function(object, outlook) {
+  claims <- NextMethod()
+  premium <- outlook$probability * exp(outlook$location - object$lines$centre)
+  shift <- log((object$level$factor %||% 1) * premium / mean(claims))
+  claims$location <- claims$location + ifelse(claims$probability > 0, shift, 0)
+  claims
+}
+
+#' @export
+predict_stages.tariff_model <- function(object, new_data, exposure = NULL) {
+  quote <- quote_of(object, policies_of(object, new_data, exposure))
+  found <- NextMethod()
+  found[paste0("tariff_", names(quote))] <- quote
+  found
+}
+
+#' @export
+meanings.tariff_model <- function(object) {
+  c("y as given", "the expected amount: the tariff's premium, at the level below")
+}
+
+#' @export
+forecaster_facts.tariff_model <- function(object) {
+  roles <- names(object$sources)
+  unit <- ifelse(object$per_exposure & roles != "severity", ", per unit of exposure", "")
+  c(
+    paste0(roles, ": ", vapply(object$sources, function(stage) stage$model$learner$label, ""),
+           unit),
+    sprintf("level set by calibration: premium x %.2f", object$level$factor)
+  )
+}
+
+#' @export
+guarantee.tariff_model <- function(object) {
+  paste0(
+    NextMethod(), "\nIf the tariff was itself fitted on these rows, coverage is only approximate: ",
+    "close for a GLM of few terms, and too low for a model that overfits."
+  )
+}

@@ -1,0 +1,82 @@
+# Weights for calibration rows that are not quite like the new policies.
+
+weight_caveats <- c(
+  given = paste(
+    "Weighted: the guarantee is for a new book whose mix is that of the weighted rows. It holds if",
+    "the weights are the true ratio of the two mixes, and no new policy's would exceed the largest",
+    "of them; otherwise coverage is only approximate."
+  ),
+  age = paste(
+    "Weighted by age: coverage is only approximate. Recent rows count most, which limits the harm",
+    "of drift and does not remove it."
+  ),
+  estimated = paste(
+    "Weighted to another book's mix: coverage is only approximate, as the weights are estimated,",
+    "and match each predictor's shares but not their combinations."
+  )
+)
+
+# The largest is 1, which is also the weight of a new row.
+new_weights <- function(kind, values) {
+  if (all(values == 0)) abort("The weights are all zero.")
+  if (effective_size(values) < min(1000, length(values) / 2)) {
+    warn("few_effective_rows", "The weights leave an effective sample of ", with_commas(effective_size(values)), " of ",
+         with_commas(length(values)), " rows, so the intervals will be noisy or wide.")
+  }
+  list(kind = kind, values = values / max(values))
+}
+
+# How many equal rows would be as informative (Kish).
+effective_size <- function(values) sum(values)^2 / sum(values^2)
+
+weigh_rows <- function(object, policies, weights, half_life, like) {
+  if (sum(!vapply(list(weights, half_life, like), is.null, NA)) > 1) {
+    abort("Give only one of weights, half_life and like.")
+  }
+  if (!is.null(like)) {
+    return(new_weights("estimated", raked(policies$clean, policies_of(object, like)$clean)))
+  }
+  if (!is.null(weights)) return(new_weights("given", as_vector(weights, policies$raw, "weights")))
+  if (is.null(half_life)) return(NULL)
+  if (is.null(object[["index"]])) abort("half_life needs a model that was fitted with period.")
+  times <- read_years(object$index$column, policies$raw)$times
+  new_weights("age", 0.5^((max(times) - times) / check_positive("half_life", half_life)))
+}
+
+# For each predictor, the `counts` of rows in each level, or between the `edges` of its fifths or
+# of its few values. A factor with very many levels is left out.
+margins_of <- function(clean) {
+  kept <- vapply(clean, nlevels, 0) <= 30
+  unname(Map(function(name, column) {
+    edges <- if (!is.factor(column)) unique(sort(column)[1 + (1:4 * length(column)) %/% 5])
+    if (!is.null(edges) && length(unique(column)) %in% 2:10) edges <- sort(unique(column))[-1]
+    margin <- list(name = name, edges = edges)
+    cells <- max(nlevels(column), length(edges) + 1)
+    c(margin, list(counts = tabulate(margin_codes(margin, clean), cells)))
+  }, names(clean)[kept], clean[kept]))
+}
+
+margin_codes <- function(margin, clean) {
+  column <- clean[[margin$name]]
+  if (is.null(margin$edges)) as.integer(column) else 1L + findInterval(column, margin$edges)
+}
+
+# Weights that give every predictor the `target`'s shares, by iterative proportional fitting.
+raked <- function(clean, target) {
+  margins <- margins_of(clean)
+  if (length(margins) == 0) {
+    abort("like needs a model that knows its predictors; give weights instead.")
+  }
+  wanted <- lapply(margins, function(margin) {
+    counts <- tabulate(margin_codes(margin, target), length(margin$counts))
+    if (sum(counts[margin$counts == 0]) > 0.01 * nrow(target)) {
+      warn("different_mix", "The new book has values of '", margin$name, "' that no weighting of these rows gives.")
+    }
+    codes <- margin_codes(margin, clean)
+    list(codes = match(codes, sort(unique(codes))), counts = counts[codes] + 0.5)
+  })
+  weights <- rep(1, nrow(clean))
+  for (each in rep(wanted, 30)) weights <- weights * each$counts / rowsum(weights,
+                                                                          each$codes)[each$codes]
+  weights
+}

@@ -1,0 +1,117 @@
+#' A claim model around your own tariff
+#'
+#' The tariff gives each policy's expected amount. The rows are parted at random: one part shows how
+#' claims vary around the tariff, one calibrates, and one tests. For the guarantee, the tariff must
+#' not have been fitted on any of them.
+#'
+#' A `glm` or `gam` goes into the model file as data, and then predicts in Python with no R.
+#'
+#' @inheritParams claim_model
+#' @inheritParams hurdle_conformal
+#' @param y The name of the column of total claim amounts.
+#' @param frequency,severity,premium The expected count and the mean claim, or else the pure
+#'   premium. Each is the name of a column of predictions, a function of the table, or a model from
+#'   `glm()`, `MASS::glm.nb()`, mgcv, ranger, randomForest or gbm.
+#' @param per Whether the frequency or premium is per `"policy"` or per unit of `"exposure"`. A
+#'   model that reads the exposure itself needs none.
+#' @return A model like that of [claim_model()]. [predict_stages()] also gives the tariff's own
+#'   figures.
+#' @examples
+#' book <- transform(synthetic_portfolio(4000), paid = y * d)
+#' past <- book[1:2000, ]
+#' counts <- glm(d ~ x1, poisson, past)
+#' sizes <- glm(y ~ x2 + x5, Gamma("log"), past[past$d > 0, ])
+#' fit <- tariff_model(book[2001:4000, ], "paid", frequency = counts, severity = sizes)
+#' predict(fit, book[1:3, ])
+#' @export
+tariff_model <- function(data, y, frequency = NULL, severity = NULL, premium = NULL,
+                         exposure = NULL, per = NULL, shape = "central", groups = NULL,
+                         protected = NULL, confidence = NULL, holder = NULL, negative = "refuse",
+                         cap = NULL, period = NULL, trend = NULL, weights = NULL,
+                         half_life = NULL, like = NULL, holdout = 0.2, calibration = 0.4,
+                         alpha = 0.1, seed = 42) {
+  if (!is_string(y) || !is_string(exposure %||% "")) {
+    abort("y and exposure must be names of columns; add them to the table.")
+  }
+  shape_scores(shape)
+  frame <- as_frame(data)
+  given <- Filter(Negate(is.null),
+                  list(frequency = frequency, severity = severity, premium = premium))
+  if (!paste(names(given), collapse = " ") %in% c("frequency severity", "premium")) {
+    abort("Give frequency and severity, or else premium alone.")
+  }
+  sources <- Map(tariff_source, names(given), given, list(frame))
+  read <- unique(unlist(lapply(sources, `[[`, "columns")))
+  check_tariff_columns(sources, frame, read, name_of(y), name_of(protected))
+  if (any(period %in% read) && !any(vapply(given, is.function, NA))) {
+    abort("The tariff reads '", period, "', so it has its own trend; leave period out.")
+  }
+  options <- c(list(shape = shape, per = per, seed = seed), Filter(is_string, given))
+  per_exposure <- is_per_exposure(sources[[1]], name_of(exposure), per)
+  fit_and_test(
+    frame, y, exposure,
+    list(groups = groups, protected = protected, confidence = confidence, holder = holder,
+         weights = weights, half_life = half_life, like = like),
+    list(holdout = holdout, calibration = calibration, seed = seed, alpha = alpha,
+         negative = negative, cap = cap, period = period, trend = trend),
+    function(train) {
+      problem <- list(frame = train, outcome = name_of(y), predictors = as.character(read))
+      training <- read_training(problem, as.double(as_vector(y, train, "y") > 0), exposure)
+      blank <- new_tariff(
+        training$layout, training$record, sources = sources, per_exposure = per_exposure,
+        shape = shape, options = options, outcome = name_of(y)
+      )
+      learn_around(blank, training$policies, training$sizes)
+    }
+  )
+}
+
+new_tariff <- function(layout, training, ...) {
+  new_conformal(c("tariff_model", "claimband_hurdle"), layout, training, ...)
+}
+
+tariff_source <- function(role, given, frame) {
+  if (is_string(given)) {
+    return(new_stage(role, terms_of_column(name_of(given)), "raw", columns = name_of(given)))
+  }
+  learner <- as_learner(role, given)
+  if (!is_adopted(learner)) abort(role, " must be a fitted model, a function or a column's name.")
+  adopt_stage(role, learner, list(), frame)
+}
+
+check_tariff_columns <- function(sources, frame, read, y, protected) {
+  require_columns(frame, read)
+  if (y %in% read) abort("The tariff reads the outcome, '", y, "'.")
+  if (any(protected %in% read)) {
+    abort("The tariff reads the protected '", protected, "'; give that as groups.")
+  }
+  model <- sources[[1]]$model[["model"]]
+  own <- if (inherits(model, "glm")) model$y > 0
+  paid <- as_vector(y, frame, "y", allow_negative = TRUE) > 0
+  if (length(own) == nrow(frame) && !all(own) && all(own[paid])) {
+    warn(
+      "rows_reused",
+      "The tariff was fitted on these very rows, so coverage is only approximate. For the ",
+      "guarantee, give policies that it has not seen."
+    )
+  }
+}
+
+is_per_exposure <- function(first, exposure, per) {
+  if (!is.null(per)) check_choice("per", per, c("policy", "exposure"))
+  by_unit <- identical(per, "exposure")
+  if (is.null(exposure)) {
+    if (by_unit) abort("The ", first$role, " needs each policy's exposure; name that column.")
+    return(FALSE)
+  }
+  if (by_unit && exposure %in% unlist(lapply(offset_code(first$model[["model"]]), names_in))) {
+    abort("The ", first$role, " model applies exposure itself; leave per out.")
+  }
+  if (is.null(per) && !exposure %in% first$columns) {
+    abort(
+      "Say what the ", first$role, " is for: per='exposure' if one unit of exposure, as from a ",
+      "model fitted with an offset or to rates; per='policy' if it already allows for exposure."
+    )
+  }
+  by_unit
+}

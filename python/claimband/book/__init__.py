@@ -1,1 +1,0 @@
-"""From the tables that an insurer holds to one row a policy."""

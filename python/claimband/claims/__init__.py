@@ -1,0 +1,1 @@
+"""Intervals from a claim probability and a distribution of claim sizes."""

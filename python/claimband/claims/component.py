@@ -1,0 +1,181 @@
+"""One learned part of a claim model: how a policy compares with the book, on the log scale."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+from sklearn.utils.validation import has_fit_parameter
+
+from claimband.claims.credibility import MANY_LEVELS, codes_of, learn_values
+from claimband.common import arrays
+from claimband.common.arrays import Floats, Ints
+from claimband.common.parallel import labelled
+from claimband.common.rstream import RStream
+from claimband.errors import InputError, check_choice, collected_warnings
+from claimband.learners.base import seeded_copy
+from claimband.learners.boosting import Booster
+from claimband.learners.fitted.reads import Reads, one_number_a_row
+from claimband.learners.forest import Forest
+from claimband.learners.forest.estimator import CppLibrary
+from claimband.learners.glm import GLM
+from claimband.learners.names import name_of
+from claimband.learners.stages import Regressor, as_fed
+from claimband.learners.takes import takes_of
+
+LEARNERS = ("forest", "glm", "lightgbm")
+
+_LEAST = 0.02
+_TREES = 200
+_TRIAL_TREES = 40
+_CLAIMS_A_LEVEL = 20
+
+
+@dataclass(frozen=True)
+class Component:
+    """The mean of its `models`' predictions, which are near 1 for an average policy."""
+
+    role: str
+    models: tuple[Regressor, ...]
+    values: dict[str, Floats]
+    """The number that stands for each level of a factor."""
+    most: float
+    """The largest prediction in training, beyond which none is trusted."""
+
+    def predict(self, table: pd.DataFrame) -> Floats:
+        if len(table) == 0:
+            return np.empty(0)
+        coded = table.copy(deep=False)
+        for name, values in self.values.items():
+            coded[name] = values[codes_of(table[name])]
+        total = sum(_predict(self.role, model, coded) for model in self.models)
+        return arrays.log(np.clip(total / len(self.models), _LEAST, self.most))
+
+    def __str__(self) -> str:
+        model = self.models[0]
+        if takes_of(model).options == "forest":
+            return f"{name_of(model)}, node size {model.min_node_size:,}"
+        name = (
+            f"{model.algorithm} ({model.distribution})"
+            if isinstance(model, Booster)
+            else name_of(model)
+        )
+        return f"{name}, over {len(self.models)} folds"
+
+
+@dataclass(frozen=True)
+class Trainer:
+    """Fits a part. `learner` is a regressor, or one of `LEARNERS`."""
+
+    role: str
+    learner: Any
+    seed: int
+    n_folds: int
+    n_jobs: int | None
+    cpp_library: CppLibrary
+
+    def template(self) -> Regressor:
+        learner = self.learner
+        family = "poisson" if self.role == "frequency" else "gamma"
+        if isinstance(learner, str):
+            check_choice("learner", learner, LEARNERS)
+            learner = {
+                "forest": Forest(
+                    _TREES,
+                    log_target=self.role == "severity",
+                    n_jobs=self.n_jobs,
+                    cpp_library=self.cpp_library,
+                ),
+                "glm": GLM(family, max_iter=100),
+                "lightgbm": Booster("lightgbm", family, n_jobs=self.n_jobs),
+            }[learner]
+        model = seeded_copy(self.role, learner, self.seed)
+        if model is learner:
+            raise InputError(f"The hurdle fits its {self.role} model itself; give an unfitted one.")
+        return model.set_params(round_target=True) if takes_of(model).options == "forest" else model
+
+    def fit(
+        self, table: pd.DataFrame, target: Floats, claims: tuple[Floats, Floats] | None = None
+    ) -> tuple[Component, Floats]:
+        """The part, and its predictions for these rows by models that did not see them.
+
+        `claims` are the claim indicator and its expected value, which a learner that takes exposure
+        is given in place of `target`.
+        """
+        template = self.template()
+        n = len(table)
+        kind = takes_of(template).options
+        folds = _folds(n, self.n_folds, self.seed)
+        dense = _CLAIMS_A_LEVEL * (1 if claims is None else n / claims[0].sum())
+        coded = table.copy(deep=False)
+        values = {}
+        for name, column in table.select_dtypes("category").items():
+            codes = codes_of(column)
+            levels = len(column.cat.categories)
+            sizes = np.bincount(codes, minlength=levels)[:-1]  # The last is for unseen levels.
+            if kind != "glm" or len(sizes) > MANY_LEVELS or sizes.min() < dense:
+                scale = arrays.log(target) if self.role == "severity" else target
+                values[str(name)], coded[name] = learn_values(codes, levels, scale, folds)
+        # The rows were checked as a whole. What a fold lacks is no fault of theirs.
+        with labelled(self.role), collected_warnings():
+            if kind == "forest":
+                models, unseen = self._grow(template, coded, target)
+            else:
+                offset = claims if has_fit_parameter(template, "exposure") else None
+                models, unseen = self._by_folds(template, coded, folds, *(offset or (target, None)))
+        most = max(float(unseen.max()), _LEAST)
+        return Component(self.role, models, values, most), arrays.log(np.clip(unseen, _LEAST, most))
+
+    def _by_folds(
+        self,
+        template: Regressor,
+        table: pd.DataFrame,
+        folds: Ints,
+        y: Floats,
+        offset: Floats | None,
+    ) -> tuple[tuple[Regressor, ...], Floats]:
+        models = []
+        unseen = np.empty(len(y))
+        for out in (folds == fold for fold in range(self.n_folds)):
+            extra = {} if offset is None else {"exposure": offset[~out]}
+            models.append(clone(template).fit(as_fed(template, table[~out]), y[~out], **extra))
+            unseen[out] = _predict(self.role, models[-1], table[out])
+        return tuple(models), unseen
+
+    def _grow(
+        self, forest: Regressor, table: pd.DataFrame, target: Floats
+    ) -> tuple[tuple[Regressor, ...], Floats]:
+        def out_of_bag(model: Regressor) -> Floats:
+            return np.asarray(np.nan_to_num(model.fit(table, target).oob_prediction_, nan=1.0))
+
+        if self.learner == "forest":
+            # From large nodes down, while that helps. A near tie keeps the larger, in any language.
+            size = 5
+            best = np.inf
+            while 32 * size <= len(target):
+                size *= 4
+            scale = arrays.log if forest.log_target else np.asarray
+            while size >= 5:
+                trial = clone(forest).set_params(n_trees=_TRIAL_TREES, min_node_size=size)
+                error = np.sum((scale(out_of_bag(trial)) - scale(target)) ** 2)
+                if error >= best * (1 - 1e-9):
+                    break
+                forest.set_params(min_node_size=size)
+                size = size // 4
+                best = error
+        unseen = out_of_bag(forest)
+        forest.oob_prediction_ = np.empty(0)  # It would be most of the model file.
+        return (forest,), unseen
+
+
+def _folds(n: int, n_folds: int, seed: int) -> Ints:
+    return np.argsort(RStream(seed).runif(n), kind="stable") % n_folds
+
+
+def _predict(role: str, model: Regressor, table: pd.DataFrame) -> Floats:
+    extra = {"exposure": np.ones(len(table))} if Reads.of(model).exposure else {}
+    with collected_warnings():
+        return one_number_a_row(model.predict(as_fed(model, table), **extra), role, table.index)

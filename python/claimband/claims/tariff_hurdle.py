@@ -1,0 +1,182 @@
+"""A hurdle around a tariff. The tariff gives each mean; the rows give only what it lacks."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from claimband.claims.distribution import ClaimDistribution, Hurdle
+from claimband.claims.forecast import LEAST_PROBABILITY, HurdleForecast, learn_shape
+from claimband.claims.regressions import (
+    Slope,
+    claim_rate,
+    claims_likelihood,
+    fit_line,
+    linear,
+    scale_likelihood,
+)
+from claimband.common.arrays import Floats
+from claimband.errors import InputError, collected_warnings, warn
+from claimband.learners.names import name_of
+from claimband.learners.stages import Stage
+from claimband.tables import Table, Vector, refuse_rows
+from claimband.tables.policies import Policies
+
+LINES = {"rate": 3, "centre": 1, "scale": 2}
+
+_TINY = 1e-13
+
+
+@dataclass(frozen=True)
+class TariffHurdle(Hurdle):
+    """With e the exposure and q the tariff's claim rate (or else its premium) for one unit of it:
+
+    log λ = a + b log q + log e, a claim has probability p = 1 − exp(−λ), and its size follows
+    premium / p. The slope b is 1 for a claim rate, and is fitted for a premium.
+    """
+
+    sources: dict[str, Stage]
+    """``frequency`` and ``severity``, or ``premium``."""
+    per_exposure: bool
+    coefficients: dict[str, Floats]
+    scales: Floats
+
+    def read(self, X: Table, exposure: Vector = None) -> Policies:
+        with collected_warnings():  # The tariff's models have their own rules for odd values.
+            return super().read(X, exposure)
+
+    def quote(self, policies: Policies) -> dict[str, Floats]:
+        """The tariff's own figures, for each policy's whole exposure."""
+        found = {}
+        for role, stage in self.sources.items():
+            found[role] = stage.unclipped(self.layout, policies)
+            refuse_rows(found[role] < 0, policies.index, f"The {role} prediction is negative")
+            if self.per_exposure and policies.exposure is not None and role != "severity":
+                found[role] = found[role] * policies.exposure
+        return (
+            found
+            if "premium" in found
+            else found | {"premium": found["frequency"] * found["severity"]}
+        )
+
+    def outlook(self, policies: Policies) -> HurdleForecast:
+        rows = _Rows.of(self.quote(policies), policies)
+        probability, size, n = rows.given(self.coefficients["rate"])
+        scale = np.clip(np.exp(linear(self.coefficients["scale"], n)), *self.scales)
+        return HurdleForecast(probability, size + self.coefficients["centre"][0], scale, self.shape)
+
+    def distribution(self, outlook: HurdleForecast) -> ClaimDistribution:
+        """Every mean is the tariff's premium times one factor, so its relativities stand."""
+        claims = super().distribution(outlook)
+        premium = outlook.probability * np.exp(outlook.location - self.coefficients["centre"][0])
+        shift = np.log(
+            self.factor * premium / np.where(claims.probability > 0, claims.mean(), np.nan)
+        )
+        return replace(claims, location=claims.location + np.nan_to_num(shift))
+
+    def facts(self) -> list[str]:
+        unit = ", per unit of exposure" * self.per_exposure
+        named = [
+            f"{k}: {name_of(v.model)}{unit * (k != 'severity')}" for k, v in self.sources.items()
+        ]
+        return named + [f"level set by calibration: premium x {self.factor:.2f}"] * (
+            self.largest < math.inf
+        )
+
+
+@dataclass(frozen=True)
+class _Rows:
+    """Logs of the premium, of q and of e."""
+
+    premium: Floats
+    unit: Floats
+    exposure: Floats
+    at_risk: Any
+
+    @classmethod
+    def of(cls, quote: dict[str, Floats], policies: Policies) -> _Rows:
+        def log(values: Floats) -> Floats:
+            return np.log(np.maximum(values, _TINY))
+
+        years = np.ones(len(policies)) if policies.exposure is None else policies.exposure
+        first = log(quote.get("frequency", quote["premium"]))
+        premium = first + log(quote["severity"]) if "severity" in quote else first
+        return cls(premium, first - log(years), log(years), (years > 0) & (quote["premium"] > 1e-9))
+
+    def given(self, line: Floats) -> tuple[Floats, Floats, Floats]:
+        """The probability of a claim, and the logs of the mean amount and count given one."""
+        rate = claim_rate(linear(line, self.unit, self.exposure))
+        chance = -np.expm1(-rate)
+        probability = np.maximum(chance * self.at_risk, LEAST_PROBABILITY)
+        return probability, self.premium - np.log(chance), np.log(rate / chance)
+
+
+def learn_around(blank: TariffHurdle, policies: Policies, y: Floats) -> TariffHurdle:
+    """Fit the claim probability, and the shape and scale of claims, to these rows."""
+    quote = blank.quote(policies)
+    every = _Rows.of(quote, policies)
+    if np.sum(y[every.at_risk] > 0) < 10:
+        raise InputError("The tariff needs 10 claims on policies that it prices above zero.")
+    rows = _Rows(*(values[every.at_risk] for values in vars(every).values()))
+    y = y[every.at_risk]
+    claimed = y > 0
+    has_rate = "frequency" in quote
+    likelihood = claims_likelihood(claimed)
+    start = math.log(claimed.sum() / np.exp(rows.unit + rows.exposure).sum())
+    rate = fit_line(
+        likelihood,
+        start,
+        [Slope(rows.unit, 1, 1 if has_rate else 0, 1), Slope(rows.exposure, 1, 1, 1)],
+    )
+    _check_level(quote, y, rate[0] if has_rate and not claimed.all() else 0)
+    if policies.exposure is not None and not claimed.all():
+        free = [Slope(rows.unit, 1, 1, 1), Slope(rows.exposure, 1, -np.inf)]
+        _check_unit(
+            fit_line(likelihood, start, free)[2], rows.exposure[claimed], blank.per_exposure
+        )
+
+    _, size, n = (values[claimed] for values in rows.given(rate))
+    residuals = np.log(y[claimed]) - size
+    centre = np.median(residuals)
+    distances = np.abs(residuals - centre) + 1e-9
+    line = fit_line(
+        scale_likelihood(distances / distances.mean()), 0, [Slope(n, 0, -0.5, 0, pull=10)]
+    )
+    scale = np.exp(linear(line, n))
+    lines = {"rate": rate, "centre": np.array([centre]), "scale": line}
+    shape = learn_shape((residuals - centre) / scale)
+    return replace(
+        blank, shape=shape, coefficients=lines, scales=np.array([scale.min(), scale.max()])
+    )
+
+
+def _check_level(quote: dict[str, Floats], y: Floats, log_rate: float) -> None:
+    ratios = {"frequency": math.exp(-log_rate), "premium": quote["premium"].sum() / y.sum()}
+    for name, ratio in ratios.items():
+        if not 1 / 3 < ratio < 3:
+            warn(
+                "tariff_level",
+                f"The tariff's {name} is {ratio:.3g} times what these rows show. Check its units "
+                "and scale, and that frequency and severity are not swapped.",
+            )
+            return
+
+
+def _check_unit(power: float, exposures: Floats, per_exposure: bool) -> None:
+    """Claims rise with exposure to a power from about 0.25 to 1. A wrong unit moves that by 1."""
+    error = 2 / math.sqrt(1 + np.sum((exposures - exposures.mean()) ** 2))
+    if power - error > 1.1 and not per_exposure:
+        warn(
+            "tariff_exposure",
+            "Claims rise with exposure far faster than the tariff does. If its figures are for one "
+            "unit of exposure, give per='exposure'.",
+        )
+    elif power + error < 0.2 and per_exposure:
+        warn(
+            "tariff_exposure",
+            "Claims rise with exposure far slower than the tariff does. If its figures already "
+            "allow for exposure, give per='policy'.",
+        )

@@ -1,1 +1,0 @@
-"""Later years: how a model would have fared, and how it is faring."""

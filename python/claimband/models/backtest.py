@@ -1,0 +1,104 @@
+"""`backtest`: how a claim model would have fared in each year, given only the years before."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from claimband.claims.estimator import HurdleConformal
+from claimband.claims.totals.variation import FEWEST_CLAIMANTS
+from claimband.conformal.periods import read_years
+from claimband.errors import InputError, collected_warnings, reissue
+from claimband.models.claim_model import claim_model
+from claimband.models.tariff_model import tariff_model
+from claimband.tables import Table, as_frame
+from claimband.validate.backtest import Backtest, year_estimates
+
+if TYPE_CHECKING:
+    pass
+
+
+def backtest(
+    X: Table,
+    y: str,
+    period: str,
+    *,
+    alpha: float = 0.1,
+    systemic: float = 0.0,
+    tariff: dict[str, Any] | None = None,
+    **options: Any,
+) -> Backtest:
+    """For each year after the first, fit and calibrate on the earlier ones, and test on it.
+
+    Parameters
+    ----------
+    X, y, period
+        One row a policy, its column of total amounts, and its column of years or dates.
+    alpha, systemic
+        As for ``predict_aggregate``.
+    tariff
+        To test a tariff: its ``premium``, or ``frequency`` and ``severity``, and any ``per``.
+    **options
+        Those of `claim_model` or `tariff_model`, such as ``exposure`` and ``trend``.
+
+    Returns
+    -------
+    Backtest
+        It prints, plots and saves. Its ``periods`` has a row a tested year, and its ``estimates``
+        the trend and the systemic risk.
+
+    Examples
+    --------
+    >>> import claimband as cb
+    >>> tables = cb.example_book(2000)
+    >>> book = cb.join_claims(*tables, "policy", "paid", negative="floor", quiet=True)
+    >>> book = book[["holder", "year", "area", "driver_age", "claim_amount"]]
+    >>> years = cb.backtest(book, "claim_amount", "year", holder="holder", learner="glm").periods
+    >>> years[["coverage", "amount_ratio", "inside"]].round(2)
+          coverage  amount_ratio  inside
+    year
+    2023      0.96          0.85    True
+    2024      0.95          1.23    True
+    """
+    frame = as_frame(X)
+    years = read_years(period, frame)[1]
+    if len(distinct := np.unique(years)) < 2:
+        raise InputError(f"A backtest needs two years or more, and '{period}' has one.")
+    method: Any = tariff_model if tariff else claim_model
+    options = {"calibration": 0.5 if tariff else 0.25, **options, **(tariff or {}), "holdout": 0}
+    with collected_warnings() as messages:
+        rows = []
+        for year in distinct[1:]:
+            model = method(frame[years < year], y, period=period, **options)
+            rows.append(_tested(model, frame[years == year], alpha, systemic))
+        blind = method(frame, y, period=period, **options | {"trend": None, "half_life": None})
+        estimates = year_estimates(years, blind.outcomes(frame), blind.predict(frame))
+    for message in messages:  # Each year would repeat them.
+        reissue(message)
+    return Backtest(
+        pd.DataFrame(rows, pd.Index(distinct[1:].astype(int), name="year")), estimates, alpha
+    )
+
+
+def _tested(
+    model: HurdleConformal, new: pd.DataFrame, alpha: float, systemic: float
+) -> dict[str, Any]:
+    y = model.outcomes(new)
+    assert y is not None
+    plain, sizes = (model.predict_interval(new, alpha, given=given) for given in (None, "claim"))
+    total: Any = pd.Series({"expected": plain["prediction"].sum(), "lower": 0, "upper": math.inf})
+    if np.sum(model.calibration_.y > 0) >= FEWEST_CLAIMANTS:
+        total = model.predict_aggregate(new, alpha, systemic=systemic).iloc[0]
+    return {
+        "policies": len(new),
+        "coverage": ((plain["lower"] <= y) & (y <= plain["upper"])).mean(),
+        "claimant_coverage": ((sizes["lower"] <= y) & (y <= sizes["upper"]))[y > 0].mean(),
+        "frequency_ratio": np.sum(y > 0) / model.predict_distribution(new).probability.sum(),
+        "amount_ratio": y.sum() / total["expected"],
+        "actual": y.sum(),
+        **total[["expected", "lower", "upper"]],
+        "inside": total["lower"] <= y.sum() <= total["upper"],
+    }

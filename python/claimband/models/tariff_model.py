@@ -1,0 +1,227 @@
+"""`tariff_model`: a claim model around a tariff that you already have."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+
+from claimband.claims.estimator import HurdleConformal
+from claimband.claims.scores import SHAPES
+from claimband.claims.tariff_hurdle import TariffHurdle, learn_around
+from claimband.conformal.outcome import Outcome
+from claimband.conformal.periods import Trend
+from claimband.conformal.state import State
+from claimband.errors import InputError, check_choice, warn
+from claimband.learners.fitted.adopted import Adopted
+from claimband.learners.stages import Stage
+from claimband.learners.terms.model import Terms
+from claimband.models.claim_model import of_totals
+from claimband.tables import Table, Vector, as_frame, as_vector
+from claimband.tables.outcomes import Negative
+from claimband.tables.policies import read_training
+from claimband.tables.schema import require_columns
+
+Per = Literal["policy", "exposure"] | None
+
+
+class TariffModel(HurdleConformal):
+    """The model that `tariff_model` returns, with the same options."""
+
+    meanings = ("y as given", "the expected amount: the tariff's premium, at the level below")
+
+    def __init__(
+        self,
+        shape: Literal["central", "upper", "shortest"] = "central",
+        *,
+        frequency: Any = None,
+        severity: Any = None,
+        premium: Any = None,
+        per: Per = None,
+        random_state: Any = None,
+    ) -> None:
+        self.shape = shape
+        self.frequency = frequency
+        self.severity = severity
+        self.premium = premium
+        self.per = per
+        self.random_state = random_state
+
+    def adopted(self) -> dict[str, Adopted]:
+        """The tariff's models, by role."""
+        given = {role: getattr(self, role) for role in ("frequency", "severity", "premium")}
+        given = {role: source for role, source in given.items() if source is not None}
+        if list(given) not in (["frequency", "severity"], ["premium"]):
+            raise InputError("Give frequency and severity, or else premium alone.")
+        found = {
+            k: Adopted.take(k, Terms.of_column(v) if isinstance(v, str) else v)
+            for k, v in given.items()
+        }
+        for role, each in found.items():
+            if each.reads.names is None and each.reads.library != "function":
+                raise InputError(
+                    f"The {role} model was fitted on unnamed columns. Fit it on a DataFrame, or "
+                    "give a function of the table, or a column of its predictions."
+                )
+        return found
+
+    def fit(
+        self,
+        X: Table,
+        y: Vector = None,
+        *,
+        counts: Vector = None,
+        exposure: Vector = None,
+        amount: Vector = None,
+    ) -> Self:
+        """Learn what the tariff lacks, from rows that will not calibrate. `y` is the total."""
+        check_choice("shape", self.shape, SHAPES)
+        if amount is not None or counts is not None:
+            raise InputError("A tariff's outcome is the total: give it as y, with no counts.")
+        frame = as_frame(X)
+        sources = self.adopted()
+        read = {role: each.reads.among(frame.columns) for role, each in sources.items()}
+        names = list(dict.fromkeys(name for columns in read.values() for name in columns))
+        if isinstance(y, str) and y in names:
+            raise InputError(f"The tariff reads the outcome, '{y}'.")
+        require_columns(frame, names)
+        own = frame[
+            list(dict.fromkeys([*names, *(n for n in (y, exposure) if isinstance(n, str))]))
+        ]
+        layout, _, sizes, _, record = read_training(own, y, as_vector(y, frame, "y") > 0, exposure)
+        first = next(iter(sources.values()))
+        stages = {}
+        for role, each in sources.items():
+            met = each.meeting(frame[list(read[role])])
+            stages[role] = Stage(role, met.model, "raw", met.reads.exposure, read[role], met)
+        per_exposure = self._per_exposure(first, layout.exposure, read[first.role])
+        blank = TariffHurdle(layout, record, np.empty(0), stages, per_exposure, {}, np.empty(0))
+        fitted = learn_around(blank, blank.read(frame, exposure).without(y), sizes)
+        self.state = State(fitted, Outcome.named(y, None))
+        return self
+
+    def predict_stages(self, X: Table, *, exposure: Vector = None) -> pd.DataFrame:
+        """As for any hurdle, then the tariff's own figures, such as ``tariff_premium``."""
+        fitted = self.fitted_
+        assert isinstance(fitted, TariffHurdle)
+        quote = fitted.quote(fitted.read(X, exposure))
+        own = {f"tariff_{role}": values for role, values in quote.items()}
+        return super().predict_stages(X, exposure=exposure).assign(**own)
+
+    def guarantee(self) -> str:
+        return (
+            f"{super().guarantee()}\nIf the tariff was itself fitted on these rows, coverage is "
+            "only approximate: close for a GLM of few terms, and too low for a model that overfits."
+        )
+
+    def _per_exposure(self, first: Adopted, exposure: str | None, columns: tuple[str, ...]) -> bool:
+        if self.per is not None:
+            check_choice("per", self.per, ("policy", "exposure"))
+        if exposure is None and (first.reads.exposure or self.per == "exposure"):
+            raise InputError(f"The {first.role} needs each policy's exposure; name that column.")
+        if first.reads.exposure and self.per == "exposure":
+            raise InputError(f"The {first.role} model applies exposure itself; leave per out.")
+        if self.per is None and exposure not in (None, *columns) and not first.reads.exposure:
+            raise InputError(
+                f"Say what the {first.role} is for: per='exposure' if one unit of exposure, as "
+                "from a model fitted with an offset or to rates; per='policy' if it already allows "
+                "for exposure."
+            )
+        return self.per == "exposure"
+
+
+def tariff_model(
+    X: Table,
+    y: str,
+    *,
+    frequency: Any = None,
+    severity: Any = None,
+    premium: Any = None,
+    exposure: str | None = None,
+    per: Per = None,
+    shape: Literal["central", "upper", "shortest"] = "central",
+    groups: str | Sequence[str] | None = None,
+    protected: str | None = None,
+    confidence: float | None = None,
+    holder: str | None = None,
+    negative: Negative = "refuse",
+    cap: float | None = None,
+    period: str | None = None,
+    trend: Trend = None,
+    weights: str | None = None,
+    half_life: float | None = None,
+    like: Table = None,
+    holdout: float = 0.2,
+    calibration: float = 0.4,
+    alpha: float = 0.1,
+    random_state: int = 42,
+) -> HurdleConformal:
+    """A calibrated claim model whose expected amounts follow your tariff.
+
+    The rows are parted at random. One part shows how claims vary around the tariff, one calibrates,
+    and one tests. For the guarantee, the tariff must not have been fitted on any of them.
+
+    Parameters
+    ----------
+    X, y
+        A table with one row a policy, and its column of total claim amounts.
+    frequency, severity, premium
+        The expected count and the mean claim, or else the pure premium. Each is the name of a
+        column of predictions, a function of the table, or a fitted model from scikit-learn,
+        statsmodels, glum, LightGBM, XGBoost or CatBoost.
+    exposure, per
+        The column of time at risk, and whether the frequency or premium is per ``"policy"`` or per
+        unit of ``"exposure"``. A model that reads the exposure itself needs no `per`.
+    shape, groups, protected, confidence, holder, negative, cap, period, trend
+        As for `claim_model`. With a trend, the tariff must be in constant money.
+    weights, half_life, like, holdout, calibration, alpha, random_state
+        As for `claim_model`.
+
+    Returns
+    -------
+    HurdleConformal
+        A calibrated model, with all that one from `claim_model` can do.
+
+    Examples
+    --------
+    >>> import claimband as cb
+    >>> book = cb.join_claims(*cb.example_book(), "policy", "paid", negative="floor", quiet=True)
+    >>> book["rate"] = book["area"].map({"rural": 150, "town": 220, "city": 300})
+    >>> options = {"exposure": "exposure", "per": "exposure", "holder": "holder"}
+    >>> model = cb.tariff_model(book, "claim_amount", premium="rate", **options)
+    >>> model.predict_interval(book[:2]).round()
+       prediction  lower   upper
+    0       202.0    0.0  1245.0
+    1       405.0    0.0  2946.0
+    """
+    sources = {"frequency": frequency, "severity": severity, "premium": premium}
+    model = TariffModel(shape, **sources, per=per, random_state=random_state)
+    frame = as_frame(X)
+    reads = [each.reads for each in model.adopted().values()]
+    paid = as_vector(y, frame, "y", allow_negative=True) > 0
+    own = reads[0].claimed
+    if own is not None and len(own) == len(paid) and not own.all() and own[paid].all():
+        warn(
+            "rows_reused",
+            "The tariff was fitted on these very rows, so coverage is only approximate. For the "
+            "guarantee, give policies that it has not seen.",
+        )
+    used = {name for each in reads for name in each.among(frame.columns) or frame.columns}
+    if protected in used and all(each.names for each in reads):
+        raise InputError(f"The tariff reads the protected '{protected}'; give that as groups.")
+    options: dict[str, Any] = {"groups": groups, "protected": protected, "confidence": confidence}
+    drop = [name for name in frame if name not in used]
+    options |= {"holder": holder, "negative": negative, "cap": cap, "drop": drop}
+    if period in used and all(each.names for each in reads):
+        raise InputError(f"The tariff reads '{period}', so it has its own trend; leave period out.")
+    options |= {
+        "period": period,
+        "trend": trend,
+        "weights": weights,
+        "half_life": half_life,
+        "like": like,
+    }
+    options |= {"holdout": holdout, "calibration": calibration, "alpha": alpha}
+    return of_totals(model, frame, y, exposure, random_state, **options)

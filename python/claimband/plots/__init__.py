@@ -1,0 +1,1 @@
+"""The charts of results. Nothing imports this until a plot is asked for."""

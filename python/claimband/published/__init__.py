@@ -1,0 +1,1 @@
+"""The methods of published papers, and the scripts that reproduce their results."""

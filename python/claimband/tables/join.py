@@ -1,0 +1,137 @@
+"""`join_claims`: a table of policies and a table of claims, as one row a policy."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from claimband.common.arrays import Floats, Ints
+from claimband.errors import InputError, check_choice, check_positive
+from claimband.tables import Table, as_frame
+from claimband.tables.columns import refuse_rows
+from claimband.tables.keys import as_days, by_key, by_period, column_of, key_codes, read_keys
+from claimband.tables.outcomes import Negative, read_amounts
+
+COUNT = "claim_count"
+AMOUNT = "claim_amount"
+
+
+def join_claims(
+    policies: Table,
+    claims: Table,
+    on: str | Sequence[str] | Mapping[str, str],
+    amount: str,
+    *,
+    date: str | None = None,
+    between: Sequence[str] | None = None,
+    negative: Negative = "refuse",
+    cap: float | None = None,
+    unmatched: Literal["refuse", "drop"] = "refuse",
+    quiet: bool = False,
+) -> pd.DataFrame:
+    """Add each policy's ``claim_count`` and ``claim_amount``, and account for all the money.
+
+    Parameters
+    ----------
+    policies, claims
+        One row a policy, and one row a claim. Every row of `claims` counts as a claim.
+    on
+        The columns that identify a policy; or a dict from their names to those in `claims`.
+    amount
+        The claims' column of amounts.
+    date, between
+        The claims' date, and the policies' first and last day. The date then picks the period.
+    negative
+        ``"floor"`` nets recoveries within a policy, and raises a total below zero to zero.
+    cap
+        The most that one claim counts for.
+    unmatched
+        ``"drop"`` leaves out claims that have no policy.
+    quiet
+        Whether to keep from printing the reconciliation.
+
+    Returns
+    -------
+    DataFrame
+        The policies, in their order. ``attrs["reconciliation"]`` has what was printed.
+
+    Examples
+    --------
+    >>> import claimband as cb
+    >>> policies, claims = {"id": [1, 2]}, {"id": ["2", "2"], "paid": [900, -200]}
+    >>> cb.join_claims(policies, claims, "id", "paid", negative="floor", quiet=True)
+       id  claim_count  claim_amount
+    0   1            0           0.0
+    1   2            2         700.0
+    """
+    policies = as_frame(policies)
+    claims = as_frame(claims)
+    check_choice("unmatched", unmatched, ("refuse", "drop"))
+    limit = np.inf if cap is None else check_positive("cap", cap)
+    for name in {COUNT, AMOUNT}.intersection(policies.columns):
+        raise InputError(f"The policy table already has a column '{name}'; rename or drop it.")
+    column_of(claims, amount, "claim")
+    paid = read_amounts(amount, claims, "amount", negative)
+    owner = _owners(policies, claims, read_keys(on), date, between)
+    lost = owner < 0
+    if unmatched == "refuse":
+        advice = f'They total {paid[lost].sum():,.2f}. Check the keys, or give unmatched="drop".'
+        refuse_rows(lost, claims.index, "No policy matches the claims", advice)
+    owner = owner[~lost]
+    matched = paid[~lost]
+    capped = np.minimum(matched, limit)
+    net = _net(owner, capped, len(policies))
+    totals = np.maximum(net, 0)
+    book = policies.assign(**{COUNT: np.bincount(owner, minlength=len(policies)), AMOUNT: totals})
+    lines = {
+        "claims given": (len(paid), paid.sum()),
+        "claims unmatched": (lost.sum(), -paid[lost].sum()),
+        "claims capped": ((capped < matched).sum(), (capped - matched).sum()),
+        "policies floored": ((net < 0).sum(), -net[net < 0].sum()),
+        "claims in the book": (len(owner), totals.sum()),
+    }
+    book.attrs = {
+        "reconciliation": {
+            line: {"number": int(n), "amount": float(total) + 0.0}
+            for line, (n, total) in lines.items()
+        }
+    }
+    if not quiet:
+        print(reconciliation_text(book.attrs["reconciliation"]))
+    return book
+
+
+def reconciliation_text(lines: dict[str, dict[str, Any]]) -> str:
+    """The first four amounts add up to the last."""
+    rows = (f"{k:<18} {v['number']:>11,} {v['amount']:>19,.2f}" for k, v in lines.items())
+    return "\n".join(rows)
+
+
+def _owners(
+    policies: pd.DataFrame,
+    claims: pd.DataFrame,
+    keys: dict[str, str],
+    date: str | None,
+    between: Sequence[str] | None,
+) -> Ints:
+    if len(policies) == 0:
+        raise InputError("The policy table has no rows.")
+    codes = key_codes(policies, claims, keys)
+    if date is None and between is None:
+        return by_key(*codes, policies.index)
+    if date is None or between is None or len(between) != 2:
+        raise InputError("Give both date, and between: the columns of the first and last day.")
+    start, end = (as_days(column_of(policies, name, "policy")) for name in between)
+    return by_period(*codes, policies.index, start, end, as_days(column_of(claims, date, "claim")))
+
+
+def _net(owner: Ints, amounts: Floats, policies: int) -> Floats:
+    """A claim that was wholly recovered leaves zero, and not a rounding error."""
+    net = np.bincount(owner, amounts, policies).astype(np.float64)
+    recovered = np.bincount(owner[amounts < 0], -amounts[amounts < 0])
+    touched = np.flatnonzero(recovered)
+    net[touched[np.abs(net[touched]) < 1e-12 * recovered[touched]]] = 0
+    return net

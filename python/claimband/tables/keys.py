@@ -1,0 +1,123 @@
+"""Find each claim's policy, by keys whose types may differ between the two tables."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from claimband.common.arrays import Floats, Ints
+from claimband.errors import InputError
+from claimband.tables.columns import as_numbers, as_series, refuse_rows
+from claimband.tables.schema import holds_dates, holds_numbers
+
+_EXACT = 2.0**53
+
+
+def read_keys(on: str | Sequence[str] | Mapping[str, str]) -> dict[str, str]:
+    """Each key's name among the policies, and among the claims."""
+    names = [on] if isinstance(on, str) else on
+    keys = dict(names) if isinstance(names, Mapping) else {name: name for name in names}
+    if not keys:
+        raise InputError("on must name the columns that identify a policy.")
+    return keys
+
+
+def column_of(table: pd.DataFrame, name: str, which: str) -> pd.Series:
+    if name not in table.columns:
+        raise InputError(f"The {which} table lacks the column '{name}'.")
+    return as_series(name, table, name)
+
+
+def as_days(values: pd.Series) -> Floats:
+    """Whole days since 1970, by the local calendar; NaN where missing."""
+    if not holds_dates(values):
+        text = values.astype("string").str.strip().replace("", None)
+        parsed = pd.to_datetime(text.str[:10], format="%Y-%m-%d", errors="coerce")
+        unread = (parsed.isna() & text.notna()).to_numpy()
+        refuse_rows(unread, values.index, f"'{values.name}' is not a date such as 2024-12-31")
+        values = parsed
+    elif isinstance(values.dtype, pd.DatetimeTZDtype):
+        values = values.dt.tz_localize(None)
+    return np.floor(as_numbers(values, f"'{values.name}'"))
+
+
+def key_codes(
+    policies: pd.DataFrame, claims: pd.DataFrame, keys: dict[str, str]
+) -> tuple[Ints, Ints]:
+    """A number for each row's key, counted from 0 in the order in which the keys first appear."""
+    codes = np.empty(0, np.int64)
+    n = len(policies)
+    for position, (ours, theirs) in enumerate(keys.items()):
+        both = _alike(column_of(policies, ours, "policy"), column_of(claims, theirs, "claim"))
+        own, distinct = pd.factorize(pd.concat(both, ignore_index=True))
+        refuse_rows(own[:n] < 0, policies.index, f"The policy key '{ours}' is missing")
+        own[own < 0] = len(distinct)
+        codes = pd.factorize(codes * (len(distinct) + 1) + own)[0] if position else own
+    return codes[:n], codes[n:]
+
+
+def by_key(ours: Ints, theirs: Ints, index: pd.Index) -> Ints:
+    """Each claim's policy as a position, or −1."""
+    if len(ours) and ours[-1] != len(ours) - 1:
+        refuse_rows(
+            pd.Series(ours).duplicated().to_numpy(),
+            index,
+            "A policy's key is repeated",
+            "Add a column to the key, or give date and between to let the claim's date choose.",
+        )
+    return np.where(theirs < len(ours), theirs, -1)
+
+
+def by_period(
+    ours: Ints, theirs: Ints, index: pd.Index, start: Floats, end: Floats, day: Floats
+) -> Ints:
+    """The same, where a key has several periods. A day that two share belongs to the later."""
+    refuse_rows(np.isnan(start), index, "A period has no start")
+    refuse_rows(end < start, index, "A period ends before it starts")
+    order = np.lexsort((start, ours))
+    ours = ours[order]
+    start = start[order]
+    end = np.nan_to_num(end[order], nan=np.inf)
+    overlaps = (ours[1:] == ours[:-1]) & ((start[1:] < end[:-1]) | (start[1:] == start[:-1]))
+    refuse_rows(
+        np.isin(np.arange(len(order)), order[1:][overlaps]),
+        index,
+        "A policy's periods overlap",
+        "Add a column to the key.",
+    )
+    # Key and day as one number. Ten million days span all the dates that there are.
+    latest = np.searchsorted(ours * 1e7 + start, theirs * 1e7 + day, side="right") - 1
+    holds = (ours[latest] == theirs) & (start[latest] <= day) & (day <= end[latest])
+    return np.where(holds, order[latest], -1)
+
+
+def _alike(ours: pd.Series, theirs: pd.Series) -> list[pd.Series]:
+    """Beside dates or numbers, text is read as those: "007" is 7."""
+    both = [_plain(ours), _plain(theirs)]
+    if any(map(holds_dates, both)):
+        return [pd.Series(as_days(each)) for each in both]
+    if all(each.dtype.kind == "i" for each in both):
+        return [each.astype("Int64") if each.hasnans else each for each in both]
+    if not any(holds_numbers(each) and each.notna().any() for each in both):
+        return [each.astype("string") for each in both]
+    numbers = [pd.to_numeric(each, errors="coerce").astype(np.float64) for each in both]
+    if any((each.abs() >= _EXACT).any() for each in numbers):
+        raise InputError(
+            f"The key '{ours.name}' has too many digits for a number; read it as text in both "
+            "tables."
+        )
+    words = (numbers[0].isna() & ours.notna()).to_numpy()
+    refuse_rows(
+        words,
+        ours.index,
+        f"The claims have numbers as '{theirs.name}', but the policies have text",
+        "Read it as text in both tables.",
+    )
+    return numbers
+
+
+def _plain(values: pd.Series) -> pd.Series:
+    is_factor = isinstance(values.dtype, pd.CategoricalDtype)
+    return pd.Series(np.asarray(values), values.index, name=values.name) if is_factor else values

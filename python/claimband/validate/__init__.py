@@ -1,0 +1,1 @@
+"""Judging a model: `evaluate`, the verdict, the report, backtests and the monitor."""

@@ -1,0 +1,228 @@
+"""`examine`: measure a model on rows that it has not seen. Each row is forecast once."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from claimband.claims.estimator import HurdleConformal
+from claimband.claims.totals.variation import FEWEST_CLAIMANTS
+from claimband.common.arrays import Floats, Ints, Mask
+from claimband.common.templates import money
+from claimband.conformal.coverage import Holders
+from claimband.conformal.groups import Groups
+from claimband.conformal.model import ConformalModel, PreparedRows
+from claimband.errors import collected_warnings
+from claimband.tables import Vector
+from claimband.tables.screening import giveaways
+from claimband.validate.coverage import (
+    CLAIMANTS,
+    EVERYONE,
+    OVERALL,
+    SIZES,
+    Cell,
+    binomial_interval,
+    coverage_cells,
+    how_fared,
+)
+from claimband.validate.evaluate import beside_no_model, gain_of, no_model
+from claimband.validate.findings import Findings
+from claimband.validate.ratios import actual_against_expected
+from claimband.validate.segments import CalibrationNoise, Section, rating_factors, sections_of
+from claimband.validate.verdict import verdict_of
+
+if TYPE_CHECKING:
+    from claimband.validate.backtest import Backtest
+    from claimband.validate.monitor.findings import Monitor
+
+_LEVELS = (0.5, 0.4, 0.3, 0.2, 0.1, 0.05, 0.02, 0.01)
+_WIDTHS = {"least": 0, "10%": 0.1, "25%": 0.25, "median": 0.5, "75%": 0.75, "90%": 0.9, "most": 1}
+_THESE = "These policies"
+
+
+def examine(
+    model: ConformalModel[Any],
+    seen: PreparedRows,
+    y: Floats,
+    alpha: float,
+    *,
+    groups: Vector = None,
+    by: Sequence[str] = (),
+    reference: Floats | None = None,
+    claimed: Mask | None = None,
+    backtest: Backtest | None = None,
+    monitor: Monitor | None = None,
+) -> Findings:
+    """The no-model interval is made of the `reference` outcomes, or else of `y`."""
+    question = model.ask(None, "both", None)
+    policies, _, forecast = seen
+    intervals = model.intervals_of(seen, question, alpha)
+    bounds = intervals["lower"].to_numpy(), intervals["upper"].to_numpy()
+    plain = no_model(y if reference is None else reference, alpha, question.shape, len(y))
+    labelled = model.calibration_.scope.label(policies.raw, groups)
+    sections = sections_of(model, policies.raw, model.risk(seen), labelled, by)
+    holders = _holders(model, policies.raw)
+    cells = coverage_cells(_cells(model, seen, labelled, y, intervals, sections, holders), alpha)
+    ratios = None
+    totals = _totals(model, seen, y, alpha, backtest)
+    if isinstance(model, HurdleConformal):
+        ratios = actual_against_expected(model, forecast, y, sections, holders)
+    verdict = verdict_of(
+        alpha,
+        intervals.attrs["made_by"],
+        cells,
+        gain_of(y, bounds, plain, alpha, holders),
+        ratios,
+        {each.title: each.remedy for each in sections if each.remedy},
+        reference is not None,
+        **_other_facts(totals, monitor),
+        leak=_leak(model, policies.raw, y),
+    )
+    widths = bounds[1] - bounds[0]
+    return Findings(
+        method=type(model).__name__,
+        alpha=float(alpha),
+        guarantee=model.guarantee().replace("alpha", "α").splitlines(),
+        facts=model.facts(),
+        summary=beside_no_model(y, bounds, plain, y > 0 if claimed is None else claimed, alpha),
+        cells=cells,
+        widths={k: float(np.quantile(widths, q, method="lower")) for k, q in _WIDTHS.items()},
+        zero_width=float(np.mean(widths == 0)),
+        verdict=verdict,
+        ratios=ratios,
+        totals=totals,
+        predicted=float(intervals["prediction"].sum()),
+        baseline={"central": question.shape == "central", "hindsight": reference is None},
+    )
+
+
+def _leak(model: ConformalModel[Any], frame: pd.DataFrame, y: Floats) -> list[dict[str, str]]:
+    names = giveaways(frame[list(rating_factors(model, frame))], y)
+    return [{"columns": f"'{name}'"} for name in names[:1]]
+
+
+def _holders(model: ConformalModel[Any], frame: pd.DataFrame) -> Ints | None:
+    known = model.calibration_.scope.holders
+    return Holders.read(known.column, frame).codes if known and known.column in frame else None
+
+
+def _covered(y: Floats, intervals: pd.DataFrame, suffix: str = "") -> tuple[Mask, Floats]:
+    return how_fared(y, *(intervals[name + suffix].to_numpy() for name in ("lower", "upper")))
+
+
+def _cells(
+    model: ConformalModel[Any],
+    seen: PreparedRows,
+    labelled: tuple[Groups, ...],
+    y: Floats,
+    intervals: pd.DataFrame,
+    sections: list[Section],
+    holders: Ints | None,
+) -> list[Cell]:
+    scored = model.calibration_
+    everyone = np.ones(len(y), dtype=bool)
+    paid = y > 0
+    promised = model.guarantee().startswith("Guaranteed") and not scored.scope.weights
+    by_row = promised and not scored.scope.holders
+    plain = _covered(y, intervals)
+    luck = CalibrationNoise.of(scored, seen.policies.raw, labelled, False)
+
+    def cell(
+        section: str,
+        label: str,
+        rows: Mask,
+        guaranteed: bool = False,
+        found: tuple[Mask, Floats] = plain,
+        luck: CalibrationNoise | None = luck,
+    ) -> Cell:
+        own = None if holders is None else holders[rows]
+        scores = luck.scores(rows) if luck else None
+        return Cell(section, label, found[0][rows], found[1][rows], scores, own, guaranteed)
+
+    def by_holder(rows: Cell, label: str) -> list[Cell]:
+        """The same policies, weighed as the guarantee weighs them."""
+        if rows.holders is None:
+            return [rows]
+        codes = np.unique(rows.holders, return_inverse=True)[1]
+        covered, widths = (
+            np.bincount(codes, v) / np.bincount(codes) for v in (rows.covered, rows.widths)
+        )
+        return [rows, Cell(OVERALL, label, covered, widths, rows.scores, None, promised)]
+
+    cells = by_holder(cell(OVERALL, EVERYONE, everyone, by_row), "Holders, each weighing the same")
+    if paid.any():
+        cells.append(cell(OVERALL, CLAIMANTS, paid, luck=None))
+    if paid.any() and scored.claimed is not None:
+        with collected_warnings():  # Too few claimants show as an infinite width.
+            asked = model.ask("claim", "both", None), intervals.attrs["alpha"]
+            sizes = _covered(y, model.intervals_of(seen, *asked))
+        among = CalibrationNoise.of(scored, seen.policies.raw, labelled, True)
+        label = 'Holders that claim, with given="claim"'
+        cells += by_holder(cell(OVERALL, SIZES, paid, by_row, sizes, among), label)
+    return cells + [
+        cell(section.title, label, rows, by_row and section.guaranteed)
+        for section in sections
+        for label, rows in section.segments.items()
+    ]
+
+
+def nominal_against_actual(
+    model: ConformalModel[Any], seen: PreparedRows, y: Floats
+) -> pd.DataFrame:
+    """Coverage at other values of α. The verdict does not use it."""
+    with collected_warnings():
+        # They repeat the cautions, or concern levels whose infinite width the table shows.
+        intervals = model.intervals_of(seen, model.ask(None, "both", None), _LEVELS)
+    rows = []
+    for level in _LEVELS:
+        covered, width = _covered(y, intervals, f"_{level:g}")
+        limits = binomial_interval(int(covered.sum()), len(y), 0.95)
+        rows.append((1 - level, covered.mean(), *limits, width.mean()))
+    return pd.DataFrame(rows, columns=["nominal", "coverage", "low", "high", "mean_width"])
+
+
+def _totals(
+    model: ConformalModel[Any],
+    seen: PreparedRows,
+    y: Floats,
+    alpha: float,
+    backtest: Backtest | None,
+) -> pd.DataFrame | None:
+    """A row for these policies, if the model gives totals, and for each year of a backtest."""
+    parts = []
+    scored = model.calibration_
+    if isinstance(model, HurdleConformal) and model.state_.outcome.amount is None:
+        counted = (scored.y > 0) & (scored.scope.weights.values > 0 if scored.scope.weights else 1)
+        if counted.sum() >= FEWEST_CLAIMANTS:
+            with collected_warnings():
+                totals = model.totals()
+                total = totals.answer(
+                    totals.tally_forecast(seen.policies, seen.forecast), alpha, "both"
+                )
+            parts.append(total.assign(label=_THESE, actual=y.sum()))
+    if backtest is not None:
+        years = backtest.periods
+        parts.append(years.assign(label=[f"Backtest of {year}" for year in years.index]))
+    if not parts:
+        return None
+    table = pd.concat(parts, ignore_index=True)[["label", "actual", "expected", "lower", "upper"]]
+    return table.assign(inside=table["actual"].between(table["lower"], table["upper"]))
+
+
+def _other_facts(totals: pd.DataFrame | None, monitor: Monitor | None) -> dict[str, Any]:
+    facts: dict[str, Any] = {}
+    rows = [] if totals is None else totals.to_dict("records")
+    if rows and rows[0]["label"] == _THESE:
+        row = rows.pop(0)
+        place = "inside" if row["inside"] else "above" if row["actual"] > row["upper"] else "below"
+        names = {"actual": "actual", "from": "lower", "to": "upper"}
+        facts["total"] = {"place": place, **{k: money(row[v]) for k, v in names.items()}}
+    if years := [row["inside"] for row in rows if np.isfinite(row["upper"])]:
+        facts["backtest"] = {"inside": str(sum(years)), "years": str(len(years))}
+    if monitor is not None:
+        moved = monitor.findings.query("alarm").index
+        facts["monitor"] = {"alarm": monitor.alarm, "moved": " and ".join(moved)}
+    return facts

@@ -1,0 +1,1 @@
+"""Watch a deployed claim model for a change."""

@@ -1,0 +1,152 @@
+"""Actual against expected, for a model that has a distribution."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from claimband.claims.distribution import ClaimDistribution
+from claimband.claims.estimator import HurdleConformal
+from claimband.claims.forecast import HurdleForecast
+from claimband.claims.totals.tally import second_moments, shape_atoms
+from claimband.common.arrays import Floats, Ints, Mask
+from claimband.common.templates import money
+from claimband.errors import collected_warnings
+from claimband.validate.coverage import EVERYONE, OVERALL, marks, variance_of_sum
+from claimband.validate.segments import Section
+
+TAIL = "Tail"
+_CLAIM_QUANTILES = (0.5, 0.9, 0.99)
+_OWN_QUANTILES = (0.95, 0.995)
+_STEP = 1.1
+_STEEPEST = 3
+
+
+@dataclass(frozen=True)
+class Measure:
+    """Something that each policy has, with its mean and variance under the model."""
+
+    actual: Floats
+    expected: Floats
+    variance: Floats
+    holders: Ints | None
+    level: float = 0.0
+    """The squared relative error of the level that calibration set."""
+
+    @classmethod
+    def of_events(cls, happened: Mask, chance: Floats, holders: Ints | None) -> Measure:
+        return cls(happened.astype(np.float64), chance, chance * (1 - chance), holders)
+
+    @classmethod
+    def of_amounts(cls, y: Floats, claims: ClaimDistribution, holders: Ints | None) -> Measure:
+        mean = claims.mean()
+        size = mean / np.maximum(claims.probability, 1e-300)
+        relative = np.minimum(size * second_moments(*shape_atoms(claims), claims.scale), claims.cap)
+        return cls(y, mean, mean * (relative - mean), holders)
+
+    def error(self, rows: Mask | slice, weights: Floats | float = 1.0) -> float:
+        """The squared relative error of a sum: the model's or, if larger, that of the misses.
+
+        So one very large claim widens the band, and is not taken for a fault of the model.
+        """
+        misses = weights * (self.actual[rows] - self.expected[rows])
+        seen = variance_of_sum(misses, None if self.holders is None else self.holders[rows])
+        due = max(float(np.sum(weights * self.expected[rows])), 1e-150)
+        # Variance grows with the amount, so that of an excess is scaled back to the expected one.
+        excess = max(float(np.sum(weights * self.actual[rows])) / due, 1)
+        return max(float(np.sum(weights**2 * self.variance[rows])), seen / excess) / due**2
+
+    def compared(self, rows: Mask | slice = slice(None)) -> dict[str, float]:
+        """The ratio, treated as a Poisson count of as much relative error (Fay and Feuer, 1997)."""
+        actual = float(self.actual[rows].sum())
+        expected = float(self.expected[rows].sum())
+        sums = {"actual": actual, "expected": expected}
+        if expected < 1e-9:
+            return sums | dict.fromkeys(("ratio", "low", "high", "p_value"), math.nan)
+        due = 1 / max(self.error(rows) + self.level, 1e-12)
+        seen = due * actual / expected
+        above = special.gammainc(seen, due) if seen else 1
+        return sums | {
+            "ratio": actual / expected,
+            "low": special.gammaincinv(seen, 0.025) / due if seen else 0.0,
+            "high": special.gammaincinv(seen + 1, 0.975) / due,
+            "p_value": min(1, 2 * above, 2 * special.gammaincc(seen + 1, due)),
+        }
+
+
+def actual_against_expected(
+    model: HurdleConformal,
+    outlook: HurdleForecast,
+    y: Floats,
+    sections: list[Section],
+    holders: Ints | None,
+) -> pd.DataFrame:
+    """Claimants and amounts in each segment, then the tail. ``off`` is at 5% over all the rows."""
+    scored = model.calibration_
+    claims = model.fitted_.distribution(outlook)
+    weights = scored.scope.weights.values if scored.scope.weights else 1.0
+    past = _measures(
+        model.fitted_.distribution(cast(HurdleForecast, scored.forecast)),
+        scored.y,
+        scored.scope.holders.codes if scored.scope.holders else None,
+    )
+    measures = {
+        name: replace(each, level=past[name].error(slice(None), weights))
+        for name, each in _measures(claims, y, holders).items()
+    }
+    rows = [
+        {"section": section.title, "label": label, "measure": name, **each.compared(members)}
+        for section in [Section(OVERALL, {EVERYONE: np.ones(len(y), dtype=bool)}), *sections]
+        for name, each in measures.items()
+        for label, members in section.segments.items()
+    ]
+    assert model.fitted_.training
+    with collected_warnings():  # That the data says little so far out is what the bands show.
+        for label, limits in _tail_limits(claims, scored.y).items():
+            events = _exceeding(claims, y, limits, measures, model.fitted_.training.claimants)
+            rows.append({"section": TAIL, "label": label, "measure": "count", **events.compared()})
+    table = pd.DataFrame(rows)
+    return table.assign(off=marks(table["p_value"].to_numpy(), len(measures)))
+
+
+def _measures(claims: ClaimDistribution, y: Floats, holders: Ints | None) -> dict[str, Measure]:
+    return {
+        "claimants": Measure.of_events(y > 0, claims.probability, holders),
+        "amount": Measure.of_amounts(y, claims, holders),
+    }
+
+
+def _tail_limits(claims: ClaimDistribution, past: Floats) -> dict[str, Floats]:
+    sizes: Any = np.quantile(past[past > 0], _CLAIM_QUANTILES, method="lower") if past.any() else []
+    amounts = (float(f"{size:.2g}") for size in sizes)
+    limits = {
+        f"Policies above {money(amount)}": np.full(len(claims), amount)
+        for amount in amounts
+        if amount < claims.cap
+    }
+    # A quantile can sit on a point mass, which rounding must not count on either side by chance.
+    return limits | {
+        f"Policies above their own {100 * q:g}% quantile": claims.quantile(q) * (1 + 1e-9)
+        for q in _OWN_QUANTILES
+    }
+
+
+def _exceeding(
+    claims: ClaimDistribution, y: Floats, limits: Floats, measures: dict[str, Measure], learned: int
+) -> Measure:
+    """The count above `limits`, and how far luck in the model's own rows could have moved it.
+
+    An error in the level of amounts moves it by as much as the tail is steep. The share of claims
+    that reach so far comes from the `learned` claims of training, and has a binomial error.
+    """
+    chance = claims.exceedance(limits)
+    fall = (chance.sum() + 1e-12) / (claims.exceedance(_STEP * limits).sum() + 1e-12)
+    steepness = min(math.log(fall, _STEP), _STEEPEST)
+    level = max(measures["claimants"].level, steepness**2 * measures["amount"].level)
+    level += max(claims.probability.sum() / (chance.sum() + 1e-12) - 1, 0) / learned
+    return replace(Measure.of_events(y > limits, chance, measures["amount"].holders), level=level)
