@@ -1,10 +1,27 @@
-# One learned part of a claim model: how a policy compares with the book, on the log scale.
+# One learned component of a claim model: how a policy compares with the book, on the log scale.
 #
-# A part is the mean of its `models`' predictions, which are near 1 for an average policy. `values`
+# It is the mean of its `models`' predictions, which are near 1 for an average policy. `values`
 # has the number that stands for each level of a factor, and `most` is the largest prediction in
 # training, beyond which none is trusted.
 
+# No policy is rated below this share of the average, so that the log stays finite.
 least_relativity <- 0.02
+# The default forest's trees; more would add time and little accuracy.
+component_trees <- 200
+# Enough to compare node sizes.
+component_trial_trees <- 40
+# Heavy-tailed targets can be slow to converge.
+component_glm_iterations <- 100
+# A GLM fits a factor's own coefficients only if each level expects so many claims.
+component_claims_a_level <- 20
+# The smallest node size tried: the usual one for a regression forest.
+component_least_node_size <- 5
+# Each size tried is so many times the next, which keeps the trials few.
+component_node_size_step <- 4
+# A larger size is tried only if the rows would fill so many nodes of this one.
+component_nodes_to_step_up <- 32
+# A smaller relative gain may be rounding, on which R and Python could differ.
+component_near_tie <- 1e-9
 
 is_forest <- function(learner) !is.null(learner$options$round_target)
 
@@ -13,8 +30,8 @@ part_learner <- function(role, given, seed, threads) {
   family <- if (role == "frequency") "poisson" else "gamma"
   learner <- if (is.character(given)) {
     switch(check_choice("learner", given, c("forest", "glm", "lightgbm")),
-      forest = learner_ranger(200, log_target = role == "severity", threads = threads),
-      glm = learner_glm(family, max_iter = 100),
+      forest = learner_ranger(component_trees, log_target = role == "severity", threads = threads),
+      glm = learner_glm(family, max_iter = component_glm_iterations),
       lightgbm = learner_python("claimband.Booster", distribution = family, n_jobs = threads)
     )
   } else {
@@ -33,12 +50,12 @@ part_learner <- function(role, given, seed, threads) {
 # `claims` are the claim indicator `y` and its `expected` value, which a learner that takes exposure
 # is given in place of `target`.
 fit_part <- function(learner, table, target, n_folds, claims = NULL) {
-  n <- length(target)
-  folds <- (order(with_seed(learner$fold_seed, stats::runif(n))) - 1) %% n_folds
-  dense <- 20 * if (is.null(claims)) 1 else n / sum(claims$y)
+  n_rows <- length(target)
+  folds <- (order(with_seed(learner$fold_seed, stats::runif(n_rows))) - 1) %% n_folds
+  needed <- component_claims_a_level * if (is.null(claims)) 1 else n_rows / sum(claims$y)
   scale <- if (learner$role == "severity") log(target) else target
   values <- list()
-  for (name in names(Filter(function(column) needs_values(learner, column, dense), table))) {
+  for (name in names(Filter(function(column) needs_values(learner, column, needed), table))) {
     found <- learn_values(table[[name]], scale, folds)
     values[[name]] <- found$values
     table[[name]] <- found$rows
@@ -50,31 +67,34 @@ fit_part <- function(learner, table, target, n_folds, claims = NULL) {
   } else {
     by_folds(learner, table, claims, folds)
   })
-  part <- list(
+  component <- list(
     role = learner$role, default = learner$default, models = fitted$models, values = values,
     offset = !is.null(claims$expected), most = max(fitted$unseen, least_relativity)
   )
-  list(part = part, unseen = trusted(part, fitted$unseen))
+  list(part = component, unseen = trusted(component, fitted$unseen))
 }
 
 # A GLM keeps a factor of a few well-filled levels. The last level is for unseen ones.
-needs_values <- function(learner, column, dense) {
+needs_values <- function(learner, column, needed) {
   if (!is.factor(column)) return(FALSE)
   sizes <- utils::head(tabulate(column, nlevels(column)), -1)
-  is.null(learner$options[["family"]]) || length(sizes) > many_levels || min(sizes) < dense
+  is.null(learner$options[["family"]]) || length(sizes) > many_levels || min(sizes) < needed
 }
 
-trusted <- function(part, predicted) log(pmin(pmax(predicted, least_relativity), part$most))
+trusted <- function(component, predicted) {
+  log(pmin(pmax(predicted, least_relativity), component$most))
+}
 
 by_folds <- function(learner, table, claims, folds) {
   unseen <- numeric(nrow(table))
   models <- list()
   for (fold in sort(unique(folds))) {
-    out <- folds == fold
-    rows <- table[!out, , drop = FALSE]
-    model <- fit_learner(learner, rows, claims$y[!out], claims$expected[!out])
+    held_out <- folds == fold
+    rows <- table[!held_out, , drop = FALSE]
+    model <- fit_learner(learner, rows, claims$y[!held_out], claims$expected[!held_out])
     offset <- !is.null(claims$expected)
-    unseen[out] <- predict_relativity(model, table[out, , drop = FALSE], learner$role, offset)
+    held_out_rows <- table[held_out, , drop = FALSE]
+    unseen[held_out] <- predict_relativity(model, held_out_rows, learner$role, offset)
     models <- c(models, list(model))
   }
   list(models = models, unseen = unseen)
@@ -90,18 +110,20 @@ grow_part <- function(learner, table, target) {
 
 out_of_bag_or_one <- function(model) replace(model$oob_prediction, is.na(model$oob_prediction), 1)
 
-# From large nodes down, while that helps. A near tie keeps the larger, in any language.
+# From large nodes down, while the out-of-bag error falls. A near tie keeps the larger.
 best_node_size <- function(learner, table, target) {
-  size <- 5
-  while (32 * size <= length(target)) size <- 4 * size
+  size <- component_least_node_size
+  while (component_nodes_to_step_up * size <= length(target)) {
+    size <- component_node_size_step * size
+  }
   scale <- if (learner$options$log_target) log else identity
   best <- list(error = Inf)
-  while (size >= 5) {
-    learner$options[c("n_trees", "min_node_size")] <- list(40, size)
+  while (size >= component_least_node_size) {
+    learner$options[c("n_trees", "min_node_size")] <- list(component_trial_trees, size)
     error <- sum((scale(out_of_bag_or_one(fit_learner(learner, table, target))) - scale(target))^2)
-    if (error >= best$error * (1 - 1e-9)) break
+    if (error >= best$error * (1 - component_near_tie)) break
     best <- list(error = error, size = size)
-    size <- size %/% 4
+    size <- size %/% component_node_size_step
   }
   best$size
 }
@@ -113,18 +135,20 @@ predict_relativity <- function(model, table, role, offset) {
   one_number_a_row(predicted, role, row_labels(table))
 }
 
-predict_part <- function(part, table) {
+predict_part <- function(component, table) {
   if (nrow(table) == 0) return(numeric())
-  for (name in names(part$values)) table[[name]] <- part$values[[name]][as.integer(table[[name]])]
-  each <- lapply(part$models, predict_relativity, table, part$role, part$offset)
-  trusted(part, Reduce(`+`, each) / length(each))
+  for (name in names(component$values)) {
+    table[[name]] <- component$values[[name]][as.integer(table[[name]])]
+  }
+  each <- lapply(component$models, predict_relativity, table, component$role, component$offset)
+  trusted(component, Reduce(`+`, each) / length(each))
 }
 
-part_label <- function(part) {
-  if (is.null(part)) return("every policy claims")
-  learner <- part$models[[1]]$learner
+part_label <- function(component) {
+  if (is.null(component)) return("every policy claims")
+  learner <- component$models[[1]]$learner
   if (is_forest(learner)) {
     return(paste0(learner$label, ", node size ", with_commas(learner$options$min_node_size)))
   }
-  paste0(learner$label, ", over ", length(part$models), " folds")
+  paste0(learner$label, ", over ", length(component$models), " folds")
 }

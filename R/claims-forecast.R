@@ -1,7 +1,7 @@
 # Each policy's distribution of outcomes, and the three families of intervals that it gives.
 #
 # A claim has this `probability`; its log is `location` + `scale` times a draw of `shape`, which
-# holds quantiles at the levels whose logits are `shape_logits`.
+# holds the knots: quantiles at the probabilities whose logits are `shape_logits`.
 
 shape_logits <- c(-20:-7, -6 + (0:119) * ((-6 + 0.1) + 6), 6:20)
 
@@ -11,20 +11,29 @@ tie_slack <- 1e-10
 # It stands for zero, which a score could not divide by.
 least_probability <- 1e-12
 
+# An empirical quantile is trusted only if so many residuals lie beyond it.
+knots_rows_beyond <- 5
+# This slope keeps tied knots strictly rising, so that they can be inverted.
+knots_least_step <- 1e-6
+# Sizes are cut off here, so that they and their prices do not overflow.
+knots_largest_log_size <- 500.0
+# Envelopes are found for so many rows at once, which bounds the memory used.
+knots_block_rows <- 2e4
+
 new_outlook <- function(probability, location, scale, shape) {
   fields <- list(probability = probability, location = location, scale = scale, shape = shape)
   structure(fields, class = "claimband_outlook")
 }
 
 # Quantiles of standardised log sizes at `shape_logits`, strictly rising. Where fewer than five
-# residuals lie beyond a level, the tail continues as a logistic one.
+# residuals lie beyond a knot, the tail continues as a logistic one.
 learn_shape <- function(residuals) {
   at <- function(logits) stats::quantile(residuals, stats::plogis(logits), names = FALSE)
-  reach <- max(1, log(length(residuals) / 5))
+  reach <- max(1, log(length(residuals) / knots_rows_beyond))
   inner <- pmin(pmax(shape_logits, -reach), reach)
   ends <- at(reach * c(-1, -0.5, 0.5, 1))
   slopes <- ifelse(shape_logits < 0, ends[[2]] - ends[[1]], ends[[4]] - ends[[3]]) / (reach / 2)
-  at(inner) + slopes * (shape_logits - inner) + 1e-6 * shape_logits
+  at(inner) + slopes * (shape_logits - inner) + knots_least_step * shape_logits
 }
 
 #' @export
@@ -34,15 +43,15 @@ answering.claimband_outlook <- function(forecast, question) {
 }
 
 # The logit of the probability that a claim is at most `y`.
-size_logit <- function(outlook, y) {
-  standard <- (log(y) - outlook$location) / outlook$scale
-  stats::approx(outlook$shape, shape_logits, standard, rule = 2, ties = "ordered")$y
+size_logit <- function(forecast, y) {
+  standard <- (log(y) - forecast$location) / forecast$scale
+  stats::approx(forecast$shape, shape_logits, standard, rule = 2, ties = "ordered")$y
 }
 
-# Its inverse; zero or infinite beyond the recorded levels.
-size_at <- function(outlook, logit) {
-  standard <- stats::approx(shape_logits, outlook$shape, logit, yleft = -Inf, yright = Inf)$y
-  exp(outlook$location + outlook$scale * standard)
+# Its inverse; zero or infinite beyond the outermost knots.
+size_at <- function(forecast, logit) {
+  standard <- stats::approx(shape_logits, forecast$shape, logit, yleft = -Inf, yright = Inf)$y
+  exp(forecast$location + forecast$scale * standard)
 }
 
 as_share <- function(values) pmin(pmax(values, 0), 1)
@@ -81,7 +90,7 @@ score_bounds.claimband_lower_tail <- function(score, forecast, threshold) {
 }
 
 # The width paid for each unit of probability, to reach y. Widening every policy up to one price
-# gives the least mean width, if the outlooks are right.
+# gives the least mean width, if the forecasts are right.
 #' @export
 score_of.claimband_price <- function(score, forecast, y) {
   walk_envelopes(forecast, ifelse(y > 0, Inf, 0), function(found, rows, price, size) {
@@ -99,17 +108,18 @@ score_bounds.claimband_price <- function(score, forecast, threshold) {
 }
 
 # Update each row's `found` by `step`, at each corner of its envelope in turn.
-walk_envelopes <- function(outlook, found, step) {
-  by_scale <- order(outlook$scale)
-  for (block in split(by_scale, ceiling(seq_along(by_scale) / 2e4))) {
-    scales <- unique(outlook$scale[block])
-    hull <- envelopes(exp(pmin(outer(scales, outlook$shape), 500)), stats::plogis(shape_logits))
-    own <- match(outlook$scale[block], scales)
+walk_envelopes <- function(forecast, found, step) {
+  by_scale <- order(forecast$scale)
+  for (block in split(by_scale, ceiling(seq_along(by_scale) / knots_block_rows))) {
+    scales <- unique(forecast$scale[block])
+    sizes <- exp(pmin(outer(scales, forecast$shape), knots_largest_log_size))
+    hull <- envelopes(sizes, stats::plogis(shape_logits))
+    own <- match(forecast$scale[block], scales)
     for (corner in seq_len(max(hull$corners))) {
       has <- hull$corners[own] >= corner
       rows <- block[has]
-      unit <- exp(outlook$location[rows])
-      price <- hull$price[own[has], corner] * unit / outlook$probability[rows]
+      unit <- exp(forecast$location[rows])
+      price <- hull$price[own[has], corner] * unit / forecast$probability[rows]
       found[rows] <- step(found[rows], rows, price, hull$size[own[has], corner] * unit)
     }
   }
@@ -118,19 +128,19 @@ walk_envelopes <- function(outlook, found, step) {
 
 # For each row of `sizes`, the concave envelope of its distribution function, from the origin.
 # Column k + 1 of the working matrices holds corner k, so that column 1 can be the origin.
-envelopes <- function(sizes, levels) {
-  size <- level <- price <- matrix(0, nrow(sizes), length(levels) + 1)
+envelopes <- function(sizes, probabilities) {
+  size <- probability <- price <- matrix(0, nrow(sizes), length(probabilities) + 1)
   corners <- integer(nrow(sizes))
-  for (k in seq_along(levels)) {
+  for (k in seq_along(probabilities)) {
     open <- seq_len(nrow(sizes))
     while (length(open) > 0) {
       last <- cbind(open, corners[open] + 1L)
-      slope <- (sizes[open, k] - size[last]) / (levels[[k]] - level[last])
+      slope <- (sizes[open, k] - size[last]) / (probabilities[[k]] - probability[last])
       kept <- corners[open] == 0 | slope > price[last]
       corners[open] <- corners[open] + ifelse(kept, 1L, -1L)
       at <- cbind(open, corners[open] + 1L)[kept, , drop = FALSE]
       size[at] <- sizes[open[kept], k]
-      level[at] <- levels[[k]]
+      probability[at] <- probabilities[[k]]
       price[at] <- slope[kept]
       open <- open[!kept]
     }

@@ -1,23 +1,36 @@
 # A hurdle over any learners. Exposure stays outside them, so that cost rises with it, from zero.
 #
-# With u the log of exposure over its training mean, and f, m and s the three parts:
+# Each of three components (frequency, severity, spread) predicts a log relativity. Small
+# regressions, each with an intercept, join them:
 #
-#   log rate   = a + b u + c f              a claim has probability 1 - exp(-rate)
-#   location   = a + b u + c log n + d m    n is the expected number of claims, given one
-#   log scale  = a + b log n + c s
+#     regression  gives                     from
+#     curve       log claim rate            log exposure
+#     rate        log claim rate            log exposure, frequency
+#     location    centre of the log amount  log exposure, log count, severity
+#     scale       log of its scale          log count, spread
 #
-# Each line is fitted to predictions for rows that the part did not see, which corrects a learner
-# that is too bold or too timid. The line `curve` is the log rate from exposure alone, and gives n.
-# If every training row claimed, there is no frequency part, and no curve or rate.
+# A claim has probability 1 - exp(-rate). Exposure is relative to its training mean. The count is
+# the expected number of claims, given at least one, by `curve`. The regressions are fitted to
+# out-of-sample predictions, which corrects a learner that is too bold or too timid.
+# If every training row claimed, there is no frequency component, and no curve or rate.
 
 line_lengths <- c(curve = 2, rate = 3, location = 4, scale = 3)
+
+# The claim rate follows at least this power of exposure, so that cost rises with it, from zero.
+hurdle_least_power <- 0.25
+# The severity learner sees claims capped at this quantile, so that a few cannot steer it.
+hurdle_large_loss <- 0.99
+# Added to absolute residuals of mean 1, since a gamma learner needs targets clear of zero.
+hurdle_spread_floor <- 0.05
+# Stands for zero exposure, which has no log.
+hurdle_least_exposure <- 1e-13
 
 new_learned <- function(layout, training, ...) {
   class <- c("hurdle_conformal", "claimband_learned", "claimband_hurdle")
   new_conformal(class, layout, training, ...)
 }
 
-# `fit_one(role, table, target, claims)` fits a part. The policies all have exposure.
+# `fit_one(role, table, target, claims)` fits a component. The policies all have exposure.
 learn_hurdle <- function(layout, training, policies, y, fit_one) {
   # Among thousands of levels new ones are usual, and the commonest would be a poor stand-in.
   layout$schema <- reserving(layout$schema)
@@ -26,84 +39,111 @@ learn_hurdle <- function(layout, training, policies, y, fit_one) {
     labels <- level_labels(column$levels)
     policies$clean[[column$name]] <- structure(codes, levels = labels, class = "factor")
   }
-  usual <- round_bits(mean(policies$exposure %||% 1), 16)
+  usual <- round_bits(mean(policies$exposure %||% 1), hurdle_summary_bits)
   rows <- hurdle_inputs(layout, policies, usual)
   claimed <- y > 0
-  claims <- if (!all(claimed)) learn_claims(rows$table, rows$u, claimed, fit_one)
-  u <- rows$u[claimed]
-  sizes <- learn_sizes(
-    rows$table[claimed, , drop = FALSE], u, log_claims(claims$lines$curve, u),
-    log(round_bits(y[claimed])), fit_one
-  )
+  frequency <- if (!all(claimed)) learn_frequency(rows$table, rows$log_exposure, claimed, fit_one)
+
+  claimants <- rows$table[claimed, , drop = FALSE]
+  log_exposure <- rows$log_exposure[claimed]
+  log_count <- log_claim_count(frequency$lines$curve, log_exposure)
+  log_sizes <- log(round_bits(y[claimed]))
+  severity <- learn_severity(claimants, log_exposure, log_count, log_sizes, fit_one)
+  spread <- learn_spread(claimants, log_count, severity$residuals, fit_one)
   new_learned(
-    layout, training, knots = sizes$knots, parts = c(claims$parts, sizes$parts),
-    lines = c(claims$lines, sizes$lines), usual_exposure = usual, scales = sizes$scales
+    layout, training,
+    knots = learn_shape(severity$residuals / spread$scale),
+    parts = c(frequency$parts, severity$parts, spread$parts),
+    lines = c(frequency$lines, severity$lines, spread$lines),
+    usual_exposure = usual,
+    scales = range(spread$scale)
   )
 }
 
-learn_claims <- function(table, u, claimed, fit_one) {
+# The frequency component, and the coefficients of `curve` and of `rate`.
+learn_frequency <- function(table, log_exposure, claimed, fit_one) {
   likelihood <- claims_likelihood(claimed)
-  power <- line_term(u, 1, least = 0.25)
+  power <- line_term(log_exposure, prior = 1, least = hurdle_least_power)
   curve <- fit_line(likelihood, log(-log1p(-mean(claimed))), list(power))
-  expected <- -expm1(-claim_rate(linear(curve, u)))
+  expected <- -expm1(-claim_rate(linear(curve, log_exposure)))
   # Dividing by a short policy's own tiny expectation would let one claim swamp the rest.
-  target <- 1 + (claimed - expected) / pmax(expected, round_bits(mean(expected), 16))
-  f <- fit_one("frequency", table, target, list(y = as.double(claimed), expected = expected))
-  rate <- fit_line(likelihood, curve[[1]], list(power, line_term(f$unseen, 1)))
-  list(parts = list(frequency = f$part), lines = list(curve = curve, rate = rate))
+  divisor <- pmax(expected, round_bits(mean(expected), hurdle_summary_bits))
+  target <- 1 + (claimed - expected) / divisor
+  claims <- list(y = as.double(claimed), expected = expected)
+  frequency <- fit_one("frequency", table, target, claims)
+  rate <- fit_line(likelihood, curve[[1]], list(power, line_term(frequency$unseen, prior = 1)))
+  list(parts = list(frequency = frequency$part), lines = list(curve = curve, rate = rate))
 }
 
-learn_sizes <- function(table, u, n, sizes, fit_one) {
-  likelihood <- squares_likelihood(sizes)
-  growth <- list(line_term(u, 0, pull = 10), line_term(n, 1, pull = 10))
-  first <- fit_line(likelihood, mean(sizes - n), growth)
-  relative <- exp(sizes - linear(first, u, n))
-  large_loss <- sort(relative)[[floor(0.99 * length(relative)) + 1]]
-  m <- fit_one("severity", table, pmin(relative, large_loss))
-  location <- fit_line(likelihood, first[[1]], c(growth, list(line_term(m$unseen, 1))))
-
-  residuals <- sizes - linear(location, u, n, m$unseen)
-  distances <- abs(residuals - plain_median(residuals)) + 1e-9
-  distances <- 0.05 + distances / round_bits(mean(distances), 16)
-  s <- fit_one("spread", table, distances)
-  terms <- list(line_term(n, 0, -0.5, 0, pull = 10), line_term(s$unseen, 0, pull = 10))
-  line <- fit_line(scale_likelihood(distances), 0, terms)
-  scale <- exp(linear(line, n, s$unseen))
+# The severity component, the coefficients of `location`, and the residuals of log sizes.
+learn_severity <- function(claimants, log_exposure, log_count, log_sizes, fit_one) {
+  likelihood <- squares_likelihood(log_sizes)
+  growth <- list(
+    line_term(log_exposure, prior = 0, pull = hurdle_size_pull),
+    line_term(log_count, prior = 1, pull = hurdle_size_pull)
+  )
+  baseline <- fit_line(likelihood, mean(log_sizes - log_count), growth)
+  relative <- exp(log_sizes - linear(baseline, log_exposure, log_count))
+  large_loss <- sort(relative)[[floor(hurdle_large_loss * length(relative)) + 1]]
+  severity <- fit_one("severity", claimants, pmin(relative, large_loss))
+  terms <- c(growth, list(line_term(severity$unseen, prior = 1)))
+  location <- fit_line(likelihood, baseline[[1]], terms)
   list(
-    parts = list(severity = m$part, spread = s$part), knots = learn_shape(residuals / scale),
-    lines = list(location = location, scale = line), scales = range(scale)
+    parts = list(severity = severity$part),
+    lines = list(location = location),
+    residuals = log_sizes - linear(location, log_exposure, log_count, severity$unseen)
   )
 }
 
-# The predictors and u. Numbers are rounded, since readers differ in a number's last bit.
+# The spread component, the coefficients of `scale`, and each claimant's scale.
+learn_spread <- function(claimants, log_count, residuals, fit_one) {
+  distances <- abs(residuals - plain_median(residuals)) + hurdle_least_distance
+  distances <- hurdle_spread_floor + distances / round_bits(mean(distances), hurdle_summary_bits)
+  spread <- fit_one("spread", claimants, distances)
+  terms <- list(
+    count_slope_of_scale(log_count),
+    line_term(spread$unseen, prior = 0, pull = hurdle_size_pull)
+  )
+  coefficients <- fit_line(scale_likelihood(distances), 0, terms)
+  list(
+    parts = list(spread = spread$part),
+    lines = list(scale = coefficients),
+    scale = exp(linear(coefficients, log_count, spread$unseen))
+  )
+}
+
+# The predictors and log exposure, rounded since file readers differ in a number's last bit.
 hurdle_inputs <- function(layout, policies, usual) {
   table <- policies$clean[setdiff(names(policies$clean), layout$exposure)]
   numbers <- !vapply(table, is.factor, NA)
   table[numbers] <- lapply(table[numbers], function(values) as.double(round_bits(values)))
   exposure <- policies$exposure %||% rep(usual, nrow(table))
-  list(table = table, u = log(pmax(round_bits(exposure) / usual, 1e-13)))
+  list(table = table, log_exposure = log(pmax(round_bits(exposure) / usual, hurdle_least_exposure)))
 }
 
-log_claims <- function(curve, u) {
-  if (is.null(curve)) return(numeric(length(u)))
-  rate <- claim_rate(linear(curve, u))
+# The log of the expected number of claims, given at least one.
+log_claim_count <- function(curve, log_exposure) {
+  if (is.null(curve)) return(numeric(length(log_exposure)))
+  rate <- claim_rate(linear(curve, log_exposure))
   log(rate / -expm1(-rate))
 }
 
 #' @export
 own_forecast.claimband_learned <- function(object, policies) {
   rows <- hurdle_inputs(object$layout, policies, object$usual_exposure)
-  lines <- object$lines
-  part <- function(role) predict_part(object$parts[[role]], rows$table)
-  n <- log_claims(lines$curve, rows$u)
-  probability <- rep(1, length(n))
-  if (!is.null(lines$rate)) {
-    probability <- -expm1(-claim_rate(linear(lines$rate, rows$u, part("frequency"))))
+  coefficients <- object$lines
+  component <- function(role) predict_part(object$parts[[role]], rows$table)
+  log_count <- log_claim_count(coefficients$curve, rows$log_exposure)
+  probability <- rep(1, length(log_count))
+  if (!is.null(coefficients$rate)) {
+    log_rate <- linear(coefficients$rate, rows$log_exposure, component("frequency"))
+    probability <- -expm1(-claim_rate(log_rate))
   }
   probability[policies$exposure == 0] <- 0
-  scale <- exp(linear(lines$scale, n, part("spread")))
+  location <- linear(coefficients$location, rows$log_exposure, log_count, component("severity"))
+  scale <- exp(linear(coefficients$scale, log_count, component("spread")))
   new_outlook(
-    pmax(probability, least_probability), linear(lines$location, rows$u, n, part("severity")),
+    pmax(probability, least_probability), location,
     pmin(pmax(scale, object$scales[[1]]), object$scales[[2]]), object$knots
   )
 }

@@ -6,6 +6,18 @@
 
 tariff_lines <- c(rate = 3, centre = 1, scale = 2)
 
+# Stands for zero, which has no log.
+tariff_tiny <- 1e-13
+# A policy priced at or below this is taken to have no cover.
+tariff_least_premium <- 1e-9
+# Fewer say too little about the distribution of claim sizes.
+tariff_least_claims <- 10
+# A tariff that is out by this factor more likely has wrong units than a wrong level.
+tariff_suspect_ratio <- 3
+# Claims rise with exposure to a power from about 0.25 to 1. A wrong unit moves that by 1.
+tariff_highest_power <- 1.1
+tariff_lowest_power <- 0.2
+
 # The tariff's models have their own rules for odd values.
 #' @export
 policies_of.tariff_model <- function(object, ...) {
@@ -24,24 +36,25 @@ quote_of <- function(object, policies) {
   found
 }
 
-# Logs of the premium, of q and of e.
+# Logs of the premium, of the tariff's rate for one unit of exposure, and of the exposure.
 tariff_rows <- function(quote, policies) {
-  logs <- function(values) log(pmax(values, 1e-13))
+  logs <- function(values) log(pmax(values, tariff_tiny))
   years <- policies$exposure %||% rep(1, length(quote$premium))
   first <- logs(quote$frequency %||% quote$premium)
   list(
     premium = if (is.null(quote$severity)) first else first + logs(quote$severity),
-    unit = first - logs(years), exposure = logs(years), at_risk = years > 0 & quote$premium > 1e-9
+    unit = first - logs(years), exposure = logs(years),
+    at_risk = years > 0 & quote$premium > tariff_least_premium
   )
 }
 
 # The probability of a claim, and the logs of the mean amount and count given one.
-given_line <- function(rows, line) {
-  rate <- claim_rate(linear(line, rows$unit, rows$exposure))
+given_line <- function(rows, regression) {
+  rate <- claim_rate(linear(regression, rows$unit, rows$exposure))
   chance <- -expm1(-rate)
   list(
     probability = pmax(chance * rows$at_risk, least_probability), size = rows$premium - log(chance),
-    n = log(rate / chance)
+    log_count = log(rate / chance)
   )
 }
 
@@ -51,12 +64,16 @@ learn_around <- function(object, policies, y) {
   rows <- tariff_rows(quote, policies)
   y <- y[rows$at_risk]
   claimed <- y > 0
-  if (sum(claimed) < 10) abort("The tariff needs 10 claims on policies that it prices above zero.")
+  if (sum(claimed) < tariff_least_claims) {
+    abort(
+      "The tariff needs ", tariff_least_claims, " claims on policies that it prices above zero."
+    )
+  }
   rows <- lapply(rows, `[`, rows$at_risk)
   has_rate <- !is.null(quote$frequency)
   start <- log(sum(claimed) / sum(exp(rows$unit + rows$exposure)))
   fit <- function(...) fit_line(claims_likelihood(claimed), start, list(...))
-  rate <- fit(line_term(rows$unit, 1, 0 + has_rate, 1), line_term(rows$exposure, 1, 1, 1))
+  rate <- fit(line_term(rows$unit, 1, as.double(has_rate), 1), line_term(rows$exposure, 1, 1, 1))
   check_level(quote, y, if (has_rate && !all(claimed)) rate[[1]] else 0)
   if (!is.null(policies$exposure) && !all(claimed)) {
     power <- fit(line_term(rows$unit, 1, 1, 1), line_term(rows$exposure, 1, -Inf))[[3]]
@@ -66,12 +83,13 @@ learn_around <- function(object, policies, y) {
   claims <- lapply(given_line(rows, rate), `[`, claimed)
   residuals <- log(y[claimed]) - claims$size
   centre <- plain_median(residuals)
-  distances <- abs(residuals - centre) + 1e-9
-  terms <- list(line_term(claims$n, 0, -0.5, 0, pull = 10))
-  line <- fit_line(scale_likelihood(distances / mean(distances)), 0, terms)
-  scale <- exp(linear(line, claims$n))
+  distances <- abs(residuals - centre) + hurdle_least_distance
+  terms <- list(count_slope_of_scale(claims$log_count))
+  regression <- fit_line(scale_likelihood(distances / mean(distances)), 0, terms)
+  scale <- exp(linear(regression, claims$log_count))
   object[c("knots", "lines", "scales")] <- list(
-    learn_shape((residuals - centre) / scale), list(rate = rate, centre = centre, scale = line),
+    learn_shape((residuals - centre) / scale),
+    list(rate = rate, centre = centre, scale = regression),
     range(scale)
   )
   object
@@ -79,7 +97,7 @@ learn_around <- function(object, policies, y) {
 
 check_level <- function(quote, y, log_rate) {
   ratios <- c(frequency = exp(-log_rate), premium = sum(quote$premium) / sum(y))
-  far <- utils::head(ratios[ratios <= 1 / 3 | ratios >= 3], 1)
+  far <- utils::head(ratios[ratios <= 1 / tariff_suspect_ratio | ratios >= tariff_suspect_ratio], 1)
   if (length(far) > 0) {
     warn(
       "tariff_level",
@@ -89,16 +107,16 @@ check_level <- function(quote, y, log_rate) {
   }
 }
 
-# Claims rise with exposure to a power from about 0.25 to 1. A wrong unit moves that by 1.
+# Warn if the fitted power of exposure is implausible by more than two standard errors.
 check_unit <- function(power, exposures, per_exposure) {
   error <- 2 / sqrt(1 + sum((exposures - mean(exposures))^2))
-  if (power - error > 1.1 && !per_exposure) {
+  if (power - error > tariff_highest_power && !per_exposure) {
     warn(
       "tariff_exposure",
       "Claims rise with exposure far faster than the tariff does. If its figures are for one unit ",
       "of exposure, give per='exposure'."
     )
-  } else if (power + error < 0.2 && per_exposure) {
+  } else if (power + error < tariff_lowest_power && per_exposure) {
     warn(
       "tariff_exposure",
       "Claims rise with exposure far slower than the tariff does. If its figures already allow ",
@@ -110,7 +128,7 @@ check_unit <- function(power, exposures, per_exposure) {
 #' @export
 own_forecast.tariff_model <- function(object, policies) {
   claims <- given_line(tariff_rows(quote_of(object, policies), policies), object$lines$rate)
-  scale <- exp(linear(object$lines$scale, claims$n))
+  scale <- exp(linear(object$lines$scale, claims$log_count))
   new_outlook(
     claims$probability, claims$size + object$lines$centre,
     pmin(pmax(scale, object$scales[[1]]), object$scales[[2]]), object$knots

@@ -1,35 +1,54 @@
 # The two guaranteed totals: of capped outcomes by betting, and of one holder among many.
 
-# One bound for the total of `m` new outcomes, which fails with probability at most alpha.
+# Any order chosen without sight of the outcomes is valid; a fixed one repeats.
+betting_shuffle_seed <- 1
+# Below 1, so that no draw can take the whole wealth.
+betting_largest_stake <- 0.9
+# That of an outcome between 0 and 1.
+betting_largest_variance <- 0.25
+# Tight enough that R and Python find the same bound.
+betting_root_tolerance <- 1e-13
+# A mean so many standard errors from the calibration rows' shows another mix of policies.
+betting_mix_errors <- 5
+# The second moment over the squared mean is kept above 1, so that the lognormal has a scale.
+holder_least_moment_ratio <- 1 + 1e-6
+# Holders are banded by their expected number of claimants.
+holder_band_edges <- 4^(-2:1)
+
+# One bound for the total of `n_new` new outcomes, which fails with probability at most alpha.
 #
 # This adapts Waudby-Smith and Ramdas (arXiv:2006.04347) to prediction. If the new rows total t, the
 # mean of the rows not yet drawn is known, and a gambler who bets against it has a wealth that is a
 # martingale. A t at which it reaches 1 / alpha is ruled out.
-betting_bound <- function(y, cap, m, alpha, upper) {
-  n <- length(y)
-  if (n == 0) return(cap * m * upper)
+betting_bound <- function(y, cap, n_new, alpha, upper) {
+  n_past <- length(y)
+  if (n_past == 0) return(if (upper) cap * n_new else 0)
   sign <- if (upper) 1 else -1
-  drawn <- y[with_seed(1, sample.int(n))] / cap
-  step <- seq_len(n)
+  drawn <- y[with_seed(betting_shuffle_seed, sample.int(n_past))] / cap
+  step <- seq_len(n_past)
   undrawn <- rev(cumsum(rev(drawn)))
-  left <- n + m + 1 - step
+  left <- n_past + n_new + 1 - step
   # A stake may depend on earlier draws only. Before any, the variance is the largest possible.
-  earlier <- function(values) c(0, cumsum(values)[-n])
-  variance <- (0.25 + pmax(earlier(drawn^2) - earlier(drawn)^2 / pmax(step - 1, 1), 0)) / step
-  stakes <- sign * pmin(sqrt(2 * log(1 / alpha) * m * (n + m) / n / variance) / left, 0.9)
-  excess_wealth <- function(t) sum(log1p(stakes * ((t + undrawn) / left - drawn))) + log(alpha)
+  earlier <- function(values) c(0, cumsum(values)[-n_past])
+  squares <- pmax(earlier(drawn^2) - earlier(drawn)^2 / pmax(step - 1, 1), 0)
+  variance <- (betting_largest_variance + squares) / step
+  best <- sqrt(2 * log(1 / alpha) * n_new * (n_past + n_new) / n_past / variance) / left
+  stakes <- sign * pmin(best, betting_largest_stake)
+  excess_wealth <- function(total) {
+    sum(log1p(stakes * ((total + undrawn) / left - drawn))) + log(alpha)
+  }
   if (sign * excess_wealth(0) >= 0) return(0)
-  if (sign * excess_wealth(m) <= 0) return(cap * m)
-  cap * stats::uniroot(excess_wealth, c(0, m), tol = 1e-13)$root
+  if (sign * excess_wealth(n_new) <= 0) return(cap * n_new)
+  cap * stats::uniroot(excess_wealth, c(0, n_new), tol = betting_root_tolerance)$root
 }
 
 betting_totals <- function(object, sums, members, alphas, both) {
   y <- object$calibration$y
   means <- mean(hurdle_distribution(object, object$calibration$forecast))
-  bounds <- Map(function(label, rows, m, amount) {
-    warn_if_unlike(label, means[rows], m, amount)
+  bounds <- Map(function(label, rows, n_new, amount) {
+    warn_if_unlike(label, means[rows], n_new, amount)
     vapply(alphas / (1 + both), function(alpha) {
-      bound <- function(upper) betting_bound(y[rows], object$cap, m, alpha, upper)
+      bound <- function(upper) betting_bound(y[rows], object$cap, n_new, alpha, upper)
       c(if (both) bound(FALSE) else 0, bound(TRUE))
     }, c(0, 0))
   }, names(members), members, sums$policies, sums$amount)
@@ -37,12 +56,12 @@ betting_totals <- function(object, sums, members, alphas, both) {
        basis = paste("guaranteed, for a book like the calibration rows;", no_bad_year))
 }
 
-warn_if_unlike <- function(label, means, m, amount) {
-  error <- stats::sd(means) * sqrt(1 / length(means) + 1 / m)
-  if (isTRUE(abs(amount / m - mean(means)) > 5 * error + 1e-9 * mean(means))) {
+warn_if_unlike <- function(label, means, n_new, amount) {
+  error <- stats::sd(means) * sqrt(1 / length(means) + 1 / n_new)
+  if (isTRUE(abs(amount / n_new - mean(means)) > betting_mix_errors * error + 1e-9 * mean(means))) {
     warn(
       "different_mix",
-      "The policies of '", label, "' expect ", with_commas(amount / m), " each, and the ",
+      "The policies of '", label, "' expect ", with_commas(amount / n_new), " each, and the ",
       "calibration rows ", with_commas(mean(means)), ". They are another mix, so the guarantee ",
       "does not hold."
     )
@@ -50,18 +69,19 @@ warn_if_unlike <- function(label, means, m, amount) {
 }
 
 # Each holder is one observation. The level is left out, as the calibration outcomes set it.
-holder_totals <- function(object, outlook, codes, sums, alphas, both) {
+holder_totals <- function(object, forecast, codes, sums, alphas, both) {
   object$level <- NULL
-  tally <- function(outlook, codes) {
-    tally_policies(hurdle_distribution(object, outlook), codes, TRUE)
+  tally <- function(forecast, codes) {
+    tally_policies(hurdle_distribution(object, forecast), codes, TRUE)
   }
   holders <- object$calibration$scope$holders$codes
   past <- tally(object$calibration$forecast, holders)
-  new <- tally(outlook, codes)
+  new <- tally(forecast, codes)
   bands <- function(sums) {
-    list(list(labels = 1:5, codes = 1 + findInterval(sums$claimants, 4^(-2:1))))
+    codes <- 1 + findInterval(sums$claimants, holder_band_edges)
+    list(list(labels = seq_len(length(holder_band_edges) + 1), codes = codes))
   }
-  scored <- new_calibration(holder_outlook(past), c(rowsum(object$calibration$y, holders)), NULL,
+  scored <- new_calibration(holder_forecast(past), c(rowsum(object$calibration$y, holders)), NULL,
                             list(groups = bands(past)))
   question <- new_question(shape_scores(if (both) "central" else "upper"))
   bounds <- lapply(alphas, function(alpha) {
@@ -71,17 +91,17 @@ holder_totals <- function(object, outlook, codes, sums, alphas, both) {
     thresholds <- Map(function(all, own) ifelse(is.finite(own), pmax(own, all), all),
                       among(), quietly(among(bands(new))))
     most <- (object[["cap"]] %||% Inf) * new$policies
-    lapply(question_bounds(question, holder_outlook(new), thresholds), pmin, most)
+    lapply(question_bounds(question, holder_forecast(new), thresholds), pmin, most)
   })
   list(expected = sums$amount, bounds = matrix(unlist(bounds), nrow(sums)),
        basis = paste("guaranteed, on average over new holders;", no_bad_year))
 }
 
 # A mass at zero, and the lognormal that gives each total its mean and variance.
-holder_outlook <- function(sums) {
+holder_forecast <- function(sums) {
   probability <- pmax(-expm1(sums$log_none), least_probability)
   mean <- pmax(sums$amount, least_probability)
-  variance <- log(pmax(probability * (1 + sums$variance / mean^2), 1 + 1e-6))
+  variance <- log(pmax(probability * (1 + sums$variance / mean^2), holder_least_moment_ratio))
   normal <- -sign(shape_logits) * stats::qnorm(stats::plogis(-abs(shape_logits)))
   new_outlook(probability, log(mean / probability) - variance / 2, sqrt(variance), normal)
 }

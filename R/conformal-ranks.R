@@ -72,7 +72,10 @@ level_needs <- function(level) {
 
 warn_if_few <- function(level, n) {
   if (level_rank(level, n) > n) {
-    warn("too_few_scores", level_needs(level), ", but there are ", n, "; the upper bound is infinite.")
+    warn(
+      "too_few_scores",
+      level_needs(level), ", but there are ", n, "; the upper bound is infinite."
+    )
   }
 }
 
@@ -88,8 +91,11 @@ half_widths <- function(threshold, spread) threshold * spread * (1 + 4 * .Machin
 # 0.95 is far more often a coverage, typed in alpha's place, than a wish for 5% intervals.
 warn_if_reversed <- function(alpha) {
   if (alpha > 0.5) {
-    warn("alpha_reversed", sprintf("alpha = %g is the share allowed to go wrong. For %g%% to go right, ", alpha,
-                 100 * alpha), sprintf("give alpha = %g.", 1 - alpha))
+    warn(
+      "alpha_reversed",
+      sprintf("alpha = %g is the share allowed to go wrong. ", alpha),
+      sprintf("For %g%% to go right, give alpha = %g.", 100 * alpha, 1 - alpha)
+    )
   }
   alpha
 }

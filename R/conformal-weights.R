@@ -16,12 +16,28 @@ weight_caveats <- c(
   )
 )
 
+# A factor of more levels has too few rows in each to be matched.
+raking_most_levels <- 30
+# Numeric predictors are binned into quintiles.
+raking_bands <- 5
+# Passes of iterative proportional fitting, which usually settles in a few.
+raking_rounds <- 30
+# Added to each of the target's counts, so that no row's weight is zero.
+raking_pseudo_count <- 0.5
+# The share of the new book that may lie where no calibration row does, without a warning.
+raking_unmatched_share <- 0.01
+# An effective sample this large needs no warning, however many rows it came from.
+raking_ample_rows <- 1000
+
 # The largest is 1, which is also the weight of a new row.
 new_weights <- function(kind, values) {
   if (all(values == 0)) abort("The weights are all zero.")
-  if (effective_size(values) < min(1000, length(values) / 2)) {
-    warn("few_effective_rows", "The weights leave an effective sample of ", with_commas(effective_size(values)), " of ",
-         with_commas(length(values)), " rows, so the intervals will be noisy or wide.")
+  if (effective_size(values) < min(raking_ample_rows, length(values) / 2)) {
+    warn(
+      "few_effective_rows",
+      "The weights leave an effective sample of ", with_commas(effective_size(values)), " of ",
+      with_commas(length(values)), " rows, so the intervals will be noisy or wide."
+    )
   }
   list(kind = kind, values = values / max(values))
 }
@@ -43,13 +59,16 @@ weigh_rows <- function(object, policies, weights, half_life, like) {
   new_weights("age", 0.5^((max(times) - times) / check_positive("half_life", half_life)))
 }
 
-# For each predictor, the `counts` of rows in each level, or between the `edges` of its fifths or
+# For each predictor, the `counts` of rows in each level, or between the `edges` of its quintiles or
 # of its few values. A factor with very many levels is left out.
 margins_of <- function(clean) {
-  kept <- vapply(clean, nlevels, 0) <= 30
+  kept <- vapply(clean, nlevels, 0) <= raking_most_levels
   unname(Map(function(name, column) {
-    edges <- if (!is.factor(column)) unique(sort(column)[1 + (1:4 * length(column)) %/% 5])
-    if (!is.null(edges) && length(unique(column)) %in% 2:10) edges <- sort(unique(column))[-1]
+    ranks <- 1 + (seq_len(raking_bands - 1) * length(column)) %/% raking_bands
+    edges <- if (!is.factor(column)) unique(sort(column)[ranks])
+    if (!is.null(edges) && length(unique(column)) %in% 2:(2 * raking_bands)) {
+      edges <- sort(unique(column))[-1]
+    }
     margin <- list(name = name, edges = edges)
     cells <- max(nlevels(column), length(edges) + 1)
     c(margin, list(counts = tabulate(margin_codes(margin, clean), cells)))
@@ -69,14 +88,18 @@ raked <- function(clean, target) {
   }
   wanted <- lapply(margins, function(margin) {
     counts <- tabulate(margin_codes(margin, target), length(margin$counts))
-    if (sum(counts[margin$counts == 0]) > 0.01 * nrow(target)) {
-      warn("different_mix", "The new book has values of '", margin$name, "' that no weighting of these rows gives.")
+    if (sum(counts[margin$counts == 0]) > raking_unmatched_share * nrow(target)) {
+      warn(
+        "different_mix",
+        "The new book has values of '", margin$name, "' that no weighting of these rows gives."
+      )
     }
     codes <- margin_codes(margin, clean)
-    list(codes = match(codes, sort(unique(codes))), counts = counts[codes] + 0.5)
+    list(codes = match(codes, sort(unique(codes))), counts = counts[codes] + raking_pseudo_count)
   })
   weights <- rep(1, nrow(clean))
-  for (each in rep(wanted, 30)) weights <- weights * each$counts / rowsum(weights,
-                                                                          each$codes)[each$codes]
+  for (each in rep(wanted, raking_rounds)) {
+    weights <- weights * each$counts / rowsum(weights, each$codes)[each$codes]
+  }
   weights
 }

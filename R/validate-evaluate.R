@@ -58,6 +58,11 @@ evaluate_intervals <- function(y, intervals, alpha = NULL, by = NULL, counts = N
   with_verdict(cbind(alpha = rep(alphas, each = nrow(found[[1]]$table)), table), verdict)
 }
 
+# The default of every method, so the likeliest for intervals that record none.
+evaluate_assumed_alpha <- 0.1
+# Values of alpha this close, relatively, differ only by rounding.
+evaluate_alpha_tolerance <- 1e-9
+
 how_made <- function(intervals, baseline, given) {
   unknown <- list(two_stage = FALSE, shape = "upper", given_claim = FALSE, scores = Inf)
   made_by <- utils::modifyList(unknown, as.list(attr(intervals, "made_by", exact = TRUE)))
@@ -187,12 +192,15 @@ read_bounds <- function(frame, suffix) {
 
 interval_level <- function(alpha, recorded) {
   if (is.null(c(alpha, recorded))) {
-    warn("alpha_assumed", "The intervals do not record their level, so alpha = 0.1 is assumed. Give alpha, and any ",
-         "baseline and given, as they were made.")
+    warn(
+      "alpha_assumed",
+      "The intervals do not record their level, so alpha = ", evaluate_assumed_alpha,
+      " is assumed. Give alpha, and any baseline and given, as they were made."
+    )
   }
-  if (is.null(alpha)) return(recorded %||% 0.1)
+  if (is.null(alpha)) return(recorded %||% evaluate_assumed_alpha)
   check_alpha(alpha)
-  if (!is.null(recorded) && abs(alpha - recorded) > 1e-9 * recorded) {
+  if (!is.null(recorded) && abs(alpha - recorded) > evaluate_alpha_tolerance * recorded) {
     abort(sprintf("The intervals were made for alpha = %g, not %g.", recorded, alpha))
   }
   alpha

@@ -1,5 +1,12 @@
 # A report as the text and positions that the page's template takes.
 
+# A coverage axis starts at a whole tenth, at least this far below the target.
+page_room_below_target <- 0.15
+# A ratio axis runs this far either side of 1, or from 0 to 2 if a figure lies beyond.
+page_narrow_reach <- 0.5
+# Moves a figure off a rounding boundary, so that R and Python write the same page.
+page_nudge <- 1e-6
+
 write_up <- function(report, record, backtest, monitor) {
   model <- report$summary[1, ]
   cells <- report$cells
@@ -48,18 +55,23 @@ spelled <- function(rows) {
   )
   formats[c("mean_width", "interval_score", "actual", "expected", "lower", "upper")] <- c(as_amount)
   shown <- intersect(names(formats), names(rows))
-  Map(function(spell, values) spell(values), formats[shown], rows[shown])
+  Map(function(formatter, values) formatter(values), formats[shown], rows[shown])
 }
 
 # Each row's figures, and its places along the band in per cent.
 table_view <- function(chart) {
   rows <- chart$rows
   places <- as.matrix(rows[c("low", "high", "target", "value")])
-  ends <- if (any(abs(places - 1) > 0.5, na.rm = TRUE)) c(0, 2) else c(0.5, 1.5)
-  if (chart$shares) ends <- c(max(floor(10 * min(rows$low, rows$target - 0.15) + 1e-6), 0) / 10, 1)
+  if (chart$shares) {
+    least <- min(rows$low, rows$target - page_room_below_target)
+    ends <- c(max(floor(10 * least + page_nudge), 0) / 10, 1)
+  } else {
+    reach <- if (any(abs(places - 1) > page_narrow_reach, na.rm = TRUE)) 1 else page_narrow_reach
+    ends <- c(1 - reach, 1 + reach)
+  }
   shown <- if (chart$shares) level_of(1 - ends) else sprintf("%g", ends)
   at <- lapply(seq_len(nrow(rows)), function(i) {
-    along <- 100 * pmin(pmax((places[i, ] - ends[[1]]) / diff(ends), 0), 1) + 1e-6
+    along <- 100 * pmin(pmax((places[i, ] - ends[[1]]) / diff(ends), 0), 1) + page_nudge
     if (anyNA(along)) return(FALSE)
     stats::setNames(as.list(sprintf("%.1f", along)), c("left", "right", "aim", "dot"))
   })

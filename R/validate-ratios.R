@@ -1,16 +1,35 @@
 # Actual against expected, for a model that has a distribution.
 #
 # A measure is something that each policy has: its `actual` value, and its `expected` value and
-# `variance` under the model. `level` is the squared relative error of the level set by calibration.
+# `variance` under the model. `level_error` is the squared relative error of the calibrated level.
 
-event_measure <- function(happened, chance, holders, level = 0) {
+# The tail is counted above these quantiles of past claims, and of each policy's own outcome.
+ratio_claim_quantiles <- c(0.5, 0.9, 0.99)
+ratio_own_quantiles <- c(0.95, 0.995)
+# The tail's steepness is measured between a limit and this multiple of it.
+ratio_step <- 1.1
+# At a cap the tail falls at once, and an unlimited steepness would excuse any count.
+ratio_steepest <- 3
+# The ends of a 95% band.
+ratio_band_low <- 0.025
+ratio_band_high <- 0.975
+# With less than this expected, there is no ratio.
+ratio_least_expected <- 1e-9
+# A quantile can sit on a point mass, which rounding must not count on either side by chance.
+ratio_past_ties <- 1 + 1e-9
+# These stand for zero in a divisor. The square of the second is still above zero.
+ratio_tiny <- 1e-12
+ratio_least_sum <- 1e-150
+ratio_least_probability <- 1e-300
+
+event_measure <- function(happened, chance, holders, level_error = 0) {
   list(actual = as.double(happened), expected = chance, variance = chance * (1 - chance),
-       holders = holders, level = level)
+       holders = holders, level_error = level_error)
 }
 
 measures_of <- function(claims, y, holders) {
   means <- mean(claims)
-  size <- means / pmax(claims$probability, 1e-300)
+  size <- means / pmax(claims$probability, ratio_least_probability)
   relative <- pmin(size * second_moments(shape_atoms(claims), claims$scale), claims$cap)
   list(
     claimants = event_measure(y > 0, claims$probability, holders),
@@ -19,36 +38,45 @@ measures_of <- function(claims, y, holders) {
   )
 }
 
-# The squared relative error of a sum: the model's or, if larger, that of the misses. So one very
+# The squared relative error of a sum: the model's or, if larger, the observed one. So one very
 # large claim widens the band, and is not taken for a fault of the model.
 measure_error <- function(measure, rows = TRUE, weights = 1) {
-  misses <- weights * (measure$actual[rows] - measure$expected[rows])
-  due <- max(sum(weights * measure$expected[rows]), 1e-150)
+  residuals <- weights * (measure$actual[rows] - measure$expected[rows])
+  expected <- max(sum(weights * measure$expected[rows]), ratio_least_sum)
   # Variance grows with the amount, so that of an excess is scaled back to the expected one.
-  excess <- max(sum(weights * measure$actual[rows]) / due, 1)
-  seen <- variance_of_sum(misses, measure$holders[rows])
-  max(sum(weights^2 * measure$variance[rows]), seen / excess) / due^2
+  excess <- max(sum(weights * measure$actual[rows]) / expected, 1)
+  observed_variance <- variance_of_sum(residuals, measure$holders[rows])
+  max(sum(weights^2 * measure$variance[rows]), observed_variance / excess) / expected^2
 }
 
 # The ratio, treated as a Poisson count of as much relative error (Fay and Feuer, 1997).
 compared <- function(measure, rows = TRUE) {
   sums <- list(actual = sum(measure$actual[rows]), expected = sum(measure$expected[rows]))
-  if (sums$expected < 1e-9) return(c(sums, ratio = NaN, low = NaN, high = NaN, p_value = NaN))
-  due <- 1 / max(measure_error(measure, rows) + measure$level, 1e-12)
-  seen <- due * sums$actual / sums$expected
-  tails <- c(stats::pgamma(due, seen), stats::pgamma(due, seen + 1, lower.tail = FALSE))
-  c(sums, ratio = sums$actual / sums$expected, low = stats::qgamma(0.025, seen) / due,
-    high = stats::qgamma(0.975, seen + 1) / due, p_value = min(1, 2 * tails))
+  if (sums$expected < ratio_least_expected) {
+    return(c(sums, ratio = NaN, low = NaN, high = NaN, p_value = NaN))
+  }
+  expected_count <- 1 / max(measure_error(measure, rows) + measure$level_error, ratio_tiny)
+  count <- expected_count * sums$actual / sums$expected
+  above <- stats::pgamma(expected_count, count)
+  below <- stats::pgamma(expected_count, count + 1, lower.tail = FALSE)
+  c(
+    sums,
+    ratio = sums$actual / sums$expected,
+    low = stats::qgamma(ratio_band_low, count) / expected_count,
+    high = stats::qgamma(ratio_band_high, count + 1) / expected_count,
+    p_value = min(1, 2 * above, 2 * below)
+  )
 }
 
 # Claimants and amounts in each segment, then the tail. `off` is at 5% over all the rows.
-actual_against_expected <- function(object, outlook, y, sections, holders) {
+actual_against_expected <- function(object, forecast, y, sections, holders) {
   scored <- object$calibration
-  claims <- hurdle_distribution(object, outlook)
+  claims <- hurdle_distribution(object, forecast)
   past <- measures_of(hurdle_distribution(object, scored$forecast), scored$y,
                       scored$scope$holders$codes)
   measures <- Map(function(now, then) {
-    replace(now, "level", measure_error(then, weights = scored$scope$weights$values %||% 1))
+    weights <- scored$scope$weights$values %||% 1
+    replace(now, "level_error", measure_error(then, weights = weights))
   }, measures_of(claims, y, holders), past)
   whole <- new_section("Overall", stats::setNames(list(TRUE), everyone_label))
   rows <- lapply(c(list(whole), sections), function(section) {
@@ -70,22 +98,22 @@ actual_against_expected <- function(object, outlook, y, sections, holders) {
 }
 
 tail_limits <- function(claims, past) {
-  sizes <- if (any(past > 0)) lower_quantiles(past[past > 0], c(0.5, 0.9, 0.99))
+  sizes <- if (any(past > 0)) lower_quantiles(past[past > 0], ratio_claim_quantiles)
   amounts <- Filter(function(each) each < claims$cap, unique(as.double(sprintf("%.2g", sizes))))
-  own <- c(0.95, 0.995)
-  # A quantile can sit on a point mass, which rounding must not count on either side by chance.
-  limits <- c(as.list(amounts), lapply(own, function(q) quantile(claims, q) * (1 + 1e-9)))
+  own <- ratio_own_quantiles
+  limits <- c(as.list(amounts), lapply(own, function(q) quantile(claims, q) * ratio_past_ties))
   names <- c(as_amount(amounts), sprintf("their own %g%% quantile", 100 * own))
   stats::setNames(limits, paste("Policies above", names))
 }
 
-# The count above `limits`, and how far luck in the model's own rows could have moved it. An error
+# The count above `limits`, and how far noise in the model's own rows could have moved it. An error
 # in the level of amounts moves it by as much as the tail is steep. The share of claims that reach
-# so far comes from the `learned` claims of training, and has a binomial error.
-exceeding <- function(claims, y, limits, measures, learned) {
+# so far comes from the `n_claimants` claims of training, and has a binomial error.
+exceeding <- function(claims, y, limits, measures, n_claimants) {
   chance <- exceedance(claims, limits)
-  fall <- (sum(chance) + 1e-12) / (sum(exceedance(claims, 1.1 * limits)) + 1e-12)
-  level <- max(measures$claimants$level, min(log(fall, 1.1), 3)^2 * measures$amount$level)
-  level <- level + max(sum(claims$probability) / (sum(chance) + 1e-12) - 1, 0) / learned
-  event_measure(y > limits, chance, measures$amount$holders, level)
+  fall <- (sum(chance) + ratio_tiny) / (sum(exceedance(claims, ratio_step * limits)) + ratio_tiny)
+  steepness <- min(log(fall, ratio_step), ratio_steepest)
+  level_error <- max(measures$claimants$level_error, steepness^2 * measures$amount$level_error)
+  share_error <- max(sum(claims$probability) / (sum(chance) + ratio_tiny) - 1, 0) / n_claimants
+  event_measure(y > limits, chance, measures$amount$holders, level_error + share_error)
 }

@@ -3,16 +3,27 @@
 
 risk_title <- "Predicted risk, in tenths"
 
+# Rarer levels are pooled, so that a factor's table stays readable.
+segment_most_levels <- 20
+# A number with no more values than this is shown value by value.
+segment_most_values <- 8
+# Other numbers are binned into quintiles.
+segment_number_bands <- 5
+# From here, four significant digits would need an exponent.
+segment_whole_from <- 1e4
+# Predicted risk is judged by decile, as in a lift chart.
+segment_risk_bands <- 10
+
 lower_quantiles <- function(values, probs) sort(values)[floor((length(values) - 1) * probs) + 1]
 
 # Up to `parts` ranges of about equal size, each labelled with its ends.
 bands <- function(values, parts, dates = FALSE) {
   show <- function(value) {
     if (dates) return(format(as.Date(floor(value), origin = "1970-01-01")))
-    if (abs(value) >= 1e4) with_commas(value) else sprintf("%.4g", value)
+    if (abs(value) >= segment_whole_from) with_commas(value) else sprintf("%.4g", value)
   }
   edges <- sort(unique(values))
-  if (length(edges) > max(parts, 8)) {
+  if (length(edges) > max(parts, segment_most_values)) {
     edges <- unique(lower_quantiles(values[!is.na(values)], seq_len(parts) / parts))
   }
   band <- findInterval(values, edges, left.open = TRUE) + 1
@@ -23,18 +34,21 @@ bands <- function(values, parts, dates = FALSE) {
   split(seq_along(values), factor(named, unique(c(labels, if (anyNA(band)) missing_label))))
 }
 
-# A number in fifths; a factor by level, with any beyond the twenty commonest pooled.
+# A number by quintile; a factor by level, with any beyond the twenty commonest pooled.
 segments_of <- function(values, as_factor = FALSE) {
   if (holds_numbers(values) && !as_factor) {
-    return(bands(as_numbers(values, seq_along(values), "A factor"), 5, holds_dates(values)))
+    numbers <- as_numbers(values, seq_along(values), "A factor")
+    return(bands(numbers, segment_number_bands, holds_dates(values)))
   }
   found <- factorize(values)
   sizes <- tabulate(found$codes, length(found$labels))
-  shown <- sort(utils::head(order(-sizes), min(20, sum(sizes > 0))))
+  shown <- sort(utils::head(order(-sizes), min(segment_most_levels, sum(sizes > 0))))
   segments <- split(seq_along(values), factor(found$codes, shown))
   names(segments) <- replace(found$labels, is.na(found$labels), missing_label)[shown]
   rest <- which(!found$codes %in% shown)
-  if (length(rest) > 0) segments[[sprintf("(%d rarer levels)", sum(sizes > 0) - 20)]] <- rest
+  if (length(rest) > 0) {
+    segments[[sprintf("(%d rarer levels)", sum(sizes > 0) - segment_most_levels)]] <- rest
+  }
   segments
 }
 
@@ -57,10 +71,10 @@ sections_of <- function(object, seen, risk, by) {
   scope <- object$calibration$scope
   factors <- rating_factors(object, frame, by)
   grouped <- group_columns(scope)
-  hidden <- intersect(scope$protected$column, names(frame))
+  protected <- intersect(scope$protected$column, names(frame))
   c(
     # Rounded, so that Python's last digits put no policy in another tenth.
-    list(new_section(risk_title, bands(round_bits(risk), 10))),
+    list(new_section(risk_title, bands(round_bits(risk), segment_risk_bands))),
     lapply(setdiff(names(factors), grouped), function(name) {
       new_section(paste("Rating factor:", name), segments_of(frame[[name]], factors[[name]]),
                   remedy = list(factor = sprintf("'%s'", name), by_number = !factors[[name]]))
@@ -69,23 +83,23 @@ sections_of <- function(object, seen, risk, by) {
       labels <- factor(rows$labels[rows$codes], stats::na.omit(rows$labels))
       new_section(paste("Calibration groups:", name), segments_of(labels), TRUE)
     }, replace(grouped, is.na(grouped), "as given"), seen$labelled)),
-    lapply(hidden, function(name) {
+    lapply(protected, function(name) {
       new_section(paste("Protected:", name), segments_of(frame[[name]], TRUE), TRUE)
     })
   )
 }
 
-# A function of some rows: the size of one calibration sample whose luck would move their coverage
+# A function of some rows: the size of one calibration sample whose noise would move their coverage
 # as much.
 calibration_luck <- function(scored, seen, given_claim) {
   frame <- seen$policies$raw
-  hidden <- intersect(scored$scope$protected$column, names(frame))
+  protected <- intersect(scored$scope$protected$column, names(frame))
   past <- c(list(one_group(length(scored$y))), scored$scope$groups,
-            list(scored$scope$protected)[seq_along(hidden)])
-  new <- c(list(one_group(nrow(frame))), seen$labelled, lapply(hidden, read_groups, frame))
+            list(scored$scope$protected)[seq_along(protected)])
+  new <- c(list(one_group(nrow(frame))), seen$labelled, lapply(protected, read_groups, frame))
   inverses <- Map(function(past, new) {
     sizes <- group_sizes(scored, past, given_claim)[match(new$labels, past$labels)]
-    # A group with no scores has infinite bounds, in which there is no luck.
+    # A group with no scores has infinite bounds, in which there is no noise.
     ifelse(is.na(sizes) | sizes == 0, 0, 1 / sizes)
   }, past, new)
   function(rows) {

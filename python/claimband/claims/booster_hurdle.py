@@ -41,13 +41,13 @@ class BoosterHurdle(Hurdle):
     def prediction(self, forecast: Any, question: Question) -> Floats:
         return np.asarray(forecast.answering(question).probability * np.exp(forecast.location))
 
-    def stages(self, outlook: HurdleForecast) -> tuple[Floats, Floats]:
-        return outlook.probability, np.exp(outlook.location)
+    def stages(self, forecast: HurdleForecast) -> tuple[Floats, Floats]:
+        return forecast.probability, np.exp(forecast.location)
 
     def facts(self) -> list[str]:
-        counter = self.frequency.model if isinstance(self.frequency, Stage) else None
+        count_model = self.frequency.model if isinstance(self.frequency, Stage) else None
         return [
-            f"claim probability: {_name(counter) if counter else 'lightgbm (binary)'}",
+            f"claim probability: {_name(count_model) if count_model else 'lightgbm (binary)'}",
             f"claim size: {_name(self.sizes[0])}, over {len(self.sizes)} folds",
         ]
 
@@ -76,16 +76,18 @@ def make_folds(claimed: Mask, n_folds: int, seed: int) -> list[Mask]:
 def fit_sizes(
     template: Booster, claimants: pd.DataFrame, sizes: Floats, folds: list[Mask]
 ) -> tuple[tuple[Booster, ...], Floats]:
-    """A booster for each fold left out, and the shape of their residuals on those folds.
+    """A booster for each fold left out, and the knots of their residuals on those folds.
 
     Real claim sizes are neither gamma nor lognormal, so the booster gives location and scale only.
     """
     for name, column in claimants.select_dtypes("category").items():
-        if idle := [level for level, n in column.value_counts(sort=False).items() if n == 0]:
+        if claim_free := [
+            level for level, count in column.value_counts(sort=False).items() if count == 0
+        ]:
             warn(
                 "level_without_claims",
                 f"Column '{name}' has levels with no claim in training: "
-                f"{listing(idle, quote=True)}. They take the claim size of the most frequent "
+                f"{listing(claim_free, quote=True)}. They take the claim size of the most frequent "
                 "level.",
             )
     models = []

@@ -1,4 +1,4 @@
-"""Each policy's distribution of outcomes: a mass at zero, and claim sizes of one common shape."""
+"""Each policy's distribution of outcomes: a mass at zero, and claim sizes from one standard law."""
 
 from __future__ import annotations
 
@@ -11,19 +11,21 @@ from claimband.common.arrays import Floats
 from claimband.conformal.scores import Question
 
 LOGITS = np.concatenate([np.arange(-20, -6.0), np.arange(-6, 6, 0.1), np.arange(6, 21.0)])
-"""The logits of the levels at which the shape is recorded."""
+"""The logits of the probabilities at which the knots are recorded."""
 
 LEAST_PROBABILITY = 1e-12
 """It stands for zero, which a score could not divide by."""
 
+# An empirical quantile is trusted only if so many residuals lie beyond it.
 _ROWS_BEYOND = 5
+# This slope keeps tied knots strictly rising, so that they can be inverted.
 _LEAST_STEP = 1e-6
 
 
 def learn_shape(residuals: Floats) -> Floats:
-    """Quantiles of standardised log sizes at `LOGITS`, strictly rising.
+    """The knots: quantiles of standardised log sizes at `LOGITS`, strictly rising.
 
-    Where fewer than five residuals lie beyond a level, the tail continues as a logistic one.
+    Where fewer than five residuals lie beyond a knot, the tail continues as a logistic one.
     """
     reach = max(1.0, float(np.log(len(residuals) / _ROWS_BEYOND)))
     inner = np.clip(LOGITS, -reach, reach)
@@ -37,7 +39,10 @@ def learn_shape(residuals: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class HurdleForecast:
-    """A claim has this `probability`; its log is `location` + `scale` × a draw of `shape`."""
+    """A claim has this `probability`; its log is `location` + `scale` × a standard draw.
+
+    `shape` holds the knots of that draw: its quantiles at `LOGITS`.
+    """
 
     probability: Floats
     location: Floats
@@ -53,7 +58,7 @@ class HurdleForecast:
             return np.interp((np.log(y) - self.location) / self.scale, self.shape, LOGITS)
 
     def size_at(self, logit: Floats) -> Floats:
-        """The inverse of `size_logit`; zero or infinite beyond the recorded levels."""
+        """The inverse of `size_logit`; zero or infinite beyond the outermost knots."""
         standard = np.interp(logit, LOGITS, self.shape, left=-np.inf, right=np.inf)
         with np.errstate(over="ignore"):
             return np.exp(self.location + self.scale * standard)

@@ -1,13 +1,17 @@
 """A hurdle over any learners. Exposure stays outside them, so that cost rises with it, from zero.
 
-With u the log of exposure over its training mean, and f, m and s the three parts:
+Each of three components (frequency, severity, spread) predicts a log relativity. Small regressions,
+each with an intercept, join them:
 
-    log λ      = a + b u + c f                 a claim has probability 1 − exp(−λ)
-    location   = a + b u + c log n + d m       n is the expected number of claims, given one
-    log scale  = a + b log n + c s
+    regression  gives                     from
+    curve       log claim rate            log exposure
+    rate        log claim rate            log exposure, frequency
+    location    centre of the log amount  log exposure, log count, severity
+    scale       log of its scale          log count, spread
 
-Each line is fitted to predictions for rows that the part did not see, which corrects a learner that
-is too bold or too timid.
+A claim has probability 1 - exp(-rate). Exposure is relative to its training mean. The count is the
+expected number of claims, given at least one, by `curve`. The regressions are fitted to
+out-of-sample predictions, which corrects a learner that is too bold or too timid.
 """
 
 from __future__ import annotations
@@ -22,30 +26,40 @@ from claimband.claims.component import Component, Trainer
 from claimband.claims.distribution import Hurdle
 from claimband.claims.forecast import LEAST_PROBABILITY, HurdleForecast, learn_shape
 from claimband.claims.regressions import (
+    LEAST_DISTANCE,
+    SIZE_PULL,
+    SUMMARY_BITS,
     Slope,
     claim_rate,
     claims_likelihood,
+    count_slope_of_scale,
     fit_line,
     linear,
     scale_likelihood,
     squares_likelihood,
 )
 from claimband.common import arrays
-from claimband.common.arrays import Floats, round_bits
+from claimband.common.arrays import Floats, Mask, round_bits
 from claimband.tables import Category
 from claimband.tables.policies import Layout, Policies, Training
 
 ROLES = ("frequency", "severity", "spread")
 LINES = {"curve": 2, "rate": 3, "location": 4, "scale": 3}
-"""How many coefficients each line has. ``curve`` is log λ from exposure alone, and gives n."""
+"""How many coefficients each regression has."""
 
+# The claim rate follows at least this power of exposure, so that cost rises with it, from zero.
 _LEAST_POWER = 0.25
+# The severity learner sees claims capped at this quantile, so that a few cannot steer it.
 _LARGE_LOSS = 0.99
+# Added to absolute residuals of mean 1, since a gamma learner needs targets clear of zero.
+_SPREAD_FLOOR = 0.05
+# Stands for zero exposure, which has no log.
+_LEAST_EXPOSURE = 1e-13
 
 
 @dataclass(frozen=True)
 class LearnerHurdle(Hurdle):
-    """If every training row claimed, there is no frequency part, and no curve or rate."""
+    """If every training row claimed, there is no frequency component, and no curve or rate."""
 
     components: dict[str, Component]
     coefficients: dict[str, Floats]
@@ -54,20 +68,19 @@ class LearnerHurdle(Hurdle):
     """The least and the greatest scale in training."""
 
     def outlook(self, policies: Policies) -> HurdleForecast:
-        table, u = _inputs(self.layout, policies, self.usual_exposure)
-        probability = np.ones(len(u))
-        n = _log_claims(self.coefficients.get("curve"), u)
+        table, log_exposure = _inputs(self.layout, policies, self.usual_exposure)
+        probability = np.ones(len(log_exposure))
+        log_count = _log_count(self.coefficients.get("curve"), log_exposure)
         if "frequency" in self.components:
-            eta = linear(self.coefficients["rate"], u, self.components["frequency"].predict(table))
-            probability = -np.expm1(-claim_rate(eta))
+            frequency = self.components["frequency"].predict(table)
+            log_rate = linear(self.coefficients["rate"], log_exposure, frequency)
+            probability = -np.expm1(-claim_rate(log_rate))
         if policies.exposure is not None:
             probability = np.where(policies.exposure > 0, probability, 0)
-        location = linear(
-            self.coefficients["location"], u, n, self.components["severity"].predict(table)
-        )
-        scale = np.exp(
-            linear(self.coefficients["scale"], n, self.components["spread"].predict(table))
-        )
+        severity = self.components["severity"].predict(table)
+        spread = self.components["spread"].predict(table)
+        location = linear(self.coefficients["location"], log_exposure, log_count, severity)
+        scale = np.exp(linear(self.coefficients["scale"], log_count, spread))
         probability = np.maximum(probability, LEAST_PROBABILITY)
         return HurdleForecast(probability, location, np.clip(scale, *self.scales), self.shape)
 
@@ -88,69 +101,104 @@ def learn(
     trainers: Mapping[str, Trainer],
     done: Callable[[], object],
 ) -> LearnerHurdle:
-    """Fit to rows that have exposure, calling `done` after each part."""
+    """Fit to rows that have exposure, calling `done` after each component."""
     # Among thousands of levels new ones are usual, and the commonest would be a poor stand-in.
     layout = replace(layout, schema=layout.schema.reserving())
     factors = {c.name: c.dtype for c in layout.schema.columns if isinstance(c, Category)}
     policies = replace(policies, clean=policies.clean.astype(factors))
     exposure = np.ones(1) if policies.exposure is None else policies.exposure
-    usual = float(round_bits(np.mean(exposure), 16))
-    (table, u) = _inputs(layout, policies, usual)
+    usual = float(round_bits(np.mean(exposure), SUMMARY_BITS))
+    table, log_exposure = _inputs(layout, policies, usual)
     claimed = y > 0
-    parts: dict[str, Component] = {}
-    lines: dict[str, Floats] = {}
+    components: dict[str, Component] = {}
+    coefficients: dict[str, Floats] = {}
     if not claimed.all():
-        likelihood = claims_likelihood(claimed)
-        power = Slope(u, 1, _LEAST_POWER)
-        lines["curve"] = fit_line(likelihood, float(np.log(-np.log1p(-claimed.mean()))), [power])
-        expected = -np.expm1(-claim_rate(linear(lines["curve"], u)))
-        # Dividing by a short policy's own tiny expectation would let one claim swamp the rest.
-        target = 1 + (claimed - expected) / np.maximum(expected, round_bits(expected.mean(), 16))
-        parts["frequency"], f = trainers["frequency"].fit(
-            table, target, (claimed.astype(float), expected)
+        components["frequency"], coefficients["curve"], coefficients["rate"] = _learn_frequency(
+            trainers["frequency"], table, log_exposure, claimed
         )
-        lines["rate"] = fit_line(likelihood, lines["curve"][0], [power, Slope(f, 1)])
     done()
 
-    table = table[claimed]
-    u = u[claimed]
-    sizes = arrays.log(round_bits(y[claimed]))
-    n = _log_claims(lines.get("curve"), u)
-    likelihood = squares_likelihood(sizes)
-    growth = [Slope(u, 0, pull=10), Slope(n, 1, pull=10)]
-    first = fit_line(likelihood, float(np.mean(sizes - n)), growth)
-    relative = arrays.exp(sizes - linear(first, u, n))
-    large = np.sort(relative)[int(_LARGE_LOSS * len(relative))]
-    parts["severity"], m = trainers["severity"].fit(table, np.minimum(relative, large))
-    lines["location"] = fit_line(likelihood, first[0], [*growth, Slope(m, 1)])
-    done()
-
-    residuals = sizes - linear(lines["location"], u, n, m)
-    distances = np.abs(residuals - np.median(residuals)) + 1e-9
-    distances = 0.05 + distances / round_bits(distances.mean(), 16)
-    parts["spread"], s = trainers["spread"].fit(table, distances)
-    terms = [Slope(n, 0, -0.5, 0, pull=10), Slope(s, 0, pull=10)]
-    lines["scale"] = fit_line(scale_likelihood(distances), 0, terms)
-    scale = np.exp(linear(lines["scale"], n, s))
-    done()
-    scales = np.array([scale.min(), scale.max()])
-    return LearnerHurdle(
-        layout, training, learn_shape(residuals / scale), parts, lines, usual, scales
+    claimants = table[claimed]
+    log_exposure = log_exposure[claimed]
+    log_count = _log_count(coefficients.get("curve"), log_exposure)
+    log_sizes = arrays.log(round_bits(y[claimed]))
+    components["severity"], coefficients["location"], residuals = _learn_severity(
+        trainers["severity"], claimants, log_exposure, log_count, log_sizes
     )
+    done()
+
+    components["spread"], coefficients["scale"], scale = _learn_spread(
+        trainers["spread"], claimants, log_count, residuals
+    )
+    done()
+
+    knots = learn_shape(residuals / scale)
+    scales = np.array([scale.min(), scale.max()])
+    return LearnerHurdle(layout, training, knots, components, coefficients, usual, scales)
+
+
+def _learn_frequency(
+    trainer: Trainer, table: pd.DataFrame, log_exposure: Floats, claimed: Mask
+) -> tuple[Component, Floats, Floats]:
+    """The frequency component, and the coefficients of ``curve`` and of ``rate``."""
+    likelihood = claims_likelihood(claimed)
+    power = Slope(log_exposure, prior=1, least=_LEAST_POWER)
+    curve = fit_line(likelihood, float(np.log(-np.log1p(-claimed.mean()))), [power])
+    expected = -np.expm1(-claim_rate(linear(curve, log_exposure)))
+    # Dividing by a short policy's own tiny expectation would let one claim swamp the rest.
+    divisor = np.maximum(expected, round_bits(expected.mean(), SUMMARY_BITS))
+    target = 1 + (claimed - expected) / divisor
+    component, frequency = trainer.fit(table, target, (claimed.astype(float), expected))
+    rate = fit_line(likelihood, curve[0], [power, Slope(frequency, prior=1)])
+    return component, curve, rate
+
+
+def _learn_severity(
+    trainer: Trainer,
+    claimants: pd.DataFrame,
+    log_exposure: Floats,
+    log_count: Floats,
+    log_sizes: Floats,
+) -> tuple[Component, Floats, Floats]:
+    """The severity component, the coefficients of ``location``, and the residuals of log sizes."""
+    likelihood = squares_likelihood(log_sizes)
+    growth = [
+        Slope(log_exposure, prior=0, pull=SIZE_PULL),
+        Slope(log_count, prior=1, pull=SIZE_PULL),
+    ]
+    baseline = fit_line(likelihood, float(np.mean(log_sizes - log_count)), growth)
+    relative = arrays.exp(log_sizes - linear(baseline, log_exposure, log_count))
+    large_loss = np.sort(relative)[int(_LARGE_LOSS * len(relative))]
+    component, severity = trainer.fit(claimants, np.minimum(relative, large_loss))
+    location = fit_line(likelihood, baseline[0], [*growth, Slope(severity, prior=1)])
+    return component, location, log_sizes - linear(location, log_exposure, log_count, severity)
+
+
+def _learn_spread(
+    trainer: Trainer, claimants: pd.DataFrame, log_count: Floats, residuals: Floats
+) -> tuple[Component, Floats, Floats]:
+    """The spread component, the coefficients of ``scale``, and each claimant's scale."""
+    distances = np.abs(residuals - np.median(residuals)) + LEAST_DISTANCE
+    distances = _SPREAD_FLOOR + distances / round_bits(distances.mean(), SUMMARY_BITS)
+    component, spread = trainer.fit(claimants, distances)
+    terms = [count_slope_of_scale(log_count), Slope(spread, prior=0, pull=SIZE_PULL)]
+    coefficients = fit_line(scale_likelihood(distances), 0, terms)
+    return component, coefficients, np.exp(linear(coefficients, log_count, spread))
 
 
 def _inputs(layout: Layout, policies: Policies, usual: float) -> tuple[pd.DataFrame, Floats]:
-    """The predictors and u. Numbers are rounded, since readers differ in a number's last bit."""
+    """The predictors and log exposure, rounded since file readers differ in a number's last bit."""
     table = policies.clean.drop(columns=layout.exposure or [])
     for name, column in table.select_dtypes(float).items():
         table[name] = round_bits(column)
     if policies.exposure is None:
         return table, np.zeros(len(table))
-    return table, arrays.log(np.maximum(round_bits(policies.exposure) / usual, 1e-13))
+    return table, arrays.log(np.maximum(round_bits(policies.exposure) / usual, _LEAST_EXPOSURE))
 
 
-def _log_claims(curve: Floats | None, u: Floats) -> Floats:
+def _log_count(curve: Floats | None, log_exposure: Floats) -> Floats:
+    """The log of the expected number of claims, given at least one."""
     if curve is None:
-        return np.zeros(len(u))
-    rate = claim_rate(linear(curve, u))
+        return np.zeros(len(log_exposure))
+    rate = claim_rate(linear(curve, log_exposure))
     return np.log(rate / -np.expm1(-rate))

@@ -19,6 +19,8 @@ from claimband.conformal.scores import Score
 
 # Inverting a score rounds. This much slack keeps an outcome tied at the threshold inside.
 _SLACK = 1e-10
+# Sizes are cut off here, so that they and their prices do not overflow.
+_LARGEST_LOG_SIZE = 500.0
 
 
 class UpperTail(Score):
@@ -54,7 +56,7 @@ class LowerTail(Score):
 class Price(Score):
     """The width paid for each unit of probability, to reach y.
 
-    Widening every policy up to one price gives the least mean width, if the outlooks are right.
+    Widening every policy up to one price gives the least mean width, if the forecasts are right.
     """
 
     name = "price"
@@ -74,20 +76,20 @@ SHAPES: dict[str, tuple[Score, ...]] = {
 }
 
 
-def _walk(outlook: HurdleForecast, values: Floats, to_price: bool) -> Floats:
-    rows = (outlook.probability, outlook.location, outlook.scale)
-    return np.asarray(_walk_envelopes(*rows, outlook.shape, expit(LOGITS), values, to_price))
+def _walk(forecast: HurdleForecast, values: Floats, to_price: bool) -> Floats:
+    rows = (forecast.probability, forecast.location, forecast.scale)
+    return np.asarray(_walk_envelopes(*rows, forecast.shape, expit(LOGITS), values, to_price))
 
 
 @compiled
-def _envelope(sizes: Floats, levels: Floats, corners: Any, prices: Floats) -> int:
+def _envelope(sizes: Floats, probabilities: Floats, corners: Any, prices: Floats) -> int:
     """The concave envelope of a distribution function, from the origin, as corners and prices."""
     found = 0
     for k in range(sizes.size):
         while True:
             before = corners[found - 1] if found else -1
             width = sizes[k] - (sizes[before] if found else 0.0)
-            price = width / (levels[k] - (levels[before] if found else 0.0))
+            price = width / (probabilities[k] - (probabilities[before] if found else 0.0))
             if found == 0 or price > prices[found - 1]:
                 break
             found -= 1
@@ -102,21 +104,21 @@ def _walk_envelopes(
     probability: Floats,
     location: Floats,
     scale: Floats,
-    shape: Floats,
-    levels: Floats,
+    knots: Floats,
+    probabilities: Floats,
     values: Floats,
     to_price: bool,
 ) -> Floats:
     """The price of covering each outcome in `values`, or the bound that each price buys."""
     result = np.zeros(values.size)
-    corners = np.empty(shape.size, np.int64)
-    prices = np.empty(shape.size)
-    sizes = shape.copy()
+    corners = np.empty(knots.size, np.int64)
+    prices = np.empty(knots.size)
+    sizes = knots.copy()
     found = 0
     for i in range(values.size):
         if i == 0 or scale[i] != scale[i - 1]:
-            sizes = np.exp(np.minimum(scale[i] * shape, 500.0))
-            found = _envelope(sizes, levels, corners, prices)
+            sizes = np.exp(np.minimum(scale[i] * knots, _LARGEST_LOG_SIZE))
+            found = _envelope(sizes, probabilities, corners, prices)
         unit = np.exp(location[i])
         for corner in range(found):
             price = prices[corner] * unit / probability[i]

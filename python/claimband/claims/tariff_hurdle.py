@@ -11,9 +11,11 @@ import numpy as np
 from claimband.claims.distribution import ClaimDistribution, Hurdle
 from claimband.claims.forecast import LEAST_PROBABILITY, HurdleForecast, learn_shape
 from claimband.claims.regressions import (
+    LEAST_DISTANCE,
     Slope,
     claim_rate,
     claims_likelihood,
+    count_slope_of_scale,
     fit_line,
     linear,
     scale_likelihood,
@@ -27,7 +29,17 @@ from claimband.tables.policies import Policies
 
 LINES = {"rate": 3, "centre": 1, "scale": 2}
 
+# Stands for zero, which has no log.
 _TINY = 1e-13
+# A policy priced at or below this is taken to have no cover.
+_LEAST_PREMIUM = 1e-9
+# Fewer say too little about the distribution of claim sizes.
+_LEAST_CLAIMS = 10
+# A tariff that is out by this factor more likely has wrong units than a wrong level.
+_SUSPECT_RATIO = 3
+# Claims rise with exposure to a power from about 0.25 to 1. A wrong unit moves that by 1.
+_HIGHEST_POWER = 1.1
+_LOWEST_POWER = 0.2
 
 
 @dataclass(frozen=True)
@@ -64,32 +76,34 @@ class TariffHurdle(Hurdle):
 
     def outlook(self, policies: Policies) -> HurdleForecast:
         rows = _Rows.of(self.quote(policies), policies)
-        probability, size, n = rows.given(self.coefficients["rate"])
-        scale = np.clip(np.exp(linear(self.coefficients["scale"], n)), *self.scales)
-        return HurdleForecast(probability, size + self.coefficients["centre"][0], scale, self.shape)
+        probability, log_size, log_count = rows.given(self.coefficients["rate"])
+        scale = np.clip(np.exp(linear(self.coefficients["scale"], log_count)), *self.scales)
+        return HurdleForecast(
+            probability, log_size + self.coefficients["centre"][0], scale, self.shape
+        )
 
-    def distribution(self, outlook: HurdleForecast) -> ClaimDistribution:
+    def distribution(self, forecast: HurdleForecast) -> ClaimDistribution:
         """Every mean is the tariff's premium times one factor, so its relativities stand."""
-        claims = super().distribution(outlook)
-        premium = outlook.probability * np.exp(outlook.location - self.coefficients["centre"][0])
+        claims = super().distribution(forecast)
+        premium = forecast.probability * np.exp(forecast.location - self.coefficients["centre"][0])
         shift = np.log(
             self.factor * premium / np.where(claims.probability > 0, claims.mean(), np.nan)
         )
         return replace(claims, location=claims.location + np.nan_to_num(shift))
 
     def facts(self) -> list[str]:
-        unit = ", per unit of exposure" * self.per_exposure
-        named = [
-            f"{k}: {name_of(v.model)}{unit * (k != 'severity')}" for k, v in self.sources.items()
-        ]
-        return named + [f"level set by calibration: premium x {self.factor:.2f}"] * (
-            self.largest < math.inf
-        )
+        facts = []
+        for role, stage in self.sources.items():
+            unit = ", per unit of exposure" if self.per_exposure and role != "severity" else ""
+            facts.append(f"{role}: {name_of(stage.model)}{unit}")
+        if self.largest < math.inf:
+            facts.append(f"level set by calibration: premium x {self.factor:.2f}")
+        return facts
 
 
 @dataclass(frozen=True)
 class _Rows:
-    """Logs of the premium, of q and of e."""
+    """Logs of the premium, of the tariff's rate for one unit of exposure, and of the exposure."""
 
     premium: Floats
     unit: Floats
@@ -104,11 +118,16 @@ class _Rows:
         years = np.ones(len(policies)) if policies.exposure is None else policies.exposure
         first = log(quote.get("frequency", quote["premium"]))
         premium = first + log(quote["severity"]) if "severity" in quote else first
-        return cls(premium, first - log(years), log(years), (years > 0) & (quote["premium"] > 1e-9))
+        return cls(
+            premium,
+            first - log(years),
+            log(years),
+            (years > 0) & (quote["premium"] > _LEAST_PREMIUM),
+        )
 
-    def given(self, line: Floats) -> tuple[Floats, Floats, Floats]:
+    def given(self, regression: Floats) -> tuple[Floats, Floats, Floats]:
         """The probability of a claim, and the logs of the mean amount and count given one."""
-        rate = claim_rate(linear(line, self.unit, self.exposure))
+        rate = claim_rate(linear(regression, self.unit, self.exposure))
         chance = -np.expm1(-rate)
         probability = np.maximum(chance * self.at_risk, LEAST_PROBABILITY)
         return probability, self.premium - np.log(chance), np.log(rate / chance)
@@ -118,8 +137,10 @@ def learn_around(blank: TariffHurdle, policies: Policies, y: Floats) -> TariffHu
     """Fit the claim probability, and the shape and scale of claims, to these rows."""
     quote = blank.quote(policies)
     every = _Rows.of(quote, policies)
-    if np.sum(y[every.at_risk] > 0) < 10:
-        raise InputError("The tariff needs 10 claims on policies that it prices above zero.")
+    if np.sum(y[every.at_risk] > 0) < _LEAST_CLAIMS:
+        raise InputError(
+            f"The tariff needs {_LEAST_CLAIMS} claims on policies that it prices above zero."
+        )
     rows = _Rows(*(values[every.at_risk] for values in vars(every).values()))
     y = y[every.at_risk]
     claimed = y > 0
@@ -129,34 +150,40 @@ def learn_around(blank: TariffHurdle, policies: Policies, y: Floats) -> TariffHu
     rate = fit_line(
         likelihood,
         start,
-        [Slope(rows.unit, 1, 1 if has_rate else 0, 1), Slope(rows.exposure, 1, 1, 1)],
+        [
+            Slope(rows.unit, prior=1, least=1 if has_rate else 0, most=1),
+            Slope(rows.exposure, prior=1, least=1, most=1),
+        ],
     )
     _check_level(quote, y, rate[0] if has_rate and not claimed.all() else 0)
     if policies.exposure is not None and not claimed.all():
-        free = [Slope(rows.unit, 1, 1, 1), Slope(rows.exposure, 1, -np.inf)]
+        free = [
+            Slope(rows.unit, prior=1, least=1, most=1),
+            Slope(rows.exposure, prior=1, least=-np.inf),
+        ]
         _check_unit(
             fit_line(likelihood, start, free)[2], rows.exposure[claimed], blank.per_exposure
         )
 
-    _, size, n = (values[claimed] for values in rows.given(rate))
-    residuals = np.log(y[claimed]) - size
+    _, log_size, log_count = (values[claimed] for values in rows.given(rate))
+    residuals = np.log(y[claimed]) - log_size
     centre = np.median(residuals)
-    distances = np.abs(residuals - centre) + 1e-9
-    line = fit_line(
-        scale_likelihood(distances / distances.mean()), 0, [Slope(n, 0, -0.5, 0, pull=10)]
+    distances = np.abs(residuals - centre) + LEAST_DISTANCE
+    regression = fit_line(
+        scale_likelihood(distances / distances.mean()), 0, [count_slope_of_scale(log_count)]
     )
-    scale = np.exp(linear(line, n))
-    lines = {"rate": rate, "centre": np.array([centre]), "scale": line}
-    shape = learn_shape((residuals - centre) / scale)
+    scale = np.exp(linear(regression, log_count))
+    coefficients = {"rate": rate, "centre": np.array([centre]), "scale": regression}
+    knots = learn_shape((residuals - centre) / scale)
     return replace(
-        blank, shape=shape, coefficients=lines, scales=np.array([scale.min(), scale.max()])
+        blank, shape=knots, coefficients=coefficients, scales=np.array([scale.min(), scale.max()])
     )
 
 
 def _check_level(quote: dict[str, Floats], y: Floats, log_rate: float) -> None:
     ratios = {"frequency": math.exp(-log_rate), "premium": quote["premium"].sum() / y.sum()}
     for name, ratio in ratios.items():
-        if not 1 / 3 < ratio < 3:
+        if not 1 / _SUSPECT_RATIO < ratio < _SUSPECT_RATIO:
             warn(
                 "tariff_level",
                 f"The tariff's {name} is {ratio:.3g} times what these rows show. Check its units "
@@ -166,15 +193,15 @@ def _check_level(quote: dict[str, Floats], y: Floats, log_rate: float) -> None:
 
 
 def _check_unit(power: float, exposures: Floats, per_exposure: bool) -> None:
-    """Claims rise with exposure to a power from about 0.25 to 1. A wrong unit moves that by 1."""
+    """Warn if the fitted power of exposure is implausible by more than two standard errors."""
     error = 2 / math.sqrt(1 + np.sum((exposures - exposures.mean()) ** 2))
-    if power - error > 1.1 and not per_exposure:
+    if power - error > _HIGHEST_POWER and not per_exposure:
         warn(
             "tariff_exposure",
             "Claims rise with exposure far faster than the tariff does. If its figures are for one "
             "unit of exposure, give per='exposure'.",
         )
-    elif power + error < 0.2 and per_exposure:
+    elif power + error < _LOWEST_POWER and per_exposure:
         warn(
             "tariff_exposure",
             "Claims rise with exposure far slower than the tariff does. If its figures already "

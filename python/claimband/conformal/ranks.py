@@ -90,7 +90,9 @@ class Level:
 
     def needs(self) -> str:
         """How a warning of too few scores begins."""
-        shared = f"Each tail takes half of alpha = {2 * self.alpha:g}, and " * (self.tails > 1)
+        shared = ""
+        if self.tails > 1:
+            shared = f"Each tail takes half of alpha = {2 * self.alpha:g}, and "
         needed = scores_needed(self.alpha)
         asked = f"alpha = {self.alpha:g}"
         if self.delta is not None:

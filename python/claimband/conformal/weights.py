@@ -20,9 +20,18 @@ CAVEATS = {
     "estimated, and match each predictor's shares but not their combinations.",
 }
 
+# A factor of more levels has too few rows in each to be matched.
 _MOST_LEVELS = 30
+# Numeric predictors are binned into quintiles.
 _BANDS = 5
+# Passes of iterative proportional fitting, which usually settles in a few.
 _ROUNDS = 30
+# Added to each of the target's counts, so that no row's weight is zero.
+_PSEUDO_COUNT = 0.5
+# The share of the new book that may lie where no calibration row does, without a warning.
+_UNMATCHED_SHARE = 0.01
+# An effective sample this large needs no warning, however many rows it came from.
+_AMPLE_ROWS = 1000
 
 
 @dataclass(frozen=True)
@@ -37,7 +46,7 @@ class Weights:
         if not values.any():
             raise InputError("The weights are all zero.")
         weights = cls(kind, values / values.max())
-        if weights.effective_size < min(1000, len(values) / 2):
+        if weights.effective_size < min(_AMPLE_ROWS, len(values) / 2):
             warn(
                 "few_effective_rows",
                 f"The weights leave an effective sample of {weights.effective_size:,.0f} of "
@@ -69,7 +78,7 @@ class Margin:
 
 
 def margins_of(clean: pd.DataFrame) -> tuple[Margin, ...]:
-    """Numbers in fifths, or by value if they have few. A factor of many levels is left out."""
+    """Bin numbers into quintiles, or by value if few. A factor of many levels is left out."""
     found = []
     for name, column in clean.items():
         if column.dtype != "category":
@@ -88,9 +97,9 @@ def raked(clean: pd.DataFrame, target: pd.DataFrame) -> Floats:
     weights = np.ones(len(clean))
     if not margins:
         raise InputError("like needs a model that knows its predictors; give weights instead.")
-    wanted = [(each.codes(clean), each.totals(target) + 0.5) for each in margins]
+    wanted = [(each.codes(clean), each.totals(target) + _PSEUDO_COUNT) for each in margins]
     for each, (_, counts) in zip(margins, wanted, strict=True):
-        if np.sum((counts - 0.5)[each.counts == 0]) > 0.01 * len(target):
+        if np.sum((counts - _PSEUDO_COUNT)[each.counts == 0]) > _UNMATCHED_SHARE * len(target):
             warn(
                 "different_mix",
                 f"The new book has values of '{each.name}' that no weighting of these rows gives.",

@@ -1,4 +1,4 @@
-"""The portable form of a claim model's parts and lines."""
+"""The portable form of a claim model's components and coefficients."""
 
 from __future__ import annotations
 
@@ -20,18 +20,20 @@ from claimband.tables.policies import Layout, Training
 
 def encode_learned(model: HurdleConformal, fitted: LearnerHurdle) -> Record:
     options = model.get_params(deep=False)
-    parts = {
+    components = {
         role: {
             "default": isinstance(options.get(role), str | None),
-            "learners": [encode_learner(each, role) for each in part.models],
-            "factors": [{"name": name, "values": values} for name, values in part.values.items()],
-            "most": part.most,
+            "learners": [encode_learner(each, role) for each in component.models],
+            "factors": [
+                {"name": name, "values": values} for name, values in component.values.items()
+            ],
+            "most": component.most,
         }
-        for role, part in fitted.components.items()
+        for role, component in fitted.components.items()
     }
     exposure = fitted.usual_exposure
     return {
-        "parts": parts,
+        "parts": components,
         "lines": fitted.coefficients,
         "usual_exposure": exposure,
         "scales": fitted.scales,
@@ -39,29 +41,36 @@ def encode_learned(model: HurdleConformal, fitted: LearnerHurdle) -> Record:
 
 
 def decode_learned(
-    model: HurdleConformal, record: Record, layout: Layout, training: Training | None, shape: Floats
+    model: HurdleConformal, record: Record, layout: Layout, training: Training | None, knots: Floats
 ) -> Hurdle:
-    always = "frequency" not in record["parts"]
-    parts = {role: _decode_part(role, record["parts"][role], layout) for role in ROLES[always:]}
-    for role, part in parts.items():
+    roles = list(ROLES)
+    lengths = dict(LINES)
+    if "frequency" not in record["parts"]:  # Every training row claimed.
+        roles.remove("frequency")
+        del lengths["curve"], lengths["rate"]
+    components = {role: _decode_component(role, record["parts"][role], layout) for role in roles}
+    for role, component in components.items():
         if not record["parts"][role]["default"]:
-            model.set_params(**{role: clone(part.models[0])})
-    lines, scales = decode_lines(record, dict(list(LINES.items())[2 * always :]))
+            model.set_params(**{role: clone(component.models[0])})
+    coefficients, scales = decode_lines(record, lengths)
     require(finite(record["usual_exposure"], "the usual exposure") > 0, "a scale is not positive")
     return LearnerHurdle(
-        layout, training, shape, parts, lines, float(record["usual_exposure"]), scales
+        layout, training, knots, components, coefficients, float(record["usual_exposure"]), scales
     )
 
 
 def decode_lines(record: Record, lengths: dict[str, int]) -> tuple[dict[str, Floats], Floats]:
-    """A hurdle's lines, and the range of its scale."""
-    lines = {k: doubles(record["lines"][k], f"the line '{k}'", n) for k, n in lengths.items()}
+    """A hurdle's coefficients, and the range of its scale."""
+    coefficients = {
+        name: doubles(record["lines"][name], f"the line '{name}'", length)
+        for name, length in lengths.items()
+    }
     scales = doubles(record["scales"], "the scales", 2)
     require(0 < scales[0] <= scales[1], "a scale is not positive")
-    return lines, scales
+    return coefficients, scales
 
 
-def _decode_part(role: str, record: Record, layout: Layout) -> Component:
+def _decode_component(role: str, record: Record, layout: Layout) -> Component:
     levels = {c.name: len(c.levels) for c in layout.schema.columns if isinstance(c, Category)}
     values = {
         each["name"]: doubles(each["values"], "a factor's values", levels[each["name"]])

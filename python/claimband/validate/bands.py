@@ -9,8 +9,14 @@ from claimband.common.arrays import Floats, Mask
 from claimband.tables.columns import as_numbers
 from claimband.tables.schema import MISSING_LABEL, factorize, holds_dates, holds_numbers
 
+# Rarer levels are pooled, so that a factor's table stays readable.
 _MOST_LEVELS = 20
+# A number with no more values than this is shown value by value.
 _MOST_VALUES = 8
+# Other numbers are binned into quintiles.
+_NUMBER_BANDS = 5
+# From here, four significant digits would need an exponent.
+_WHOLE_FROM = 1e4
 
 
 def bands(values: Floats, parts: int, dates: bool = False) -> dict[str, Mask]:
@@ -19,7 +25,7 @@ def bands(values: Floats, parts: int, dates: bool = False) -> dict[str, Mask]:
     def show(value: float) -> str:
         if dates:
             return str(np.datetime64(int(np.floor(value)), "D"))
-        return f"{value:,.0f}" if abs(value) >= 1e4 else f"{value:.4g}"
+        return f"{value:,.0f}" if abs(value) >= _WHOLE_FROM else f"{value:.4g}"
 
     present = ~np.isnan(values)
     distinct = np.unique(values[present])
@@ -39,9 +45,9 @@ def bands(values: Floats, parts: int, dates: bool = False) -> dict[str, Mask]:
 
 
 def segments_of(column: pd.Series, as_factor: bool = False) -> dict[str, Mask]:
-    """A number in fifths; a factor by level, with any beyond the twenty commonest pooled."""
+    """A number by quintile; a factor by level, with any beyond the twenty commonest pooled."""
     if holds_numbers(column) and not as_factor:
-        return bands(as_numbers(column, str(column.name)), 5, holds_dates(column))
+        return bands(as_numbers(column, str(column.name)), _NUMBER_BANDS, holds_dates(column))
     codes, labels = factorize(column)
     sizes = np.bincount(codes, minlength=len(labels))
     shown = [
@@ -49,8 +55,6 @@ def segments_of(column: pd.Series, as_factor: bool = False) -> dict[str, Mask]:
     ]
     found = {MISSING_LABEL if labels[c] is None else str(labels[c]): codes == c for c in shown}
     rest = ~np.isin(codes, shown)
-    return (
-        found | {f"({np.count_nonzero(sizes) - len(shown)} rarer levels)": rest}
-        if rest.any()
-        else found
-    )
+    if rest.any():
+        found[f"({np.count_nonzero(sizes) - len(shown)} rarer levels)"] = rest
+    return found

@@ -37,6 +37,11 @@ ALL_LABEL = "(all)"
 UNKNOWN = {"two_stage": False, "shape": "upper", "given_claim": False, "scores": None}
 """What is assumed of intervals that do not record how they were made."""
 
+# The default of every method, so the likeliest for intervals that record none.
+_ASSUMED_ALPHA = 0.1
+# Values of alpha this close, relatively, differ only by rounding.
+_ALPHA_TOLERANCE = 1e-9
+
 Bounds = tuple[Floats, Floats]
 
 
@@ -131,7 +136,7 @@ def evaluate(
     if given is not None:
         check_choice("given", given, ("claim",))
         made_by["given_claim"] = True
-    levels = _read_levels(frame, alpha)
+    bounds_by_alpha = _read_levels(frame, alpha)
     confidence = check_alpha(confidence, "confidence")
     outcomes = as_vector(y, frame, "y")
     claims = outcomes if counts is None else read_counts(counts, frame)
@@ -148,21 +153,31 @@ def evaluate(
     claimed = claims[judged] > 0
     tables = {}
     verdict = []
-    for level, (lower, upper) in levels.items():
+    for each_alpha, (lower, upper) in bounds_by_alpha.items():
         bounds = lower[judged], upper[judged]
-        plain = no_model(earlier, level, made_by["shape"], len(outcomes))
-        parts = {
-            name: beside_no_model(outcomes, bounds, plain, claimed, level, confidence, rows)
-            for name, rows in (groups or {ALL_LABEL: judged[judged]}).items()
+        no_model_bounds = no_model(earlier, each_alpha, made_by["shape"], len(outcomes))
+        by_group = {
+            name: beside_no_model(
+                outcomes, bounds, no_model_bounds, claimed, each_alpha, confidence, rows
+            )
+            for name, rows in (groups or {ALL_LABEL: np.ones(len(outcomes), dtype=bool)}).items()
         }
-        tables[level] = pd.concat(parts, names=["group"]) if groups else parts[ALL_LABEL]
-        cells = coverage_cells(_cells(outcomes, bounds, made_by, groups), level)
+        tables[each_alpha] = pd.concat(by_group, names=["group"]) if groups else by_group[ALL_LABEL]
+        cells = coverage_cells(_cells(outcomes, bounds, made_by, groups), each_alpha)
         factors = {"By: group": {"factor": "the column given as by"}}
         verdict += verdict_of(
-            level, made_by, cells, gain_of(outcomes, bounds, plain, level), factors=factors
+            each_alpha,
+            made_by,
+            cells,
+            gain_of(outcomes, bounds, no_model_bounds, each_alpha),
+            factors=factors,
         )
-    table = pd.concat(tables, names=["alpha"]) if len(tables) > 1 else tables[next(iter(levels))]
-    return with_verdict(table, verdict, **({"alpha": level} if len(tables) == 1 else {}))
+    table = (
+        pd.concat(tables, names=["alpha"])
+        if len(tables) > 1
+        else tables[next(iter(bounds_by_alpha))]
+    )
+    return with_verdict(table, verdict, **({"alpha": each_alpha} if len(tables) == 1 else {}))
 
 
 def with_verdict(table: pd.DataFrame, verdict: list[str], **more: Any) -> Evaluation:
@@ -183,7 +198,7 @@ def no_model(earlier: Floats, alpha: float, shape: str, rows: int) -> Bounds:
 def beside_no_model(
     y: Floats,
     bounds: Bounds,
-    plain: Bounds,
+    no_model_bounds: Bounds,
     claimed: Mask,
     alpha: float,
     confidence: float = 0.95,
@@ -192,15 +207,17 @@ def beside_no_model(
     """The ``model`` and ``no model`` rows."""
     figures = {
         name: _figures(y[rows], lower[rows], upper[rows], claimed[rows], alpha, confidence)
-        for name, (lower, upper) in {"model": bounds, "no model": plain}.items()
+        for name, (lower, upper) in {"model": bounds, "no model": no_model_bounds}.items()
     }
     return pd.DataFrame.from_dict(figures, orient="index").rename_axis("interval")
 
 
 def gain_of(
-    y: Floats, bounds: Bounds, plain: Bounds, alpha: float, holders: Ints | None = None
+    y: Floats, bounds: Bounds, no_model_bounds: Bounds, alpha: float, holders: Ints | None = None
 ) -> Gain:
-    return Gain.of(interval_scores(y, *bounds, alpha), interval_scores(y, *plain, alpha), holders)
+    return Gain.of(
+        interval_scores(y, *bounds, alpha), interval_scores(y, *no_model_bounds, alpha), holders
+    )
 
 
 def interval_scores(y: Floats, lower: Floats, upper: Floats, alpha: float) -> Floats:
@@ -212,19 +229,23 @@ def interval_scores(y: Floats, lower: Floats, upper: Floats, alpha: float) -> Fl
 def _cells(
     y: Floats, bounds: Bounds, made_by: dict[str, Any], groups: dict[str, Mask]
 ) -> list[Cell]:
-    (covered, widths) = how_fared(y, *bounds)
+    covered, widths = how_fared(y, *bounds)
     paid = y > 0
     scores = made_by["scores"] or math.inf
     cells = [Cell(OVERALL, EVERYONE, covered, widths, scores)]
     if paid.any():
         cells.append(Cell(OVERALL, CLAIMANTS, covered[paid], widths[paid], None))
     parts = list(groups.items())[1:]
-    return cells + [Cell("By: group", k, covered[rows], widths[rows], scores) for k, rows in parts]
+    return cells + [
+        Cell("By: group", label, covered[rows], widths[rows], scores) for label, rows in parts
+    ]
 
 
 def _read_groups(by: pd.Series) -> dict[str, Mask]:
     codes, labels = factorize(by)
-    names = [unused_name(MISSING_LABEL, set(labels)) if n is None else n for n in labels]
+    names = [
+        unused_name(MISSING_LABEL, set(labels)) if label is None else label for label in labels
+    ]
     whole = {unused_name(ALL_LABEL, set(labels)): np.ones(len(codes), dtype=bool)}
     return whole | {names[code]: codes == code for code in np.unique(codes)}
 
@@ -294,10 +315,12 @@ def _level(alpha: float | None, intervals: pd.DataFrame) -> float:
         if recorded is None:
             warn(
                 "alpha_assumed",
-                "The intervals do not record their level, so alpha = 0.1 is assumed. Give alpha, "
-                "and any baseline and given, as they were made.",
+                f"The intervals do not record their level, so alpha = {_ASSUMED_ALPHA} is assumed. "
+                "Give alpha, and any baseline and given, as they were made.",
             )
-        return 0.1 if recorded is None else float(recorded)
-    if recorded is not None and not np.isclose(check_alpha(alpha), recorded, rtol=1e-9, atol=0):
+        return _ASSUMED_ALPHA if recorded is None else float(recorded)
+    if recorded is not None and not np.isclose(
+        check_alpha(alpha), recorded, rtol=_ALPHA_TOLERANCE, atol=0
+    ):
         raise InputError(f"The intervals were made for alpha = {recorded:g}, not {alpha:g}.")
     return check_alpha(alpha)

@@ -21,10 +21,24 @@ from claimband.validate.coverage import EVERYONE, OVERALL, marks, variance_of_su
 from claimband.validate.segments import Section
 
 TAIL = "Tail"
+# The tail is counted above these quantiles of past claims, and of each policy's own outcome.
 _CLAIM_QUANTILES = (0.5, 0.9, 0.99)
 _OWN_QUANTILES = (0.95, 0.995)
+# The tail's steepness is measured between a limit and this multiple of it.
 _STEP = 1.1
+# At a cap the tail falls at once, and an unlimited steepness would excuse any count.
 _STEEPEST = 3
+# The ends of a 95% band.
+_BAND_LOW = 0.025
+_BAND_HIGH = 0.975
+# With less than this expected, there is no ratio.
+_LEAST_EXPECTED = 1e-9
+# A quantile can sit on a point mass, which rounding must not count on either side by chance.
+_PAST_TIES = 1 + 1e-9
+# These stand for zero in a divisor. The square of the second is still above zero.
+_TINY = 1e-12
+_LEAST_SUM = 1e-150
+_LEAST_PROBABILITY = 1e-300
 
 
 @dataclass(frozen=True)
@@ -35,7 +49,7 @@ class Measure:
     expected: Floats
     variance: Floats
     holders: Ints | None
-    level: float = 0.0
+    level_error: float = 0.0
     """The squared relative error of the level that calibration set."""
 
     @classmethod
@@ -45,50 +59,57 @@ class Measure:
     @classmethod
     def of_amounts(cls, y: Floats, claims: ClaimDistribution, holders: Ints | None) -> Measure:
         mean = claims.mean()
-        size = mean / np.maximum(claims.probability, 1e-300)
-        relative = np.minimum(size * second_moments(*shape_atoms(claims), claims.scale), claims.cap)
-        return cls(y, mean, mean * (relative - mean), holders)
+        size = mean / np.maximum(claims.probability, _LEAST_PROBABILITY)
+        size_weighted_mean = np.minimum(
+            size * second_moments(*shape_atoms(claims), claims.scale), claims.cap
+        )
+        return cls(y, mean, mean * (size_weighted_mean - mean), holders)
 
     def error(self, rows: Mask | slice, weights: Floats | float = 1.0) -> float:
-        """The squared relative error of a sum: the model's or, if larger, that of the misses.
+        """The squared relative error of a sum: the model's or, if larger, the observed one.
 
         So one very large claim widens the band, and is not taken for a fault of the model.
         """
-        misses = weights * (self.actual[rows] - self.expected[rows])
-        seen = variance_of_sum(misses, None if self.holders is None else self.holders[rows])
-        due = max(float(np.sum(weights * self.expected[rows])), 1e-150)
+        residuals = weights * (self.actual[rows] - self.expected[rows])
+        observed_variance = variance_of_sum(
+            residuals, None if self.holders is None else self.holders[rows]
+        )
+        expected = max(float(np.sum(weights * self.expected[rows])), _LEAST_SUM)
         # Variance grows with the amount, so that of an excess is scaled back to the expected one.
-        excess = max(float(np.sum(weights * self.actual[rows])) / due, 1)
-        return max(float(np.sum(weights**2 * self.variance[rows])), seen / excess) / due**2
+        excess = max(float(np.sum(weights * self.actual[rows])) / expected, 1)
+        return (
+            max(float(np.sum(weights**2 * self.variance[rows])), observed_variance / excess)
+            / expected**2
+        )
 
     def compared(self, rows: Mask | slice = slice(None)) -> dict[str, float]:
         """The ratio, treated as a Poisson count of as much relative error (Fay and Feuer, 1997)."""
         actual = float(self.actual[rows].sum())
         expected = float(self.expected[rows].sum())
         sums = {"actual": actual, "expected": expected}
-        if expected < 1e-9:
+        if expected < _LEAST_EXPECTED:
             return sums | dict.fromkeys(("ratio", "low", "high", "p_value"), math.nan)
-        due = 1 / max(self.error(rows) + self.level, 1e-12)
-        seen = due * actual / expected
-        above = special.gammainc(seen, due) if seen else 1
+        expected_count = 1 / max(self.error(rows) + self.level_error, _TINY)
+        count = expected_count * actual / expected
+        above = special.gammainc(count, expected_count) if count else 1
         return sums | {
             "ratio": actual / expected,
-            "low": special.gammaincinv(seen, 0.025) / due if seen else 0.0,
-            "high": special.gammaincinv(seen + 1, 0.975) / due,
-            "p_value": min(1, 2 * above, 2 * special.gammaincc(seen + 1, due)),
+            "low": special.gammaincinv(count, _BAND_LOW) / expected_count if count else 0.0,
+            "high": special.gammaincinv(count + 1, _BAND_HIGH) / expected_count,
+            "p_value": min(1, 2 * above, 2 * special.gammaincc(count + 1, expected_count)),
         }
 
 
 def actual_against_expected(
     model: HurdleConformal,
-    outlook: HurdleForecast,
+    forecast: HurdleForecast,
     y: Floats,
     sections: list[Section],
     holders: Ints | None,
 ) -> pd.DataFrame:
     """Claimants and amounts in each segment, then the tail. ``off`` is at 5% over all the rows."""
     scored = model.calibration_
-    claims = model.fitted_.distribution(outlook)
+    claims = model.fitted_.distribution(forecast)
     weights = scored.scope.weights.values if scored.scope.weights else 1.0
     past = _measures(
         model.fitted_.distribution(cast(HurdleForecast, scored.forecast)),
@@ -96,7 +117,7 @@ def actual_against_expected(
         scored.scope.holders.codes if scored.scope.holders else None,
     )
     measures = {
-        name: replace(each, level=past[name].error(slice(None), weights))
+        name: replace(each, level_error=past[name].error(slice(None), weights))
         for name, each in _measures(claims, y, holders).items()
     }
     rows = [
@@ -129,24 +150,32 @@ def _tail_limits(claims: ClaimDistribution, past: Floats) -> dict[str, Floats]:
         for amount in amounts
         if amount < claims.cap
     }
-    # A quantile can sit on a point mass, which rounding must not count on either side by chance.
     return limits | {
-        f"Policies above their own {100 * q:g}% quantile": claims.quantile(q) * (1 + 1e-9)
-        for q in _OWN_QUANTILES
+        f"Policies above their own {100 * probability:g}% quantile": claims.quantile(probability)
+        * _PAST_TIES
+        for probability in _OWN_QUANTILES
     }
 
 
 def _exceeding(
-    claims: ClaimDistribution, y: Floats, limits: Floats, measures: dict[str, Measure], learned: int
+    claims: ClaimDistribution,
+    y: Floats,
+    limits: Floats,
+    measures: dict[str, Measure],
+    n_claimants: int,
 ) -> Measure:
-    """The count above `limits`, and how far luck in the model's own rows could have moved it.
+    """The count above `limits`, and how far noise in the model's own rows could have moved it.
 
     An error in the level of amounts moves it by as much as the tail is steep. The share of claims
-    that reach so far comes from the `learned` claims of training, and has a binomial error.
+    that reach so far comes from the `n_claimants` claims of training, and has a binomial error.
     """
     chance = claims.exceedance(limits)
-    fall = (chance.sum() + 1e-12) / (claims.exceedance(_STEP * limits).sum() + 1e-12)
+    fall = (chance.sum() + _TINY) / (claims.exceedance(_STEP * limits).sum() + _TINY)
     steepness = min(math.log(fall, _STEP), _STEEPEST)
-    level = max(measures["claimants"].level, steepness**2 * measures["amount"].level)
-    level += max(claims.probability.sum() / (chance.sum() + 1e-12) - 1, 0) / learned
-    return replace(Measure.of_events(y > limits, chance, measures["amount"].holders), level=level)
+    level_error = max(
+        measures["claimants"].level_error, steepness**2 * measures["amount"].level_error
+    )
+    level_error += max(claims.probability.sum() / (chance.sum() + _TINY) - 1, 0) / n_claimants
+    return replace(
+        Measure.of_events(y > limits, chance, measures["amount"].holders), level_error=level_error
+    )

@@ -20,6 +20,8 @@ from claimband.tables.schema import holds_numbers
 from claimband.validate.bands import bands, segments_of
 
 RISK = "Predicted risk, in tenths"
+# Predicted risk is judged by decile, as in a lift chart.
+_RISK_BANDS = 10
 
 
 @dataclass(frozen=True)
@@ -53,10 +55,12 @@ def sections_of(
     """By predicted risk, by each predictor and column of `by`, and by what calibration grouped."""
     scope = model.calibration_.scope
     factors = rating_factors(model, frame)
-    factors |= {n: not holds_numbers(as_series(n, frame, "by")) for n in by if n not in factors}
+    factors |= {
+        name: not holds_numbers(as_series(name, frame, "by")) for name in by if name not in factors
+    }
     grouped = [each.column for each in scope.groups]
     # Rounded, so that R's last digits put no policy in another tenth.
-    sections = [Section(RISK, bands(round_bits(risk), 10))]
+    sections = [Section(RISK, bands(round_bits(risk), _RISK_BANDS))]
     for name, is_factor in factors.items():
         if name not in grouped:
             segments = segments_of(frame[name], is_factor)
@@ -65,8 +69,10 @@ def sections_of(
     for column, rows in zip(grouped, labelled, strict=True):
         segments = segments_of(pd.Series(rows.categorical()), as_factor=True)
         sections.append(Section(f"Calibration groups: {column or 'as given'}", segments, True))
-    if scope.protected and (hidden := scope.protected.column) in frame:
-        sections.append(Section(f"Protected: {hidden}", segments_of(frame[hidden], True), True))
+    if scope.protected and (protected := scope.protected.column) in frame:
+        sections.append(
+            Section(f"Protected: {protected}", segments_of(frame[protected], True), True)
+        )
     return sections
 
 
@@ -92,13 +98,13 @@ class CalibrationNoise:
         factors = []
         for past, new in pairs:
             sizes = dict(zip(past.labels, scored.sizes(past, given_claim), strict=True))
-            # A group with no scores has infinite bounds, in which there is no luck.
+            # A group with no scores has infinite bounds, in which there is no noise.
             inverses = [1 / (sizes.get(label) or math.inf) for label in new.labels]
             factors.append((new.codes, np.array(inverses)))
         return cls(factors)
 
     def scores(self, rows: Mask) -> float:
-        """The size of one calibration sample whose luck would move these rows' coverage as much."""
+        """The size of a calibration sample whose noise would move these rows' coverage as much."""
         variances = [
             (np.bincount(codes[rows], minlength=len(inverses)) / rows.sum()) ** 2 @ inverses
             for codes, inverses in self.factors

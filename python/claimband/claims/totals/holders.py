@@ -18,8 +18,10 @@ from claimband.conformal.scores import Question
 from claimband.errors import collected_warnings
 
 _BANDS = (1 / 16, 1 / 4, 1, 4)
-"""Of a holder's expected number of claimants."""
-_NORMAL = -np.sign(LOGITS) * ndtri(expit(-np.abs(LOGITS)))
+"""The edges of the bands of a holder's expected number of claimants."""
+# The moment_ratio moment over the squared mean is kept above 1, so that the lognormal has a scale.
+_LEAST_MOMENT_RATIO = 1 + 1e-6
+_NORMAL_KNOTS = -np.sign(LOGITS) * ndtri(expit(-np.abs(LOGITS)))
 
 
 def holder_bounds(
@@ -27,24 +29,34 @@ def holder_bounds(
     y: Floats,
     holders: Holders,
     new: pd.DataFrame,
-    alpha: float,
+    alphas: Floats,
     both: bool,
-) -> tuple[Floats, Floats]:
-    """For each holder of the tally `new`. The calibration outcomes must not have shaped `past`."""
+) -> list[tuple[Floats, Floats]]:
+    """For each α, the bounds of each holder in the tally `new`.
+
+    The calibration outcomes must not have influenced `past`.
+    """
     codes = np.unique(holders.codes, return_inverse=True)[1]
     totals = np.bincount(codes, y).astype(np.float64)
     sums = tally(past, Groups(None, tuple(map(str, range(len(totals)))), codes), True)
-    scored = Calibration(_outlook(sums), totals, totals > 0, None, CoverageSpec((_bands(sums),)))
+    scored = Calibration(_forecast(sums), totals, totals > 0, None, CoverageSpec((_bands(sums),)))
     question = Question(SHAPES["central" if both else "upper"])
-    thresholds = scored.thresholds(question, scored.peers(len(new)), [alpha])[:, 0]
-    # Large fleets vary more than independent vehicles would. Raising a threshold to that of holders
-    # of like size mends this, and cannot lose the guarantee.
+    everyone = scored.peers(len(new))
     with collected_warnings():
-        own = scored.thresholds(question, scored.peers(len(new), (_bands(new),)), [alpha])[:, 0]
-    thresholds = np.where(np.isfinite(own), np.maximum(own, thresholds), thresholds)
-    lower, upper = question.bounds(_outlook(new), thresholds)
+        like_size = scored.peers(len(new), (_bands(new),))
+    forecast = _forecast(new)
     most = past.cap * new["policies"].to_numpy()
-    return np.minimum(lower, most), np.minimum(upper, most)
+    bounds = []
+    for alpha in alphas:
+        thresholds = scored.thresholds(question, everyone, [alpha])[:, 0]
+        # Large fleets vary more than independent vehicles would. Raising a threshold to that of
+        # holders of like size mends this, and cannot lose the guarantee.
+        with collected_warnings():
+            own = scored.thresholds(question, like_size, [alpha])[:, 0]
+        thresholds = np.where(np.isfinite(own), np.maximum(own, thresholds), thresholds)
+        lower, upper = question.bounds(forecast, thresholds)
+        bounds.append((np.minimum(lower, most), np.minimum(upper, most)))
+    return bounds
 
 
 def _bands(sums: pd.DataFrame) -> Groups:
@@ -52,12 +64,12 @@ def _bands(sums: pd.DataFrame) -> Groups:
     return Groups(None, tuple(map(str, range(len(_BANDS) + 1))), codes)
 
 
-def _outlook(sums: pd.DataFrame) -> HurdleForecast:
+def _forecast(sums: pd.DataFrame) -> HurdleForecast:
     """A mass at zero, and the lognormal that gives each total its mean and variance."""
     probability = np.maximum(-np.expm1(sums["log_none"].to_numpy()), LEAST_PROBABILITY)
     mean = np.maximum(sums["amount"].to_numpy(), LEAST_PROBABILITY)
-    second = probability * (1 + sums["variance"].to_numpy() / mean**2)
-    variance = np.log(np.maximum(second, 1 + 1e-6))
+    moment_ratio = probability * (1 + sums["variance"].to_numpy() / mean**2)
+    variance = np.log(np.maximum(moment_ratio, _LEAST_MOMENT_RATIO))
     return HurdleForecast(
-        probability, np.log(mean / probability) - variance / 2, np.sqrt(variance), _NORMAL
+        probability, np.log(mean / probability) - variance / 2, np.sqrt(variance), _NORMAL_KNOTS
     )

@@ -163,7 +163,7 @@ class Totals:
         assert holders
         assert isinstance(scored.forecast, HurdleForecast)
         past = self._unlevelled(scored.forecast)
-        bounds = [holder_bounds(past, scored.y, holders, totals, alpha, both) for alpha in alphas]
+        bounds = holder_bounds(past, scored.y, holders, totals, alphas, both)
         basis = f"guaranteed, on average over new holders; {_NO_BAD_YEAR}"
         return totals["expected"].to_numpy(), [basis] * len(totals), np.array(bounds)
 
