@@ -59,11 +59,14 @@ def test_each_kind_of_model_has_probes_that_both_languages_check(tmp_path):
         np.testing.assert_allclose(from_r["forecast"], own["forecast"], rtol=1e-6)
 
 
-def test_an_old_xgboost_is_refused(tmp_path, monkeypatch):
+@pytest.mark.parametrize("version", ["3.0.5", "3.1.0"])
+def test_an_old_xgboost_is_refused(tmp_path, monkeypatch, version):
     boosted().save(tmp_path / "m")
-    monkeypatch.setattr(xgboost, "__version__", "3.0.5")
-    with pytest.raises(cb.MissingDependencyError, match="XGBoost 3.0.5 silently misreads.*>=3.1"):
+    monkeypatch.setattr(xgboost, "__version__", version)
+    with pytest.raises(cb.MissingDependencyError, match=f"XGBoost {version} silently.*>=3.1.1"):
         cb.load(tmp_path / "m")
+    monkeypatch.setattr(xgboost, "__version__", "3.1.1")
+    cb.load(tmp_path / "m")
 
 
 def test_a_missing_openmp_library_is_one_line(monkeypatch):

@@ -11,12 +11,14 @@ from types import ModuleType
 
 from claimband.errors import InputError, MissingDependencyError, check_choice
 
-_FOUR = ("poisson", "negative_binomial", "gamma", "lognormal")
-_FIVE = (*_FOUR, "tweedie")
+_WITHOUT_TWEEDIE = ("poisson", "negative_binomial", "gamma", "lognormal")
+_WITH_TWEEDIE = (*_WITHOUT_TWEEDIE, "tweedie")
 _PYPI_NAMES = {
-    "xgboost": "xgboost" + "-cpu" * (sys.platform != "darwin"),
+    "xgboost": "xgboost" if sys.platform == "darwin" else "xgboost-cpu",
     "interpret": "interpret-core",
 }
+# As pyproject.toml requires. Earlier releases silently misread the models of later ones.
+_OLDEST_XGBOOST = (3, 1, 1)
 OWN_LOOPS = ("xgboostlss", "xgboostlss_dart", "cyc_gbm", "pgbm")
 """These follow their papers, and do not run the packages of the same names."""
 
@@ -39,32 +41,32 @@ class Algorithm:
 
 
 ALGORITHMS = {
-    "gbm": Algorithm("gbm", "sklearn", _FOUR),
-    "xgboost": Algorithm("xgboost", "xgboost", _FIVE),
+    "gbm": Algorithm("gbm", "sklearn", _WITHOUT_TWEEDIE),
+    "xgboost": Algorithm("xgboost", "xgboost", _WITH_TWEEDIE),
     # DART rescales earlier trees at every round, so its best round cannot be recovered.
     "dart": Algorithm(
         "lightgbm",
         "lightgbm",
-        _FIVE,
+        _WITH_TWEEDIE,
         stops_early=False,
         n_trees=200,
         learning_rate=0.1,
     ),
-    "lightgbm": Algorithm("lightgbm", "lightgbm", _FIVE),
-    "catboost": Algorithm("catboost", "catboost", _FIVE),
-    "ebm": Algorithm("ebm", "interpret", _FIVE),
+    "lightgbm": Algorithm("lightgbm", "lightgbm", _WITH_TWEEDIE),
+    "catboost": Algorithm("catboost", "catboost", _WITH_TWEEDIE),
+    "ebm": Algorithm("ebm", "interpret", _WITH_TWEEDIE),
     # NGBoost's own depth. Both parameters share one step, and deeper trees overfit the dispersion.
-    "ngboost": Algorithm("ngboost", "ngboost", _FOUR, probabilistic=True, max_depth=3),
-    "xgboostlss": Algorithm("xgboostlss", "xgboost", _FOUR, probabilistic=True),
+    "ngboost": Algorithm("ngboost", "ngboost", _WITHOUT_TWEEDIE, probabilistic=True, max_depth=3),
+    "xgboostlss": Algorithm("xgboostlss", "xgboost", _WITHOUT_TWEEDIE, probabilistic=True),
     "xgboostlss_dart": Algorithm(
         "xgboostlss",
         "xgboost",
-        _FOUR,
+        _WITHOUT_TWEEDIE,
         probabilistic=True,
         n_trees=300,
         learning_rate=0.1,
     ),
-    "cyc_gbm": Algorithm("cyc_gbm", "lightgbm", _FOUR, probabilistic=True),
+    "cyc_gbm": Algorithm("cyc_gbm", "lightgbm", _WITHOUT_TWEEDIE, probabilistic=True),
     "pgbm": Algorithm("pgbm", "lightgbm", ("gamma", "lognormal"), probabilistic=True),
 }
 
@@ -77,7 +79,7 @@ def installed_algorithms() -> list[str]:
 def find_algorithm(name: str, distribution: str) -> Algorithm:
     """The entry of `name`, refusing a distribution that it does not fit."""
     check_choice("algorithm", name, ALGORITHMS)
-    check_choice("distribution", distribution, _FIVE)
+    check_choice("distribution", distribution, _WITH_TWEEDIE)
     entry = ALGORITHMS[name]
     if distribution not in entry.distributions:
         others = [other for other, e in ALGORITHMS.items() if distribution in e.distributions]
@@ -103,9 +105,10 @@ def load_engine(name: str) -> ModuleType:
         raise MissingDependencyError(f"{name} needs the OpenMP library: {install}") from error
     if entry.library == "xgboost":
         version = import_module("xgboost").__version__
-        if tuple(map(int, re.findall(r"\d+", version)[:2])) < (3, 1):
+        if tuple(map(int, re.findall(r"\d+", version)[:3])) < _OLDEST_XGBOOST:
+            oldest = ".".join(map(str, _OLDEST_XGBOOST))
             raise MissingDependencyError(
                 f"XGBoost {version} silently misreads the models of later versions. Run: "
-                f"pip install '{package}>=3.1'"
+                f"pip install '{package}>={oldest}'"
             )
     return engine
