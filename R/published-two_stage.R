@@ -1,5 +1,14 @@
 # What the split and out-of-bag methods share (Graziadei et al., arXiv:2307.13124).
 
+# Scores divide by the spread, so it is at least this share of the median claim.
+spread_floor_share <- 1e-6
+# Rows on that floor have huge scores. More than this share of them can widen every interval.
+tolerated_on_spread_floor <- 0.01
+# Stages fitted elsewhere that miss by this factor were probably swapped, or predict logarithms.
+# That is judged only given this many claimants.
+implausible_stage_factor <- 5
+fewest_claimants_to_judge_stages <- 10
+
 roles <- c("frequency", "severity", "spread")
 
 # A NULL spread stage makes the spread proportional to the severity.
@@ -46,8 +55,7 @@ as_counts <- function(predicted, recipe) {
   if (get_recipe(recipe)$rounded_counts) round(predicted) else predicted
 }
 
-# The least spread: a millionth of the median claim.
-spread_floor <- function(sizes) 1e-6 * plain_median(sizes[sizes > 0])
+spread_floor <- function(sizes) spread_floor_share * plain_median(sizes[sizes > 0])
 
 # Each policy's predicted count, and its severity and spread at that count.
 #' @export
@@ -82,9 +90,11 @@ rescale_to.two_stage <- function(object, scored) {
   forecast <- scored$forecast
   y <- scored$y
   feeds <- c(object$stages$frequency$feed, object$stages$severity$feed)
-  if (sum(y > 0) >= 10 && any(feeds != "table")) check_stage_levels(object, forecast, y)
+  if (any(feeds != "table") && sum(y > 0) >= fewest_claimants_to_judge_stages) {
+    warn_of_implausible_stages(object, forecast, y)
+  }
   on_floor <- sum(forecast$spread <= object$floor & abs(y - forecast$centre) > object$floor)
-  if (on_floor > 0.01 * length(y)) {
+  if (on_floor > tolerated_on_spread_floor * length(y)) {
     warn(
       "zero_prediction",
       "The spread model predicts zero or less for ", on_floor, " of ", length(y), " scored rows, ",
@@ -94,12 +104,13 @@ rescale_to.two_stage <- function(object, scored) {
   object
 }
 
-check_stage_levels <- function(object, forecast, y) {
+warn_of_implausible_stages <- function(object, forecast, y) {
   paid <- y > 0
   size <- mean(forecast$centre)
   ratio <- mean(-expm1(-forecast$claims)) / mean(paid)
-  wrong_size <- size <= mean(y) / 5 || size >= 5 * mean(y[paid])
-  if (wrong_size || (object$recipe == "paper" && abs(log(ratio)) >= log(5))) {
+  limit <- implausible_stage_factor
+  wrong_size <- size <= mean(y) / limit || size >= limit * mean(y[paid])
+  if (wrong_size || (object$recipe == "paper" && abs(log(ratio)) >= log(limit))) {
     warn(
       "implausible_stages",
       sprintf("The stages predict %.3g claims of %.3g on average, ", mean(forecast$claims), size),

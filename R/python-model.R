@@ -47,11 +47,6 @@ encode_forecaster.claimband_python_model <- function(fit) {
 python_record <- function(writer, ...) {
   path <- tempfile()
   on.exit(unlink(path))
-  tryCatch(
-    python_call(writer, ..., path),
-    claimband_model_file_error = function(error) {
-      refuse_file(sub("joblib\\.dump.*", "saveRDS() instead.", conditionMessage(error)))
-    }
-  )
+  python_call(writer, ..., path)
   read_archive(path)
 }

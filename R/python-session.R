@@ -3,7 +3,7 @@
 # python_call("claimband.evaluate", y, intervals) calls a function or class by its dotted name.
 # python_call(object, "fit", x, y) calls a method of a Python object, or reads an attribute.
 #
-# Values cross as python_values.R describes. An object is a value, like any other in R: a method
+# Values cross as python-values.R describes. An object is a value, like any other in R: a method
 # runs on a copy, so keep what `fit` or `calibrate` returns.
 python_call <- function(.target, ...) {
   arguments <- list(...)

@@ -70,7 +70,8 @@ claim_owners <- function(policies, claims, keys, date, between) {
 # A claim that was wholly recovered leaves zero, and not a rounding error.
 net_amounts <- function(owner, amounts, policies) {
   net <- sums_by(amounts, owner, policies)
-  replace(net, abs(net) < 1e-12 * sums_by(pmax(-amounts, 0), owner, policies), 0)
+  recovered <- sums_by(pmax(-amounts, 0), owner, policies)
+  replace(net, abs(net) < recovery_rounding_share * recovered, 0)
 }
 
 # The sum for each code from 1 to n, added in order and in plain doubles, as Python does.
@@ -82,3 +83,6 @@ sums_by <- function(values, codes, n) {
   }
   sums
 }
+
+# A net amount below this share of its recoveries is floating-point error, and not money.
+recovery_rounding_share <- 1e-12

@@ -1,5 +1,8 @@
 # Find each claim's policy, by keys whose types may differ between the two tables.
 
+# A key and a day are sorted as one number. Ten million days span all the dates that there are.
+join_days_per_key <- 1e7
+
 # The keys' names among the claims, named by those among the policies.
 read_keys <- function(on) {
   if (!is.character(on) || length(on) == 0) {
@@ -83,8 +86,9 @@ by_period <- function(codes, rows, start, end, day) {
     (start[later] < end[earlier] | start[later] == start[earlier])
   refuse_rows(seq_along(rows) %in% later[overlaps], rows, "A policy's periods overlap",
               "Add a column to the key.")
-  # Key and day as one number. Ten million days span all the dates that there are.
-  latest <- findInterval(codes$theirs * 1e7 + day, (codes$ours * 1e7 + start)[sorted])
+  period_starts <- codes$ours * join_days_per_key + start
+  claim_days <- codes$theirs * join_days_per_key + day
+  latest <- findInterval(claim_days, period_starts[sorted])
   owner <- c(NA, sorted)[latest + 1]
   replace(owner, which(codes$ours[owner] != codes$theirs | day > end[owner]), NA)
 }

@@ -1,5 +1,9 @@
 # What a model's intervals are for, and the input rules for counts, amounts and exposure.
 
+# An average claim in a file is usually rounded to the cent. A huge one has rounding error too.
+severity_cent_tolerance <- 0.01
+severity_relative_tolerance <- 1e-9
+
 # Amounts, which may be below zero only if they are to be floored.
 read_amounts <- function(amounts, frame, role, negative) {
   check_choice("negative", negative, c("refuse", "floor"))
@@ -12,7 +16,7 @@ read_amounts <- function(amounts, frame, role, negative) {
   values
 }
 
-# Amounts from zero, with a word on what that added.
+# Amounts with negative ones raised to zero, and a warning of how much that added.
 floored <- function(amounts, frame, role, negative) {
   values <- read_amounts(amounts, frame, role, negative)
   if (any(values < 0)) {
@@ -72,7 +76,8 @@ derive_severity <- function(frame, counts, amount, severity = NULL) {
   what <- describe(severity, "severity")
   given <- as_numbers(as_series(severity, frame, "severity"), rows, what)
   given[is.na(given) & claims == 0] <- 0
-  differs <- is.na(given) | given < 0 | abs(given - derived) > 0.01 + 1e-9 * derived
+  tolerance <- severity_cent_tolerance + severity_relative_tolerance * derived
+  differs <- is.na(given) | given < 0 | abs(given - derived) > tolerance
   refuse_rows(differs, rows, paste(what, "is not the amount divided by the count"))
   refuse_amount_without_claim(given, claims, rows, what)
   given

@@ -3,6 +3,13 @@
 # A layout says which columns a model reads, and where the count and the exposure go. Policies are
 # rows both as the user gave them (`raw`) and cleaned by the schema (`clean`), with their exposure.
 
+# Enough claimants to notice that a small part of the training rows is reused, in a small file.
+most_claimant_checksums <- 200
+# Different policies can have equal values. Reuse is declared only when the matching checksums
+# exceed this many, plus this multiple of the number expected by chance.
+stray_checksum_matches <- 4
+chance_match_multiple <- 3
+
 new_layout <- function(schema, counts, counts_position, exposure, width = NULL) {
   list(
     schema = schema, counts = counts, counts_position = counts_position, exposure = exposure,
@@ -43,7 +50,7 @@ with_exposure <- function(frame, name, exposure) {
   frame
 }
 
-# The `outcome` columns are put out of any model's reach.
+# The `outcome` columns are dropped, so that no model can read them.
 read_policies <- function(layout, table, exposure = NULL, outcome = NULL) {
   frame <- as_frame(table)
   check_width(table, layout$width)
@@ -76,31 +83,42 @@ fingerprint <- function(policies, y) {
   digest::digest(writeBin(values, raw(), endian = "little"), "sha256", serialize = FALSE)
 }
 
-# One number for each claimant, which its predictors and its outcome decide.
+# A checksum of each claimant's predictors and outcome.
 marks_of <- function(policies, y) {
-  total <- round_bits(y[y > 0])
-  for (j in seq_along(policies$clean)) {
-    total <- total + sqrt(j + 0.5) * round_bits(as.double(policies$clean[[j]])[y > 0])
+  claimed <- y > 0
+  checksums <- round_bits(y[claimed])
+  for (position in seq_along(policies$clean)) {
+    # Each column has its own irrational weight, so different rows seldom sum alike.
+    weight <- sqrt(position + 0.5)
+    checksums <- checksums + weight * round_bits(as.double(policies$clean[[position]])[claimed])
   }
-  total
+  checksums
 }
 
-# `marks` are those of some claimants who had no twin, and `twins` is how many twins each of those
-# may expect among as many other policies (Good, 1953).
+# What a model remembers of its training rows.
+#
+# `marks` are checksums of up to 200 distinct training claimants, to detect their reuse. `twins` is
+# how often each should recur by chance in a new table of the same size: the Good-Turing estimate
+# for values seen once (Good, 1953).
 training_record <- function(policies, y, claimants) {
   runs <- rle(sort(marks_of(policies, y)))
-  single <- runs$values[runs$lengths == 1]
+  seen_once <- runs$values[runs$lengths == 1]
+  n_seen_twice <- sum(runs$lengths == 2)
+  step <- ceiling(length(seen_once) / most_claimant_checksums)
   list(
-    rows = length(y), claimants = claimants, fingerprint = fingerprint(policies, y),
-    marks = as.list(single[(seq_along(single) - 1) %% ceiling(length(single) / 200) == 0]),
-    twins = 2 * sum(runs$lengths == 2) / max(1, length(single))
+    rows = length(y),
+    claimants = claimants,
+    fingerprint = fingerprint(policies, y),
+    marks = as.list(seen_once[(seq_along(seen_once) - 1) %% step == 0]),
+    twins = 2 * n_seen_twice / max(1, length(seen_once))
   )
 }
 
-# Whether these are plainly training rows: all or some, in any order.
+# Whether these rows clearly include training rows, in any order.
 overlaps <- function(training, policies, y) {
   if (is.null(training)) return(FALSE)
-  chance <- length(training$marks) * training$twins * length(y) / max(1, training$rows)
-  found <- sum(unlist(training$marks) %in% marks_of(policies, y))
-  found > 4 + 3 * chance || identical(training$fingerprint, fingerprint(policies, y))
+  expected_by_chance <- length(training$marks) * training$twins * length(y) / max(1, training$rows)
+  matches <- sum(unlist(training$marks) %in% marks_of(policies, y))
+  if (matches > stray_checksum_matches + chance_match_multiple * expected_by_chance) return(TRUE)
+  identical(training$fingerprint, fingerprint(policies, y))
 }

@@ -5,6 +5,9 @@
 
 missing_label <- "(missing)"
 
+# The most levels of any factor. A column with more is surely an identifier.
+most_factor_levels <- 1e6
+
 new_schema <- function(columns = list(), named = TRUE) list(named = named, columns = columns)
 
 # A declared level that no row has is dropped, as glm() drops it, unless `keep_unused_levels`.
@@ -64,7 +67,7 @@ check_levels <- function(name, levels, most) {
 
 learn_category <- function(name, values, keep_unused) {
   found <- factorize(values)
-  check_levels(name, length(found$labels) - 1, 1e6)
+  check_levels(name, length(found$labels) - 1, most_factor_levels)
   tally <- tabulate(found$codes, length(found$labels))
   kept <- tally > 0 | (keep_unused & !is.na(found$labels))
   list(
@@ -95,7 +98,9 @@ factorize <- function(values) {
 as_labels <- function(values) {
   if (!is.numeric(values)) return(as.character(values))
   numbers <- as.double(values) + 0 # adding zero turns -0 into 0
-  sprintf(c("%.15g", "%.0f")[1 + (is.finite(numbers) & numbers == round(numbers))], numbers)
+  formats <- rep("%.15g", length(numbers))
+  formats[is.finite(numbers) & numbers == round(numbers)] <- "%.0f"
+  sprintf(formats, numbers)
 }
 
 level_labels <- function(levels) {
@@ -142,7 +147,7 @@ encode_number <- function(column, values, rows) {
   stats::setNames(encoded[seq_along(names)], names)
 }
 
-# The same columns, each factor unordered and with a last level for those not yet seen.
+# The same columns, each factor unordered and with an extra level for unseen labels.
 reserving <- function(schema) {
   schema$columns <- lapply(schema$columns, function(column) {
     if (!is_category(column)) return(column)

@@ -1,5 +1,16 @@
 # Warn of suspect predictors: giveaways, identifiers, and a level spelled in several ways.
 
+# Text is taken for an identifier if nearly every row has its own value.
+identifier_distinct_share <- 0.9
+# n whole numbers drawn at random from a range of n^2 / 20 all differ with probability e^-10. If
+# they do all differ in so narrow a range, they were issued as identifiers.
+identifier_range_divisor <- 20
+# A column of holders repeats, unlike a policy number, but far less than a rating factor does.
+most_rows_per_holder <- 20
+holder_distinct_share <- 0.95
+# A copy of the outcome may have been stored in single precision.
+outcome_copy_tolerance <- 1e-6
+
 # Below these sizes an honest predictor could look suspicious by chance.
 fewest_of_each_kind <- 10
 fewest_for_identifier <- 50
@@ -17,7 +28,10 @@ screen_predictors <- function(predictors, y, counts = NULL) {
         "will not hold for new policies; drop it."
       )
     } else if (is_identifier(values, numeric)) {
-      warn("identifier", column_title(name), " looks like an identifier. It is used as asked; better drop it.")
+      warn(
+        "identifier",
+        column_title(name), " looks like an identifier. It is used as asked; better drop it."
+      )
     } else if (!numeric && length(spellings <- spellings_of_one_level(found)) > 0) {
       warn(
         "similar_levels",
@@ -44,11 +58,13 @@ as_values <- function(predictors, name) {
   list(codes = as_numbers(column, row_labels(predictors), column_title(name)))
 }
 
-# A count is zero for most policies, but for no claimant. Some of its claims may be nil.
+# Whether it looks like a claim count: zero for most policies, and never for a claimant.
 counts_claims <- function(values, claimed) {
   counted <- !values %in% 0
-  sum(claimed) >= 2 * fewest_of_each_kind && sum(claimed) > sum(counted) / 2 &&
-    mean(counted) <= 0.5 && all(counted[claimed])
+  enough_claimants <- sum(claimed) >= 2 * fewest_of_each_kind
+  mostly_paid <- sum(claimed) > sum(counted) / 2 # The rest would be nil claims.
+  mostly_zero <- mean(counted) <= 0.5
+  enough_claimants && mostly_paid && mostly_zero && all(counted[claimed])
 }
 
 # Warn of the first column that is named like an identifier, has many values, and repeats.
@@ -58,8 +74,9 @@ hint_at_holder <- function(frame) {
     values <- frame[[name]]
     if (holds_dates(values) || (is.double(values) && any(values %% 1 > 0, na.rm = TRUE))) next
     distinct <- sum(!is.na(unique(values)))
-    if (distinct >= max(fewest_for_identifier,
-                        nrow(frame) / 20) && distinct <= 0.95 * nrow(frame)) {
+    fewest <- max(fewest_for_identifier, nrow(frame) / most_rows_per_holder)
+    most <- holder_distinct_share * nrow(frame)
+    if (distinct >= fewest && distinct <= most) {
       return(warn(
         "possible_holder",
         column_title(name), " looks like an identifier with repeated values. If it marks a ",
@@ -81,9 +98,9 @@ is_identifier <- function(values, numeric) {
   n <- as.double(length(values))
   if (n < fewest_for_identifier) return(FALSE)
   distinct <- length(unique(values))
-  if (!numeric) return(distinct >= 0.9 * n)
-  # n whole numbers drawn at random from a range of n^2 / 20 all differ with probability e^-10.
-  distinct == n && isTRUE(all(values == round(values))) && diff(range(values)) <= n * n / 20
+  if (!numeric) return(distinct >= identifier_distinct_share * n)
+  whole <- isTRUE(all(values == round(values)))
+  distinct == n && whole && diff(range(values)) <= n * n / identifier_range_divisor
 }
 
 gives_away <- function(values, numeric, outcomes) {
@@ -97,7 +114,7 @@ gives_away <- function(values, numeric, outcomes) {
 }
 
 copies <- function(values, outcome) {
-  isTRUE(all(abs(values - outcome) <= 1e-6 * outcome)) && diff(range(outcome)) > 0
+  isTRUE(all(abs(values - outcome) <= outcome_copy_tolerance * outcome)) && diff(range(outcome)) > 0
 }
 
 # Whether one cut, or one set of levels, tells claimants from the rest without error.

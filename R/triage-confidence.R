@@ -19,7 +19,7 @@ confidence_scores <- function(outputs, method = "msp", temperature = 1) {
   p <- read_columns(outputs, as_vector, rows, "outputs", allow_negative = logits)
   if (logits) return(energy_scores(p, temperature))
   if (ncol(p) == 1) p <- cbind(1 - p, p)
-  impossible <- rowSums(p < 0) > 0 | abs(rowSums(p) - 1) > 1e-5
+  impossible <- rowSums(p < 0) > 0 | abs(rowSums(p) - 1) > probability_sum_tolerance
   refuse_rows(impossible, row_labels(rows), "outputs are not probabilities that add up to 1")
   if (method == "entropy") return(1 + rowSums(ifelse(p > 0, p * log(p), 0)) / log(ncol(p)))
   ranked <- matrix(p[order(row(p), -p)], ncol = ncol(p), byrow = TRUE)
@@ -33,9 +33,16 @@ log_sum_exp <- function(z) {
 
 energy_scores <- function(logits, temperature) {
   check_positive("temperature", temperature)
-  normalised <- all(abs(log_sum_exp(logits)) < 1e-6) || all(abs(rowSums(abs(logits)) - 1) < 1e-6)
+  log_probabilities <- abs(log_sum_exp(logits)) < normalised_logit_tolerance
+  probabilities <- abs(rowSums(abs(logits)) - 1) < normalised_logit_tolerance
+  normalised <- all(log_probabilities) || all(probabilities)
   if (ncol(logits) < 2 || (nrow(logits) > 1 && normalised)) {
     abort("The energy needs raw logits, a column for each class, not probabilities.")
   }
   temperature * log_sum_exp(logits / temperature)
 }
+
+# Classifiers often work in single precision, so their probabilities add up to 1 only this nearly.
+probability_sum_tolerance <- 1e-5
+# Raw logits would not all be this near to probabilities, or to their logarithms.
+normalised_logit_tolerance <- 1e-6

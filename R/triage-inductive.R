@@ -33,6 +33,9 @@ grid_reaching <- function(grid, min_acceptance) {
   which(grid$accepted >= lenient_ceiling(min_acceptance * grid$rows))
 }
 
+# Bentkus's inequality extends the binomial tail to any loss in [0, 1] at a factor of e, rounded up.
+bentkus_factor <- 2.71829
+
 # A row a threshold and a column a lambda: whether the rule certifies each pair.
 grid_passing <- function(grid, rule, alpha, delta) {
   n <- grid$rows
@@ -41,7 +44,8 @@ grid_passing <- function(grid, rule, alpha, delta) {
   passes <- switch(rule,
     binomial = {
       p_value <- stats::pbinom(lenient_ceiling(grid$losses), grid$accepted, alpha)
-      p_value * (if (grid$binary) 1 else 2.71829) <= delta / nrow(grid$losses) * risk_tolerance
+      if (!grid$binary) p_value <- p_value * bentkus_factor
+      p_value <= delta / nrow(grid$losses) * risk_tolerance
     },
     paper = grid$losses / n + margin(4 * length(grid$losses)) <= alpha * low(4) * risk_tolerance,
     budget = grid$losses <= (lenient_ceiling((n + 1) * alpha * low(2)) - 1) * risk_tolerance
@@ -62,13 +66,14 @@ grid_choice <- function(grid, passing, min_acceptance) {
 # The least alpha, to four decimals, that is feasible at this acceptance.
 nearest_alpha <- function(grid, rule, delta, min_acceptance) {
   low <- 1
-  high <- 10000
+  high <- triage_target_steps
   while (low < high) {
     step <- (low + high) %/% 2
-    found <- grid_choice(grid, grid_passing(grid, rule, step / 10000, delta), min_acceptance)
+    passing <- grid_passing(grid, rule, step / triage_target_steps, delta)
+    found <- grid_choice(grid, passing, min_acceptance)
     if (is.null(found)) low <- step + 1 else high <- step
   }
-  if (low < 10000) low / 10000
+  if (low < triage_target_steps) low / triage_target_steps
 }
 
 # What the tests find, as entries of the rule's record.

@@ -139,10 +139,17 @@ guarantee.selective_risk_control <- function(object) {
   )
 }
 
+# A suggested target has four decimals, rounded towards the feasible side. The slack keeps
+# floating-point error from moving a target that is already round.
+triage_target_steps <- 1e4
+triage_target_slack <- 1e-6
+
 infeasible <- function(record) {
+  alpha_steps <- ceiling(record$nearest_alpha * triage_target_steps - triage_target_slack)
+  acceptance_steps <- floor(record$nearest_acceptance * triage_target_steps + triage_target_slack)
   nearest <- c(
-    sprintf("alpha = %g", ceiling(record$nearest_alpha * 1e4 - 1e-6) / 1e4),
-    sprintf("min_acceptance = %g", floor(record$nearest_acceptance * 1e4 + 1e-6) / 1e4)
+    sprintf("alpha = %g", alpha_steps / triage_target_steps),
+    sprintf("min_acceptance = %g", acceptance_steps / triage_target_steps)
   )
   advice <- "No target near it is."
   if (length(nearest) > 0) {

@@ -40,6 +40,12 @@ COUNTS = ("poisson", "negative_binomial")
 _KINDS = {kind.name: kind for kind in (Poisson, NegativeBinomial, Gamma, LogNormal, Tweedie)}
 _LOG_RANGE = 12.0
 
+# The Tweedie's log dispersion is sought this far below and above the log of the mean deviance.
+_TWEEDIE_SEARCH_BELOW = 3
+_TWEEDIE_SEARCH_ABOVE = 9
+# A perfect fit has no deviance, whose logarithm the search could not start from.
+_LEAST_RELATIVE_DEVIANCE = 1e-6
+
 
 def predictive(
     name: str, mean: ArrayLike, dispersion: ArrayLike = 0.0, power: float = 1.5
@@ -84,7 +90,8 @@ def fit_dispersion(
         # deviance, which one large claim on a small mean moves far less than Pearson's estimate.
         deviance = y ** (2 - power) / ((1 - power) * (2 - power))
         deviance += y * mean ** (1 - power) / (power - 1) + mean ** (2 - power) / (2 - power)
-        centre = np.log(max(2 * np.mean(weight * deviance), 1e-6 * np.mean(mean ** (2 - power))))
-        bounds = (centre - 3, centre + 9)
+        least = _LEAST_RELATIVE_DEVIANCE * np.mean(mean ** (2 - power))
+        centre = np.log(max(2 * np.mean(weight * deviance), least))
+        bounds = (centre - _TWEEDIE_SEARCH_BELOW, centre + _TWEEDIE_SEARCH_ABOVE)
     found = optimize.minimize_scalar(loss, bounds=bounds, method="bounded", options={"xatol": 1e-6})
     return float(np.exp(found.x))

@@ -13,6 +13,11 @@ from claimband.common.arrays import Floats
 from claimband.distributions.base import Predictive
 from claimband.errors import InputError
 
+# A series is summed over this many Poisson standard deviations each side of its largest term, and
+# some more terms for small means, where the Poisson's tail is longer than the normal's.
+_SERIES_DEVIATIONS = 8
+_SERIES_EXTRA_TERMS = 15
+
 
 class Tweedie(Predictive):
     """Totals with a mass at zero, of variance dispersion × mean^power."""
@@ -89,7 +94,7 @@ class Tweedie(Predictive):
 
 def _claims_near(centre: Floats) -> Iterator[Floats]:
     """The numbers of claims, from 1, that carry all but a negligible part of a series."""
-    reach = 8 * np.sqrt(centre) + 15
+    reach = _SERIES_DEVIATIONS * np.sqrt(centre) + _SERIES_EXTRA_TERMS
     first = np.maximum(1, np.floor(centre - reach))
     for step in range(int(np.max(centre + reach - first, initial=0)) + 1):
         yield first + step

@@ -118,10 +118,11 @@ def _parse(block: str, line: int, dialect: Dialect, file: str) -> pa.Table | Non
             return None
         row = misfits[-1]
         line += block.count("\n", 0, max(f"\n{block}\n".find(f"\n{row.text}\n"), 0))
-        fields = f"{row.actual_columns} field{'s' * (row.actual_columns != 1)}"
+        fields = "1 field" if row.actual_columns == 1 else f"{row.actual_columns} fields"
+        quoted = row.text[: limits.QUOTED_CHARACTERS]
         raise InputError(
             f"Line {line} of '{file}' has {fields} where the header has {width}: "
-            f"{row.text[:40]!r}. Mend or remove it, or check --delimiter and --header-row."
+            f"{quoted!r}. Mend or remove it, or check --delimiter and --header-row."
         ) from None
     return table if misfits and misfits[-1].text == end else None
 
@@ -141,8 +142,9 @@ def _refuse_merged_rows(table: pa.Table, delimiter: str, file: str) -> None:
             marks = pc.count_substring(cells, delimiter)
             whole_rows = pc.and_(pc.greater(breaks, 0), pc.equal(marks, pc.multiply(breaks, gaps)))
             if len(merged := cells.filter(whole_rows)):
+                quoted = merged[0].as_py()[: limits.QUOTED_CHARACTERS]
                 raise InputError(
-                    f"'{file}' has whole rows inside one cell, from {merged[0].as_py()[:40]!r}; "
+                    f"'{file}' has whole rows inside one cell, from {quoted!r}; "
                     "remove the stray quotation mark there."
                 )
 

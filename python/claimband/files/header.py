@@ -90,8 +90,9 @@ def find_header(rows: list[Row], stated: int | None, file: str) -> Header:
 
 def unnamed_column(position: int, value: str, file: str) -> InputError:
     """The error for data under a blank header cell."""
+    quoted = value[: limits.QUOTED_CHARACTERS]
     return InputError(
-        f"Column {position + 1} of '{file}' holds {value[:40]!r} but has no name; name it, or "
+        f"Column {position + 1} of '{file}' holds {quoted!r} but has no name; name it, or "
         "say which line is the header with --header-row."
     )
 

@@ -11,6 +11,8 @@ COLUMNS = 5_000
 LINE_BYTES = 16 * 2**20
 IN_MEMORY_BYTES = 2 * GIB
 """Unpacked size of a workbook or an R file, which cannot be streamed."""
+QUOTED_CHARACTERS = 40
+"""How much of a cell or a line an error quotes: enough to find it in the file."""
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from claimband.files import dates, numbers
+from claimband.files import dates, limits, numbers
 from claimband.files.cells import for_parsing, shapes
 from claimband.files.options import ReadOptions
 
@@ -30,7 +30,7 @@ class Tally:
         return self.count > 0
 
     def __str__(self) -> str:
-        return f"{self.value[:40]!r} in row {self.row}"
+        return f"{self.value[: limits.QUOTED_CHARACTERS]!r} in row {self.row}"
 
     def add(self, cells: pa.Array, found: pa.Array, first_row: int) -> None:
         """Count the `found` cells of a batch."""

@@ -182,6 +182,7 @@ def _shown(value: object) -> str:
 def _exact(value: object) -> str:
     """A stored 1.234 becomes 1234e-3, which reads the same under either decimal mark."""
     if isinstance(value, float) and not value.is_integer():
-        sign, digits, exponent = Decimal(repr(value)).as_tuple()
-        return f"{'-' * sign}{''.join(map(str, digits))}e{exponent}"
+        negative, digits, exponent = Decimal(repr(value)).as_tuple()
+        sign = "-" if negative else ""
+        return f"{sign}{''.join(map(str, digits))}e{exponent}"
     return _shown(value)

@@ -1,4 +1,4 @@
-"""The Python end of R's ``python_call()``. R/python.R is the other end; rpy2 plays no part."""
+"""The Python end of R's ``python_call()``. The other is R/python-session.R; rpy2 is not used."""
 
 from __future__ import annotations
 
@@ -16,6 +16,7 @@ from claimband.errors import (
     ModelFileError,
 )
 from claimband.from_r.values import Node, decode, encode
+from claimband.storage.learners import NoPortableFormError
 
 _ERROR_CLASSES: dict[type[Exception], str] = {
     InputError: "claimband_input_error",
@@ -59,8 +60,13 @@ def resolve(name: str) -> Any:
 
 def _describe_error(error: Exception) -> dict[str, str]:
     classes = (name for kind, name in _ERROR_CLASSES.items() if isinstance(error, kind))
-    prefix = "" if isinstance(error, ClaimbandError) else f"Python's {type(error).__name__}: "
-    return {"class": next(classes, "claimband_python_error"), "message": f"{prefix}{error}"}
+    if isinstance(error, NoPortableFormError):
+        message = error.advising("saveRDS() instead.")
+    elif isinstance(error, ClaimbandError):
+        message = str(error)
+    else:
+        message = f"Python's {type(error).__name__}: {error}"
+    return {"class": next(classes, "claimband_python_error"), "message": message}
 
 
 def _describe_warning(warning: warnings.WarningMessage) -> dict[str, str]:

@@ -26,6 +26,21 @@ _LIGHTEST = 0.25
 _HEAVIEST = 1e6
 _SMOOTHING_ROUNDS = 15
 
+# Schall's update moves each penalty on from here.
+_STARTING_PENALTY = 10.0
+# A step halved this often is a billionth of what it was.
+_MOST_HALVINGS = 30
+# Stop when a full Newton step promises to lower the scaled deviance by less than this.
+_CONVERGED_GAIN = 1e-6
+# These keep a perfect fit, or a term that is all zero, from dividing by zero.
+_LEAST_DISPERSION = 1e-8
+_LEAST_ROUGHNESS = 1e-300
+# A trial step can be wild. Within this bound, the square of a mean is still finite.
+_LARGEST_LOG_MEAN = 200
+# X'WX is summed sparsely if under this share of X is not zero, and otherwise in dense blocks.
+_SPARSE_DENSITY = 0.1
+_BLOCK_ROWS = 10_000
+
 
 @dataclass(frozen=True)
 class Term:
@@ -93,33 +108,35 @@ def fit_additive(sample: Sample, power: float | None, *, smooth: bool) -> Additi
     design = _design(terms, sample.X)
     blocks = [term.penalty() for term in terms]
     spans = [slice(start, stop) for start, stop in pairwise(edges)]
-    strengths = np.full(len(terms), 10.0 if smooth else _NEGLIGIBLE)
+    strengths = np.full(len(terms), _STARTING_PENALTY if smooth else _NEGLIGIBLE)
     beta = np.zeros(edges[-1])
     for step_number in range(_MOST_ROUNDS):
         loss, score, curvature, pearson = _likelihood(sample, design @ beta, power)
         if step_number <= _SMOOTHING_ROUNDS:
-            scale = max(pearson, 1e-8)
+            scale = max(pearson, _LEAST_DISPERSION)
         penalty = scale * linalg.block_diag(0.0, *map(np.multiply, strengths, blocks))
         factor = linalg.cho_factor(_gram(design, curvature) + penalty)
         gradient = design.T @ score - penalty @ beta
         step = linalg.cho_solve(factor, gradient)
         promised = gradient @ step / scale
         before = loss + beta @ penalty @ beta / 2
-        for _ in range(30):
+        for _ in range(_MOST_HALVINGS):
             trial = beta + step
-            if (
-                _likelihood(sample, design @ trial, power)[0] + trial @ penalty @ trial / 2
-                <= before
-            ):
+            trial_loss = _likelihood(sample, design @ trial, power)[0]
+            if trial_loss + trial @ penalty @ trial / 2 <= before:
                 beta = trial
                 break
             step = step / 2
         if smooth and step_number < _SMOOTHING_ROUNDS:
             shrunk = np.einsum("ij,ij->i", linalg.cho_solve(factor, np.eye(len(beta))), penalty)
             freedom = np.array([np.sum(1 - shrunk[span]) for span in spans])
-            sizes = np.array([beta[s] @ b @ beta[s] for s, b in zip(spans, blocks, strict=True)])
-            strengths = np.clip(freedom / np.maximum(sizes, 1e-300), _LIGHTEST, _HEAVIEST)
-        elif promised < 1e-6:
+            roughness = np.array(
+                [beta[s] @ b @ beta[s] for s, b in zip(spans, blocks, strict=True)]
+            )
+            strengths = np.clip(
+                freedom / np.maximum(roughness, _LEAST_ROUGHNESS), _LIGHTEST, _HEAVIEST
+            )
+        elif promised < _CONVERGED_GAIN:
             break
     else:
         warn(
@@ -137,11 +154,11 @@ def _design(terms: Sequence[Term], X: pd.DataFrame) -> Any:
 def _gram(design: Any, weight: Floats) -> Floats:
     """X'WX. Dense blocks are faster unless a factor of many levels makes the rows mostly zero."""
     rows, width = design.shape
-    if design.nnz < 0.1 * rows * width:
+    if design.nnz < _SPARSE_DENSITY * rows * width:
         return np.asarray((design.T @ design.multiply(weight[:, None])).toarray())
     total = np.zeros((width, width))
-    for start in range(0, rows, 10_000):
-        part = slice(start, start + 10_000)
+    for start in range(0, rows, _BLOCK_ROWS):
+        part = slice(start, start + _BLOCK_ROWS)
         block = design[part].toarray() * np.sqrt(weight[part, None])
         total += block.T @ block
     return total
@@ -158,7 +175,7 @@ def _likelihood(
         residual = np.log(y) - eta
         squares = float(weight @ residual**2)
         return squares / 2, weight * residual, weight, squares / len(y)
-    eta = np.clip(eta, -200, 200)
+    eta = np.clip(eta, -_LARGEST_LOG_MEAN, _LARGEST_LOG_MEAN)
     mean = np.exp(eta)
     observed = y * mean ** (1 - power)
     expected = mean ** (2 - power)

@@ -17,5 +17,6 @@ def name_of(model: Any) -> str:
     name = type(model).__name__
     kind = takes_of(model).options
     if kind == "forest":
-        return f"{name} of {model.n_trees:,} trees{', on the log scale' * bool(model.log_target)}"
+        scale = ", on the log scale" if model.log_target else ""
+        return f"{name} of {model.n_trees:,} trees{scale}"
     return f"{name} ({model.family})" if kind == "glm" else name

@@ -30,7 +30,8 @@ Regressor: TypeAlias = Any
 """Anything with scikit-learn's ``fit`` and ``predict``."""
 
 Feed: TypeAlias = Literal["table", "codes", "dummies", "raw", "raw_array"]
-"""As in `Takes`; or the user's own columns, by name or position, for a model fitted elsewhere."""
+"""The first three are as in `Takes`. A model fitted elsewhere gets the user's own columns: by name
+("raw") or by position ("raw_array")."""
 
 _REFUSED_IN_NAMES = re.compile(r'[",:\[\]{}<\s]')  # by LightGBM or XGBoost
 
@@ -52,6 +53,7 @@ class Stage:
         return np.maximum(self.unclipped(layout, policies, counts), 0.0)
 
     def unclipped(self, layout: Layout, policies: Policies, counts: Floats | None = None) -> Floats:
+        """The regressor's own predictions, which may be negative."""
         if len(policies) == 0:
             return np.empty(0)
         inputs = self.inputs(layout, policies, counts)
@@ -85,8 +87,9 @@ def as_fed(model: Regressor, clean: pd.DataFrame) -> pd.DataFrame:
         for name, column in clean.select_dtypes("category").items():
             check_levels(str(name), len(column.cat.categories), MOST_INDICATORS)
         clean = pd.get_dummies(clean, prefix_sep="=", dtype=np.float64)
-    refused = takes.plain_names and any(map(_REFUSED_IN_NAMES.search, clean.columns))
-    return anonymous(clean) if refused else clean
+    if takes.plain_names and any(_REFUSED_IN_NAMES.search(name) for name in clean.columns):
+        return anonymous(clean)
+    return clean
 
 
 def fit_stage(
@@ -102,9 +105,8 @@ def fit_stage(
         stage = adopt_stage(role, model.estimator, layout, policies.raw)
         _refuse_observed_counts(stage, layout, policies, target if counts is None else counts)
         return stage
-    offset = (
-        counts is None and policies.exposure is not None and has_fit_parameter(model, "exposure")
-    )
+    is_frequency = counts is None
+    offset = is_frequency and policies.exposure is not None and has_fit_parameter(model, "exposure")
     stage = Stage(role, model, takes_of(model).feed, offset)
     extra = {}
     if offset:
@@ -170,17 +172,18 @@ def fit_bagged_stage(
         warnings.filterwarnings("error", "Some inputs do not have OOB scores")
         try:
             stage = fit_stage(role, model, layout, policies, target, counts)
-            never = np.isnan(model.oob_prediction_)
+            never_left_out = np.isnan(model.oob_prediction_)
         except UserWarning as warning:
             if "OOB scores" not in str(warning):
                 raise
-            never = _always_drawn(model, len(policies))
+            never_left_out = _always_drawn(model, len(policies))
     problem = f"No tree of the {role} forest leaves out the policy"
-    refuse_rows(never, policies.index, problem, "Grow more trees.")
+    refuse_rows(never_left_out, policies.index, problem, "Grow more trees.")
     return stage, np.maximum(one_number_a_row(model.oob_prediction_, role, policies.index), 0.0)
 
 
 def _always_drawn(model: Regressor, n: int) -> Mask:
+    """The rows that are in every tree's bootstrap sample, and so never out of bag."""
     always = np.ones(n, dtype=bool)
     for sample in model.estimators_samples_:
         always &= np.bincount(sample, minlength=n) > 0
@@ -229,10 +232,12 @@ def adopt_stage(role: str, model: Regressor, layout: Layout, table: pd.DataFrame
 def _columns_by_position(
     role: str, model: Regressor, layout: Layout, given: pd.Index
 ) -> tuple[str, ...]:
+    """The columns of a model fitted without names, judged by how many it expects."""
     predictors = tuple(name for name in given if name != layout.counts)
     choices = [predictors]
     if role != "frequency" and layout.counts is not None:
-        choices.insert(0, tuple(given) if layout.counts in given else (*predictors, layout.counts))
+        with_counts = tuple(given) if layout.counts in given else (*predictors, layout.counts)
+        choices = [with_counts, predictors]
     expected = getattr(model, "n_features_in_", len(choices[0]))
     if len(choices) > 1 and expected == len(predictors) and layout.exposure in predictors:
         raise InputError(

@@ -93,7 +93,7 @@ class Comparison(Displayed):
         """The lines that go under the table."""
         skipped = (f"Not compared, {name}: {reason}" for name, reason in self.skipped.items())
         own = ", ".join(name for name in OWN_LOOPS if name in self.table.index)
-        loops = [f"claimband's own loops, not the packages of those names: {own}"] * bool(own)
+        loops = [f"claimband's own loops, not the packages of those names: {own}"] if own else []
         return [f"Min-max Gini choice: {self.choice}", *loops, *skipped, CAVEAT]
 
     def plot(self) -> Figure:

@@ -38,8 +38,14 @@ from claimband.tables.schema import warn_of_levels
 
 ROLES = ("frequency", "severity", "spread")
 
+# Scores divide by the spread, so it is at least this share of the median claim.
 _FLOOR_SHARE = 1e-6
+# Rows on that floor have huge scores. More than this share of them can widen every interval.
 _TOLERATED_ON_FLOOR = 0.01
+# Stages fitted elsewhere that miss by this factor were probably swapped, or predict logarithms.
+# That is judged only given this many claimants.
+_IMPLAUSIBLE_FACTOR = 5
+_FEWEST_CLAIMANTS_TO_JUDGE = 10
 
 
 @dataclass(frozen=True)
@@ -101,12 +107,15 @@ class Fitted(Stages):
         forecast = cast(Band, scored.forecast)
         y = scored.y
         paid = y > 0
-        if paid.sum() >= 10 and (self.frequency.adopted or self.severity.adopted):
+        fitted_elsewhere = self.frequency.adopted or self.severity.adopted
+        if fitted_elsewhere and paid.sum() >= _FEWEST_CLAIMANTS_TO_JUDGE:
             claims = float(np.mean(forecast.claims))
             size = float(np.mean(forecast.centre))
             share = float(np.mean(-np.expm1(-forecast.claims)))
-            wrong_size = not y.mean() / 5 < size < 5 * y[paid].mean()
-            if wrong_size or (self.recipe == "paper" and not 0.2 < share / paid.mean() < 5):
+            factor = _IMPLAUSIBLE_FACTOR
+            wrong_size = not y.mean() / factor < size < factor * y[paid].mean()
+            wrong_frequency = not 1 / factor < share / paid.mean() < factor
+            if wrong_size or (self.recipe == "paper" and wrong_frequency):
                 warn(
                     "implausible_stages",
                     f"The stages predict {claims:.3g} claims of {size:.3g} on average, but "

@@ -15,19 +15,37 @@ from numpy.typing import NDArray
 from claimband.common.resources import versions
 from claimband.errors import ModelFileError
 from claimband.files.atomic import reported, whole_file
+from claimband.files.limits import GIB
 from claimband.files.options import PathLike
 
 Record: TypeAlias = dict[str, Any]
 """JSON values, with flat NumPy arrays allowed among them."""
 
 FORMAT_VERSION = 2
-MAX_UNPACKED_BYTES = 32 * 2**30
+MAX_UNPACKED_BYTES = 32 * GIB
 
 _MAX_MANIFEST_BYTES = 256 * 2**20
 _MANIFEST = "manifest.json"
 _MANIFEST_SUM = "manifest.sha256"
 _TYPES = {"uint8": "<u1", "uint16": "<u2", "int32": "<i4", "float64": "<f8"}
-_BLOCK = 1 << 22
+_BLOCK = 4 * 2**20  # Bytes copied at a time, so that no large array is held twice.
+_CHECKSUM_LENGTH = 64  # Hexadecimal digits of a SHA-256.
+# A plain zip entry must stay under 2 GiB. The margin is for data that grow when compressed.
+_ZIP64_BYTES = 2 * GIB - 64 * 2**20
+# What the zip and JSON readers, and our own look-ups, raise on a damaged file.
+_DAMAGE_ERRORS = (
+    zipfile.BadZipFile,
+    zlib.error,
+    lzma.LZMAError,
+    EOFError,
+    OSError,
+    RuntimeError,
+    KeyError,
+    TypeError,
+    ValueError,
+    AttributeError,
+    OverflowError,
+)
 
 
 def write_archive(model: Record, path: PathLike) -> None:
@@ -41,7 +59,7 @@ def write_archive(model: Record, path: PathLike) -> None:
         "arrays": {name: _describe(array) for name, array in arrays.items()},
     }
     if sum(array.nbytes for array in arrays.values()) > MAX_UNPACKED_BYTES:
-        raise ModelFileError(f"The model exceeds the limit of {MAX_UNPACKED_BYTES >> 30} GiB.")
+        raise ModelFileError(f"The model exceeds the limit of {MAX_UNPACKED_BYTES // GIB} GiB.")
     text = json.dumps(manifest, indent=1, ensure_ascii=False, allow_nan=False).encode()
     entries = {_MANIFEST: text, _MANIFEST_SUM: hashlib.sha256(text).hexdigest().encode()}
     with (
@@ -59,9 +77,8 @@ def _extract_arrays(value: Any, place: str, arrays: dict[str, NDArray[Any]]) -> 
     if isinstance(value, list | tuple):
         return [_extract_arrays(v, f"{place}/{i + 1}", arrays) for i, v in enumerate(value)]
     if isinstance(value, np.ndarray):
-        stored = _TYPES.get(
-            value.dtype.name, _TYPES["int32" if value.dtype.kind in "iu" else "float64"]
-        )
+        fallback = "int32" if value.dtype.kind in "iu" else "float64"
+        stored = _TYPES.get(value.dtype.name, _TYPES[fallback])
         arrays[place] = np.ascontiguousarray(value.ravel(), dtype=stored)
         return {"$array": place}
     return value.item() if isinstance(value, np.generic) else value
@@ -73,7 +90,7 @@ def _describe(array: NDArray[Any]) -> Record:
 
 
 def _write_entry(archive: zipfile.ZipFile, name: str, content: memoryview) -> None:
-    with archive.open(name, "w", force_zip64=len(content) > 2**31 - 2**26) as entry:
+    with archive.open(name, "w", force_zip64=len(content) > _ZIP64_BYTES) as entry:
         for start in range(0, len(content), _BLOCK):
             entry.write(content[start : start + _BLOCK])
 
@@ -84,7 +101,7 @@ def read_archive(path: PathLike) -> Record:
         with zipfile.ZipFile(path) as archive:
             manifest = _read_manifest(archive, path)
             if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED_BYTES:
-                limit = MAX_UNPACKED_BYTES >> 30
+                limit = MAX_UNPACKED_BYTES // GIB
                 raise ModelFileError(f"'{path}' unpacks to more than the limit of {limit} GiB.")
             arrays = {name: _read_array(archive, name, d) for name, d in manifest["arrays"].items()}
             return dict(_insert_arrays(manifest["model"], arrays))
@@ -92,10 +109,7 @@ def read_archive(path: PathLike) -> Record:
         raise
     except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
         raise ModelFileError(f"Cannot read '{path}': {error.strerror}.") from None
-    except (
-        *(zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, RuntimeError),
-        *(KeyError, TypeError, ValueError, AttributeError, OverflowError),
-    ) as error:
+    except _DAMAGE_ERRORS as error:
         reason = str(error.args[0] if error.args else "it ends early").rstrip(".")
         raise ModelFileError(
             f"'{path}' is not a claimband model file, or is truncated or altered ({reason})."
@@ -118,7 +132,7 @@ def _read_manifest(archive: zipfile.ZipFile, path: PathLike) -> Record:
             f"{FORMAT_VERSION}. Upgrade claimband."
         )
     with archive.open(_MANIFEST_SUM) as entry:
-        if entry.read(64) != hashlib.sha256(text).hexdigest().encode():
+        if entry.read(_CHECKSUM_LENGTH) != hashlib.sha256(text).hexdigest().encode():
             raise ValueError("the manifest fails its checksum")
     return dict(manifest)
 

@@ -98,10 +98,10 @@ def decode_booster(record: Record) -> Booster:
     model.ensemble_ = decode_ensemble(record, model.schema_)
     find_algorithm(record["library"], record["distribution"])
     model.distribution_ = record["distribution"]
-    model.power_, model.base_, model.dispersion_, factor = (
-        finite(record[name], f"a booster's {name}")
-        for name in ("power", "base", "dispersion", "factor")
-    )
+    model.power_ = finite(record["power"], "a booster's power")
+    model.base_ = finite(record["base"], "a booster's base")
+    model.dispersion_ = finite(record["dispersion"], "a booster's dispersion")
+    factor = finite(record["factor"], "a booster's factor")
     model.exposure_ = source(record["exposure"], "a booster's exposure")
     knots = values = None
     if record["knots"] is not None:

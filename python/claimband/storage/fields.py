@@ -35,7 +35,7 @@ def whole(value: Any, what: str) -> int:
 
 
 def flag(value: Any, what: str) -> bool:
-    """A switch of the record. Text such as "false" would otherwise count as true."""
+    """A boolean of the record. Text such as "false" would otherwise count as true."""
     require(isinstance(value, int) and value in (0, 1), f"{what} is not true or false")
     return bool(value)
 
@@ -99,7 +99,8 @@ def _encode_column(column: Column) -> Record:
     else:
         kind = "ordered" if column.ordered else "category"
         details = {"levels": column.levels, "commonest": column.commonest + 1}
-        details |= {"reserved": True} if column.reserved else {}
+        if column.reserved:
+            details["reserved"] = True
     return {"name": column.name, "type": kind, **details}
 
 
@@ -107,9 +108,8 @@ def _decode_column(record: Record) -> Column:
     name = record["name"]
     kind = record["type"]
     if kind in ("number", "date"):
-        return Number(
-            name, finite(record["median"], "a median"), record["indicator"], kind == "date"
-        )
+        median = finite(record["median"], "a median")
+        return Number(name, median, record["indicator"], is_date=kind == "date")
     require(kind in ("category", "ordered"), f"column '{name}' has an unknown type")
     levels = texts(record["levels"], f"the levels of '{name}'", allow_null=True)
     require(len(set(levels)) == len(levels), f"column '{name}' repeats a level")

@@ -36,6 +36,20 @@ from claimband.storage.terms import decode_terms, encode_terms
 from claimband.tables import Category, Number
 
 
+class NoPortableFormError(ModelFileError):
+    """A learner cannot go in a model file. The advice ends differently in each language."""
+
+    def __str__(self) -> str:
+        return self.advising(
+            "joblib.dump(model, path) instead; that file is for Python only, and runs code when "
+            "loaded."
+        )
+
+    def advising(self, alternative: str) -> str:
+        """The message, ending with the caller's own way to save a whole model."""
+        return f"{self.args[0]} the whole model with {alternative}"
+
+
 class WritesItsRecord(ABC):
     """A learner whose fit is held outside Python."""
 
@@ -58,10 +72,9 @@ def no_portable_form(
 ) -> ModelFileError:
     """The error for a stage that the file cannot hold."""
     name = model.algorithm if isinstance(model, Booster) else type(model).__name__
-    return ModelFileError(
+    return NoPortableFormError(
         f"The {role} model, {name}, has no portable form{reason}, so it cannot go in a model "
-        f"file. {advice} the whole model with joblib.dump(model, path) instead; that file is for "
-        "Python only, and runs code when loaded."
+        f"file. {advice}"
     )
 
 
@@ -90,17 +103,17 @@ def _decode_forest(record: Record) -> Forest:
     # It decides the scale of every prediction, so it may not fall back on a default.
     flag(record["options"]["log_target"], "log_target")
     forest.schema_ = decode_schema(record["schema"])
-    p = len(forest.schema_.encoded_names)
+    n_columns = len(forest.schema_.encoded_names)
     sizes = record["sizes"]
     feature = record["feature"]
     value = record["value"]
-    kinds = sizes.dtype.kind + feature.dtype.kind + value.dtype.kind
-    require(kinds in ("iuf", "iif"), "a forest's arrays have the wrong types")
-    flaw = Trees(sizes.astype(np.int64), feature, value).flaw(p)
+    well_typed = sizes.dtype.kind == "i" and feature.dtype.kind in "iu" and value.dtype.kind == "f"
+    require(well_typed, "a forest's arrays have the wrong types")
+    flaw = Trees(sizes.astype(np.int64), feature, value).flaw(n_columns)
     require(flaw is None, str(flaw))
     require(len(sizes) == forest.n_trees, "a forest has the wrong number of trees")
     forest.trees_ = Trees(
-        sizes.astype(np.int64), feature.astype(feature_type(p), copy=False), value
+        sizes.astype(np.int64), feature.astype(feature_type(n_columns), copy=False), value
     )
     forest.seed_ = record["seed"]
     forest.grown_by_ = record["grown_by"]
@@ -137,9 +150,8 @@ def _decode_glm(record: Record) -> GLM:
     effects = doubles(record["effects"], "a GLM's effects", sum(widths))
     glm.effects_ = np.split(effects, np.cumsum(widths))[:-1] if widths else []
     glm.intercept_ = finite(record["intercept"], "a GLM's intercept")
-    glm.exposure_, glm.offset_ = (
-        source(record[name], "a GLM's exposure or offset") for name in ("exposure", "offset")
-    )
+    glm.exposure_ = source(record["exposure"], "a GLM's exposure or offset")
+    glm.offset_ = source(record["offset"], "a GLM's exposure or offset")
     coefficients = np.asarray(record["coefficients"], dtype=np.float64)
     glm.coefficients_ = pd.Series(coefficients, index=record["names"])
     glm.coef_ = record["coefficients"][1:]

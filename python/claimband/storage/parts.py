@@ -103,8 +103,10 @@ def check_stage(stage: Stage, layout: Layout) -> None:
     agree = stage.offset == takes_exposure and not (stage.offset and layout.exposure is None)
     require(agree, f"the {stage.role} stage and its learner disagree about exposure")
     if takes_of(stage.model).plain_names:  # LightGBM's or XGBoost's own regressor
-        width = len(layout.schema.encoded_names) + (stage.role != "frequency")
-        fits = (stage.feed, stage.model.n_features_in_) == (takes_of(stage.model).feed, width)
+        width = len(layout.schema.encoded_names)
+        if stage.role != "frequency":
+            width += 1  # The claim count.
+        fits = stage.feed == takes_of(stage.model).feed and stage.model.n_features_in_ == width
         require(fits, f"the {stage.role} learner reads other columns than the model has")
         return
     read = stage.model.schema_.names

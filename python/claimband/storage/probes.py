@@ -1,7 +1,7 @@
 """Made-up rows, and what a model forecast for them when it was saved.
 
 Another version of a library can read the same trees and silently predict something else. Loading
-forecasts these rows again, and so finds out. They come from medians and levels, and are nobody's.
+forecasts these rows again to detect that. They are made from medians and levels, not real rows.
 """
 
 from __future__ import annotations
@@ -20,9 +20,16 @@ from claimband.storage.archive import Record
 from claimband.storage.fields import doubles, require, texts
 from claimband.tables import Category, Column
 
+# Each row has a multiple of every median. They lie on both sides of it, to reach different leaves.
 _MULTIPLES = np.array([1, 0.7, 1.3, 0.4, 1.9])
+_ROWS = len(_MULTIPLES)
+
+# A multiple of a date means nothing, so dates move from their median by up to this many days.
+_DATE_SPREAD = 300
+# Far above the relative difference between two languages' single-precision sums.
 _TOLERANCE = 1e-4
-"""Far above the difference between two languages' single-precision sums."""
+# Added to the denominator of that difference, since a figure may be zero.
+_NEAR_ZERO = 0.01
 
 
 def encode_probes(fitted: Forecaster) -> Record | None:
@@ -32,16 +39,18 @@ def encode_probes(fitted: Forecaster) -> Record | None:
         read.setdefault(column.name, column)
     exposure = fitted.layout.exposure
     columns = [_made_up(column) for name, column in read.items() if name != exposure]
-    columns += [{"name": exposure, "numbers": _MULTIPLES / 2}] * (exposure is not None)
+    if exposure is not None:
+        columns.append({"name": exposure, "numbers": _MULTIPLES / 2})  # All under a year.
     forecast = _forecast(fitted, columns)
     return None if forecast is None else {"columns": columns, "forecast": forecast}
 
 
 def check_probes(fitted: Forecaster, record: Record | None) -> None:
+    """Refuse a loaded model that no longer forecasts what it did when saved."""
     if record is None or (now := _forecast(fitted, record["columns"])) is None:
         return
     then = doubles(record["forecast"], "the probes' forecast", len(now))
-    gaps = np.abs(now - then) / (np.abs(then) + 0.01)
+    gaps = np.abs(now - then) / (np.abs(then) + _NEAR_ZERO)
     worst = np.argmax(gaps)
     require(
         gaps[worst] <= _TOLERANCE,
@@ -52,10 +61,13 @@ def check_probes(fitted: Forecaster, record: Record | None) -> None:
 
 def _made_up(column: Column) -> Record:
     if isinstance(column, Category):
-        levels = column.levels[: len(column.levels) - column.reserved]
-        return {"name": column.name, "labels": [levels[i % len(levels)] for i in range(5)]}
+        levels = column.levels[:-1] if column.reserved else column.levels
+        return {"name": column.name, "labels": [levels[i % len(levels)] for i in range(_ROWS)]}
     if column.is_date:
-        return {"name": column.name, "days": np.floor(column.median + 300 * (_MULTIPLES - 1))}
+        return {
+            "name": column.name,
+            "days": np.floor(column.median + _DATE_SPREAD * (_MULTIPLES - 1)),
+        }
     return {"name": column.name, "numbers": (column.median or 1) * _MULTIPLES}
 
 
@@ -68,7 +80,7 @@ def _values(column: Record) -> Any:
 
 
 def _forecast(fitted: Forecaster, columns: list[Record]) -> Floats | None:
-    rows = pd.DataFrame({column["name"]: _values(column) for column in columns}, range(5))
+    rows = pd.DataFrame({column["name"]: _values(column) for column in columns}, range(_ROWS))
     try:
         with collected_warnings(), np.errstate(all="ignore"):
             found: Any = replace(fitted, index=None).forecast(fitted.read(rows))

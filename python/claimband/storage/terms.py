@@ -46,12 +46,8 @@ def decode_terms(record: Record) -> Terms:
         members = tuple(whole(member, "a term's variable") - 1 for member in term["variables"])
         require(members and min(members) >= 0, "a term has no variable")
         widths = [variables[member].width for member in members]
-        terms.append(
-            (
-                members,
-                doubles(term["effects"], "a term's effects", math.prod(widths)).reshape(widths),
-            )
-        )
+        effects = doubles(term["effects"], "a term's effects", math.prod(widths))
+        terms.append((members, effects.reshape(widths)))
     require(record["link"] in LINKS, "the link is unknown")
     exposure = flag(record["exposure"] or False, "exposure") or None
     intercept = finite(record["intercept"], "the intercept")

@@ -53,8 +53,16 @@ def decode_two_stage(
             setattr(model, role, clone(stage.model))
     floor = finite(record["floor"], "the floor")
     require(floor > 0, "the floor is not positive")
-    three = stages["frequency"], stages["severity"], stages.get("spread")
-    fitted = Fitted(layout, training, record["recipe"], floor, None, *three)
+    fitted = Fitted(
+        layout,
+        training,
+        recipe=record["recipe"],
+        floor=floor,
+        out_of_bag=None,
+        frequency=stages["frequency"],
+        severity=stages["severity"],
+        spread=stages.get("spread"),
+    )
     calibrated = record["scores"] is not None or isinstance(model, TwoStageOOB)
     return fitted, _decode_scored(record) if calibrated else None
 
@@ -75,7 +83,8 @@ def _encode_scored(scored: Calibration) -> Record | None:
 def _decode_scored(record: Record) -> Calibration:
     """The file keeps residuals, which are outcomes for a centre of 0 and a spread of 1."""
     scores = doubles(record["scores"], "the scores")
-    require((n := len(scores)) > 0, "there are no scores")
+    n = len(scores)
+    require(n > 0, "there are no scores")
     require((np.diff(scores, prepend=0) >= 0).all(), "the scores are not ascending")
     unit = Band(np.zeros(n), np.ones(n), np.ones(n))
     if (rows := record.get("scored")) is None:

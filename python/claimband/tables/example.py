@@ -47,13 +47,14 @@ def example_book(
     fleet, place, cover, age, price = stream.runif(5 * n).reshape(5, n)
     in_fleet = np.arange(n) % 5 == 4
     holder = np.where(in_fleet, n + np.floor(fleet * fleet * n / 40), np.arange(n)).astype(int)
-    temper = stream.rnorm(2 * n)[holder]
+    holder_effect = stream.rnorm(2 * n)[holder]
     first_day, days = stream.runif(2 * _YEARS * n).reshape(2, -1)
 
     car = np.tile(np.arange(n), _YEARS)
     year = np.repeat(np.arange(_YEARS), n)
     area = np.floor(3 * place[car]).astype(int)
     full = cover[car] < 0.6
+    # A quarter of the policies start late in the year, and an eighth end early.
     late = np.floor(np.maximum(first_day - 0.75, 0) * 1440)
     days = np.ceil((365 - late) * np.minimum(days * 8, 1))
     start = np.datetime64("2022-01-01") + (365 * year + late).astype("m8[D]")
@@ -71,7 +72,8 @@ def example_book(
         }
     )
     youth = np.maximum(35 - policies["driver_age"].to_numpy(), 0)
-    rate = arrays.exp(-2.9 + 0.06 * youth + 0.3 * area + 0.4 * full + 0.4 * temper[car])
+    # The coefficients are invented, to give a book that looks like motor business.
+    rate = arrays.exp(-2.9 + 0.06 * youth + 0.3 * area + 0.4 * full + 0.4 * holder_effect[car])
     size = (700 + 0.04 * full * policies["vehicle_value"].to_numpy()) * (1 + 0.05 * year)
     claims = _claims(stream, rate * (days / 365), size, days)
     owner = claims.pop("owner").to_numpy()
@@ -83,10 +85,12 @@ def example_book(
 
 def _claims(stream: RStream, expected: Floats, size: Floats, days: Floats) -> pd.DataFrame:
     owner = np.repeat(np.arange(len(size)), stream.rpois(len(size), expected))
-    when, tail, luck = stream.runif(3 * len(owner)).reshape(3, -1)
+    when, tail, recovery = stream.runif(3 * len(owner)).reshape(3, -1)
+    # A lognormal size, times a Pareto factor with tail index 4.
     paid = size[owner] * arrays.exp(0.8 * stream.rnorm(len(owner))) / np.sqrt(np.sqrt(tail))
-    rows = np.repeat(np.arange(len(owner)), 1 + (luck < 0.04))
+    # 4% of claims get a second row, which recovers up to 120% of the payment.
+    rows = np.repeat(np.arange(len(owner)), 1 + (recovery < 0.04))
     is_recovery = np.diff(rows, prepend=-1) == 0
-    paid = paid[rows] * np.where(is_recovery, -30 * luck[rows], 1)
+    paid = paid[rows] * np.where(is_recovery, -30 * recovery[rows], 1)
     day = np.floor(when * days[owner])[rows].astype(int)
     return pd.DataFrame({"owner": owner[rows], "occurred": day, "paid": np.rint(100 * paid) / 100})

@@ -18,6 +18,9 @@ from claimband.tables.outcomes import Negative, read_amounts
 COUNT = "claim_count"
 AMOUNT = "claim_amount"
 
+# A net amount below this share of its recoveries is floating-point error, and not money.
+_ROUNDING_SHARE = 1e-12
+
 
 def join_claims(
     policies: Table,
@@ -133,5 +136,6 @@ def _net(owner: Ints, amounts: Floats, policies: int) -> Floats:
     net = np.bincount(owner, amounts, policies).astype(np.float64)
     recovered = np.bincount(owner[amounts < 0], -amounts[amounts < 0])
     touched = np.flatnonzero(recovered)
-    net[touched[np.abs(net[touched]) < 1e-12 * recovered[touched]]] = 0
+    wholly_recovered = np.abs(net[touched]) < _ROUNDING_SHARE * recovered[touched]
+    net[touched[wholly_recovered]] = 0
     return net

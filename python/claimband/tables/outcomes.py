@@ -20,6 +20,10 @@ from claimband.tables.columns import (
 
 Negative = Literal["refuse", "floor"]
 
+# An average claim in a file is usually rounded to the cent. A huge one has rounding error too.
+_ONE_CENT = 0.01
+_RELATIVE_TOLERANCE = 1e-9
+
 
 def read_amounts(amounts: Vector, frame: pd.DataFrame, role: str, negative: Negative) -> Floats:
     """Amounts, which may be below zero only if they are to be floored."""
@@ -32,7 +36,7 @@ def read_amounts(amounts: Vector, frame: pd.DataFrame, role: str, negative: Nega
 
 
 def floored(amounts: Vector, frame: pd.DataFrame, role: str, negative: Negative) -> Floats:
-    """Amounts from zero, with a word on what that added."""
+    """Amounts with negative ones raised to zero, and a warning of how much that added."""
     values = read_amounts(amounts, frame, role, negative)
     if (below := values < 0).any():
         warn(
@@ -74,7 +78,7 @@ def read_claims(y: Vector, counts: Vector, frame: pd.DataFrame) -> tuple[Floats,
 
 
 def warn_zero_exposure(exposure: Floats, index: pd.Index) -> None:
-    """State the rule for training rows that were never at risk."""
+    """Warn of training rows with zero exposure, and say how they are treated."""
     if (exposure == 0).any():
         warn(
             "zero_exposure",
@@ -108,6 +112,6 @@ def derive_severity(
     average = as_vector(named, frame, "severity")
     refuse_amount_without_claim(average, claims, frame.index, what)
     if derived is not None:
-        differs = ~np.isclose(average, derived, rtol=1e-9, atol=0.01)
+        differs = ~np.isclose(average, derived, rtol=_RELATIVE_TOLERANCE, atol=_ONE_CENT)
         refuse_rows(differs, frame.index, f"{what} is not the amount divided by the count")
     return average

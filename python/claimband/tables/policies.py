@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import hashlib
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +18,12 @@ from claimband.tables.outcomes import read_claims, warn_zero_exposure
 from claimband.tables.schema import unused_name
 from claimband.tables.screening import screen_predictors
 
-_MARKS = 200
+# Enough claimants to notice that a small part of the training rows is reused, in a small file.
+_MOST_CHECKSUMS = 200
+# Different policies can have equal values. Reuse is declared only when the matching checksums
+# exceed this many, plus this multiple of the number expected by chance.
+_STRAY_MATCHES = 4
+_CHANCE_MULTIPLE = 3
 
 
 @dataclass(frozen=True)
@@ -35,32 +42,40 @@ class Policies:
         return self.raw.index
 
     def where(self, keep: Mask) -> Policies:
-        """The rows that `keep` marks."""
+        """The rows where `keep` is true."""
         exposure = None if self.exposure is None else self.exposure[keep]
         return Policies(self.raw[keep], self.clean[keep], exposure)
 
     def without(self, *outcomes: Vector) -> Policies:
-        """The same rows, with the outcomes that are columns out of any model's reach."""
+        """The same rows without the outcome columns, so that no model can read them."""
         raw = self.raw.drop(columns=[name for name in outcomes if isinstance(name, str)])
         return Policies(raw, self.clean, self.exposure)
 
     def marks(self, y: Floats) -> Floats:
-        """One number for each claimant, which its predictors and its outcome decide."""
-        paid = y > 0
-        total = round_bits(y[y > 0])
-        for j, (_, column) in enumerate(self.clean.items()):
-            values = column.cat.codes.astype(np.int64) + 1 if column.dtype == "category" else column
-            total = total + np.sqrt(j + 1.5) * round_bits(values.to_numpy(np.float64)[paid])
-        return total
+        """A checksum of each claimant's predictors and outcome."""
+        claimed = y > 0
+        checksums = round_bits(y[claimed])
+        for position, values in enumerate(self._encoded_columns(), start=1):
+            # Each column has its own irrational weight, so different rows seldom sum alike.
+            weight = np.sqrt(position + 0.5)
+            checksums = checksums + weight * round_bits(values[claimed])
+        return checksums
 
     def fingerprint(self, y: Floats) -> str:
         """SHA-256 of the encoded columns and then `y`, as little-endian doubles."""
         digest = hashlib.sha256()
-        for _, column in self.clean.items():
-            values = column.cat.codes.astype(np.int64) + 1 if column.dtype == "category" else column
-            digest.update(values.to_numpy(dtype="<f8").tobytes())
+        for values in self._encoded_columns():
+            digest.update(values.astype("<f8").tobytes())
         digest.update(y.astype("<f8").tobytes())
         return digest.hexdigest()
+
+    def _encoded_columns(self) -> Iterator[Floats]:
+        """Each cleaned column as doubles. A factor is its level's position, from 1 as in R."""
+        for _, column in self.clean.items():
+            if column.dtype == "category":
+                yield np.asarray(column.cat.codes, dtype=np.float64) + 1
+            else:
+                yield column.to_numpy(np.float64)
 
 
 @dataclass(frozen=True)
@@ -97,13 +112,13 @@ class Layout:
             raise InputError("y, counts and exposure must be different columns.")
         predictors = frame.drop(columns=outcomes)
         schema = Schema.learn(predictors, keep_unused_levels=keep_unused_levels)
-        name = counts if isinstance(counts, str) else "counts"
-        earlier = schema
+        counts_name = counts if isinstance(counts, str) else "counts"
+        counts_name = unused_name(counts_name, set(schema.encoded_names))
+        before_counts = schema
         if counts_stay_in_place and isinstance(counts, str):
-            before = frame.columns[: list(frame.columns).index(counts)]
-            earlier = Schema(tuple(column for column in schema.columns if column.name in before))
-        name = unused_name(name, set(schema.encoded_names))
-        return cls(schema, name, len(earlier.encoded_names), exposure_name, width)
+            earlier = frame.columns[: list(frame.columns).index(counts)]
+            before_counts = Schema(tuple(c for c in schema.columns if c.name in earlier))
+        return cls(schema, counts_name, len(before_counts.encoded_names), exposure_name, width)
 
     def read(self, X: Table, exposure: Vector = None) -> Policies:
         """Apply the training schema to a table."""
@@ -120,9 +135,8 @@ class Layout:
             raise InputError(
                 f"The model was fitted with exposure: give it, or a column '{self.exposure}'."
             )
-        frame = _with_exposure(
-            frame, self.exposure, self.exposure if exposure is None else exposure
-        )
+        source = self.exposure if exposure is None else exposure
+        frame = _with_exposure(frame, self.exposure, source)
         return Policies(frame, self.schema.clean(frame), frame[self.exposure].to_numpy())
 
 
@@ -134,23 +148,34 @@ class Training:
     claimants: int
     fingerprint: str
     marks: tuple[float, ...] = ()
-    """Those of some claimants who had no twin."""
+    """Checksums of up to 200 distinct training claimants, to detect their reuse."""
     twins: float = 0.0
-    """How many twins each of those may expect among as many other policies (Good, 1953)."""
+    """How often each checksum should recur by chance in a new table of the same size.
+
+    This is the Good-Turing estimate for values seen once (Good, 1953).
+    """
 
     @classmethod
     def of(cls, policies: Policies, y: Floats, claimants: int) -> Training:
-        marks, times = np.unique(policies.marks(y), return_counts=True)
-        single = marks[times == 1]
-        kept = single[:: max(1, -(-len(single) // _MARKS))].tolist()
-        twins = 2 * int(np.sum(times == 2)) / max(1, len(single))
-        return cls(len(policies), claimants, policies.fingerprint(y), tuple(kept), twins)
+        checksums, occurrences = np.unique(policies.marks(y), return_counts=True)
+        seen_once = checksums[occurrences == 1]
+        n_seen_twice = int(np.sum(occurrences == 2))
+        step = max(1, math.ceil(len(seen_once) / _MOST_CHECKSUMS))
+        return cls(
+            rows=len(policies),
+            claimants=claimants,
+            fingerprint=policies.fingerprint(y),
+            marks=tuple(seen_once[::step].tolist()),
+            twins=2 * n_seen_twice / max(1, len(seen_once)),
+        )
 
     def overlaps(self, policies: Policies, y: Floats) -> bool:
-        """Whether these are plainly training rows: all or some, in any order."""
-        chance = len(self.marks) * self.twins * len(y) / max(1, self.rows)
-        found = int(np.isin(self.marks, policies.marks(y)).sum())
-        return found > 4 + 3 * chance or self.fingerprint == policies.fingerprint(y)
+        """Whether these rows clearly include training rows, in any order."""
+        expected_by_chance = len(self.marks) * self.twins * len(y) / max(1, self.rows)
+        matches = int(np.isin(self.marks, policies.marks(y)).sum())
+        if matches > _STRAY_MATCHES + _CHANCE_MULTIPLE * expected_by_chance:
+            return True
+        return self.fingerprint == policies.fingerprint(y)
 
     def __str__(self) -> str:
         return f"training: {self.rows:,} policies, {self.claimants:,} with claims"

@@ -18,8 +18,9 @@ MISSING_LABEL = "(missing)"
 """How the level of missing values is shown. In `Category.levels` it is None."""
 
 MOST_LEVELS = 1_000_000
+"""The most levels of any factor. A column with more is surely an identifier."""
 MOST_INDICATORS = 10_000
-"""The most levels of a factor that takes a column for each."""
+"""The most levels of a factor that is dummy coded, which takes a column for each level."""
 
 _NUMBER_KINDS = ("integer", "floating", "mixed-integer-float", "decimal", "date", "datetime")
 
@@ -62,7 +63,7 @@ class Category:
     commonest: int
     ordered: bool = False
     reserved: bool = False
-    """Whether `commonest` is a level kept for them, which no training row has."""
+    """Whether `commonest` is an extra level reserved for unseen labels, with no training row."""
 
     @cached_property
     def labels(self) -> list[str]:
@@ -88,10 +89,11 @@ class Category:
         if unseen.any():
             names = [labels[code] for code in np.unique(codes[unseen])]
             shown = listing([MISSING_LABEL if n is None else n for n in names], quote=True)
-            commonest = f"take the most frequent level, '{self.labels[self.commonest]}'"
-            warn_of_levels(
-                self.name, shown, "are treated as typical" if self.reserved else commonest
-            )
+            if self.reserved:
+                rule = "are treated as typical"
+            else:
+                rule = f"take the most frequent level, '{self.labels[self.commonest]}'"
+            warn_of_levels(self.name, shown, rule)
             result[unseen] = self.commonest
         return result
 
@@ -126,7 +128,7 @@ class Schema:
         return cls(tuple(columns), has_names(table))
 
     def reserving(self) -> Schema:
-        """The same columns, each factor unordered and with a last level for those not yet seen."""
+        """The same columns, each factor unordered and with an extra level for unseen labels."""
 
         def widen(column: Category) -> Category:
             levels = (*column.levels, unused_name("(unseen)", set(column.levels)))
@@ -143,8 +145,12 @@ class Schema:
     @property
     def encoded_names(self) -> list[str]:
         """The columns of `matrix` and `clean`: each indicator follows its column."""
-        pairs = ((c.name, c.indicator if isinstance(c, Number) else None) for c in self.columns)
-        return [name for pair in pairs for name in pair if name is not None]
+        names = []
+        for column in self.columns:
+            names.append(column.name)
+            if isinstance(column, Number) and column.indicator is not None:
+                names.append(column.indicator)
+        return names
 
     def select(self, table: Table) -> pd.DataFrame:
         """Return `table` as a DataFrame known to hold every column under its training name."""
@@ -220,9 +226,10 @@ def factorize(series: pd.Series) -> tuple[Ints, list[str | None]]:
         found = [_label(value) for value in declared.categories.tolist()]
         labels = list(dict.fromkeys(found))
     else:
-        codes, uniques = pd.factorize(series, sort=series.dtype.kind in "fiu")
+        is_numeric = series.dtype.kind in "fiu"
+        codes, uniques = pd.factorize(series, sort=is_numeric)
         found = [_label(value) for value in uniques.tolist()]
-        labels = list(dict.fromkeys(found)) if series.dtype.kind in "fiu" else sorted(set(found))
+        labels = list(dict.fromkeys(found)) if is_numeric else sorted(set(found))
     position = {label: i for i, label in enumerate(labels)}
     # pandas codes a missing value as -1, which picks the last entry.
     recode = np.array([*(position[label] for label in found), len(labels)], dtype=np.int64)
@@ -249,7 +256,7 @@ def holds_dates(series: pd.Series) -> bool:
 
 def holds_numbers(series: pd.Series) -> bool:
     """Whether a column is a number or a date, and so not a factor."""
-    if series.dtype.kind in "fiucmM":
+    if series.dtype.kind in "fiucmM":  # NumPy's codes for numbers, durations and dates.
         return True
     kind = pd.api.types.infer_dtype(series)
     if kind in ("mixed", "mixed-integer"):
@@ -282,7 +289,8 @@ def _learn_category(name: str, series: pd.Series, keep_unused: bool) -> Category
         raise InputError(f"Column '{name}' has no values; drop it.")
     kept = [i for i, label in enumerate(labels) if tally[i] or (keep_unused and label is not None)]
     ordered = isinstance(series.dtype, pd.CategoricalDtype) and bool(series.dtype.ordered)
-    return Category(name, tuple(labels[i] for i in kept), int(np.argmax(tally[kept])), ordered)
+    levels = tuple(labels[i] for i in kept)
+    return Category(name, levels, commonest=int(np.argmax(tally[kept])), ordered=ordered)
 
 
 def warn_of_levels(column: str, levels: str, rule: str, lack: str = "not seen") -> None:

@@ -20,6 +20,17 @@ _HOLDER = re.compile(
     r"(?i:(^|[^a-z])id([^a-z]|$)|holder|client|customer|fleet|account|policy)|[a-z]ID$"
 )
 
+# Text is taken for an identifier if nearly every row has its own value.
+_IDENTIFIER_DISTINCT_SHARE = 0.9
+# n whole numbers drawn at random from a range of n^2 / 20 all differ with probability e^-10. If
+# they do all differ in so narrow a range, they were issued as identifiers.
+_IDENTIFIER_RANGE_DIVISOR = 20
+# A column of holders repeats, unlike a policy number, but far less than a rating factor does.
+_MOST_ROWS_PER_HOLDER = 20
+_HOLDER_DISTINCT_SHARE = 0.95
+# A copy of the outcome may have been stored in single precision.
+_COPY_TOLERANCE = 1e-6
+
 
 def screen_predictors(predictors: pd.DataFrame, y: Floats, counts: Floats | None = None) -> None:
     """Warn once for each suspect column. All are kept as they are."""
@@ -67,7 +78,9 @@ def hint_at_holder(frame: pd.DataFrame) -> None:
         values = frame[name]
         if values.dtype.kind in "Mm" or (values.dtype.kind == "f" and (values % 1 > 0).any()):
             continue
-        if max(_FEWEST_FOR_IDENTIFIER, len(values) / 20) <= values.nunique() <= 0.95 * len(values):
+        fewest = max(_FEWEST_FOR_IDENTIFIER, len(values) / _MOST_ROWS_PER_HOLDER)
+        most = _HOLDER_DISTINCT_SHARE * len(values)
+        if fewest <= values.nunique() <= most:
             warn(
                 "possible_holder",
                 f"Column '{name}' looks like an identifier with repeated values. If it marks a "
@@ -92,10 +105,10 @@ def _is_identifier(values: Floats, numeric: bool) -> bool:
         return False
     distinct = len(pd.unique(values))
     if not numeric:
-        return distinct >= 0.9 * n
-    # n whole numbers drawn at random from a range of n²/20 all differ with probability e^-10.
+        return distinct >= _IDENTIFIER_DISTINCT_SHARE * n
     whole = np.array_equal(values, np.rint(values))
-    return distinct == n and whole and bool(np.ptp(values) <= n * n / 20)
+    narrow = bool(np.ptp(values) <= n * n / _IDENTIFIER_RANGE_DIVISOR)
+    return distinct == n and whole and narrow
 
 
 def _gives_away(values: Floats, numeric: bool, outcomes: list[Floats]) -> bool:
@@ -105,19 +118,27 @@ def _gives_away(values: Floats, numeric: bool, outcomes: list[Floats]) -> bool:
         claimed = outcome > 0
         if claimed.sum() < _FEWEST_OF_EACH_KIND:
             continue
-        copies = numeric and np.allclose(values[claimed], outcome[claimed], rtol=1e-6, atol=0)
-        if (copies and np.ptp(outcome[claimed]) > 0) or _separates(values, numeric, claimed):
+        if numeric and _copies(values[claimed], outcome[claimed]):
+            return True
+        if _separates(values, numeric, claimed):
             return True
         if numeric and _counts_claims(values, claimed):
             return True
     return False
 
 
+def _copies(values: Floats, outcome: Floats) -> bool:
+    """Whether the values repeat an outcome that is not constant."""
+    return np.allclose(values, outcome, rtol=_COPY_TOLERANCE, atol=0) and bool(np.ptp(outcome) > 0)
+
+
 def _counts_claims(values: Floats, claimed: Mask) -> bool:
-    """A count is zero for most policies, but for no claimant. Some of its claims may be nil."""
+    """Whether it looks like a claim count: zero for most policies, and never for a claimant."""
     counted = values != 0
-    enough = claimed.sum() >= 2 * _FEWEST_OF_EACH_KIND and claimed.sum() > counted.sum() / 2
-    return bool(enough and counted.mean() <= 0.5 and counted[claimed].all())
+    enough_claimants = claimed.sum() >= 2 * _FEWEST_OF_EACH_KIND
+    mostly_paid = claimed.sum() > counted.sum() / 2  # The rest would be nil claims.
+    mostly_zero = counted.mean() <= 0.5
+    return bool(enough_claimants and mostly_paid and mostly_zero and counted[claimed].all())
 
 
 def _separates(values: Floats, numeric: bool, claimed: Mask) -> bool:

@@ -13,6 +13,11 @@ from claimband.errors import InputError, check_choice, check_positive
 from claimband.tables import as_vector, refuse_rows
 from claimband.triage.inputs import columns_of, rows_of
 
+# Classifiers often work in single precision, so their probabilities add up to 1 only this nearly.
+_SUM_TOLERANCE = 1e-5
+# Raw logits would not all be this near to probabilities, or to their logarithms.
+_NORMALISED_TOLERANCE = 1e-6
+
 
 def confidence_scores(
     outputs: Any,
@@ -53,7 +58,7 @@ def confidence_scores(
     if logits:
         return _energy(np.column_stack(columns), temperature)
     p = np.column_stack(columns if len(columns) > 1 else [1 - columns[0], columns[0]])
-    impossible = (p < 0).any(axis=1) | (np.abs(p.sum(axis=1) - 1) > 1e-5)
+    impossible = (p < 0).any(axis=1) | (np.abs(p.sum(axis=1) - 1) > _SUM_TOLERANCE)
     refuse_rows(impossible, rows.index, "outputs are not probabilities that add up to 1")
     if method == "entropy":
         return np.asarray(1 - special.entr(p).sum(axis=1) / math.log(p.shape[1]))
@@ -63,8 +68,9 @@ def confidence_scores(
 
 def _energy(logits: Floats, temperature: float) -> Floats:
     check_positive("temperature", temperature)
-    sums = special.logsumexp(logits, axis=1), np.abs(logits).sum(axis=1) - 1
-    normalised = len(logits) > 1 and any((np.abs(total) < 1e-6).all() for total in sums)
+    log_probabilities = np.abs(special.logsumexp(logits, axis=1)) < _NORMALISED_TOLERANCE
+    probabilities = np.abs(np.abs(logits).sum(axis=1) - 1) < _NORMALISED_TOLERANCE
+    normalised = len(logits) > 1 and (log_probabilities.all() or probabilities.all())
     if logits.shape[1] < 2 or normalised:
         raise InputError("The energy needs raw logits, a column for each class, not probabilities.")
     return np.asarray(temperature * special.logsumexp(logits / temperature, axis=1))

@@ -39,6 +39,11 @@ _GUARANTEES = {
     "samples.\nNot guaranteed: either figure for this calibration sample or any one batch.",
 }
 
+# A suggested target has four decimals, rounded towards the feasible side. The slack keeps floating-
+# point error from moving a target that is already round.
+_TARGET_STEPS = 1e4
+_TARGET_SLACK = 1e-6
+
 
 class SelectiveRiskControl(TriageRule):
     """Bound the expected loss of accepted risks, with a least acceptance rate (arXiv:2512.12844).
@@ -258,9 +263,11 @@ def _tested(grid: Grid, lambdas: Floats, record: dict[str, Any]) -> dict[str, An
 def _infeasible(record: dict[str, Any]) -> str:
     nearest = []
     if record["nearest_alpha"] is not None:
-        nearest.append(f"alpha = {math.ceil(record['nearest_alpha'] * 1e4 - 1e-6) / 1e4:g}")
+        alpha = math.ceil(record["nearest_alpha"] * _TARGET_STEPS - _TARGET_SLACK) / _TARGET_STEPS
+        nearest.append(f"alpha = {alpha:g}")
     if record.get("nearest_acceptance") is not None:
-        share = math.floor(record["nearest_acceptance"] * 1e4 + 1e-6) / 1e4
+        steps = math.floor(record["nearest_acceptance"] * _TARGET_STEPS + _TARGET_SLACK)
+        share = steps / _TARGET_STEPS
         nearest.append(f"min_acceptance = {share:g}")
     advice = f"Nearest feasible: {', or '.join(nearest)}." if nearest else "No target near it is."
     if record["rule"] is None:

@@ -14,6 +14,11 @@ from claimband.learners.boosting.algorithms import load_engine
 from claimband.learners.boosting.contract import Ensemble, Sample, Settings
 from claimband.learners.boosting.samples import anonymous
 
+# Claims are rare, so a leaf needs many rows to estimate their probability: at least LightGBM's
+# default number, and at least 1/200 of the table.
+_SMALLEST_LEAF = 20
+_MOST_LEAVES = 200
+
 
 @dataclass(frozen=True)
 class ClaimProbability:
@@ -33,12 +38,12 @@ class ClaimProbability:
         settings = Settings(
             algorithm="lightgbm",
             distribution="binary",
-            power=1.5,
-            n_trees=1000,
+            power=1.5,  # Only the Tweedie reads it.
+            n_trees=1000,  # A limit: early stopping chooses the number.
             learning_rate=0.05,
             max_depth=4,
             subsample=0.75,
-            min_leaf=max(20, n // 200),
+            min_leaf=max(_SMALLEST_LEAF, n // _MOST_LEAVES),
             patience=50,
             seed=seed,
             threads=threads,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import math
 from dataclasses import dataclass, field, replace
 from importlib import import_module
 from typing import Any
@@ -18,28 +19,30 @@ from claimband.learners.fitted.reads import Reads, one_number_a_row
 from claimband.learners.terms.expressions import as_labels
 from claimband.tables.schema import holds_numbers, require_columns
 
-_SAMPLE = 500
+# Rows kept to trace a failure, and to check a portable copy of the model against the original.
+_SAMPLE_ROWS = 500
+# Another library's error can run to pages; this many characters of it are quoted.
+_QUOTED_ERROR_LENGTH = 200
 _NEED_CATEGORICALS = ("lightgbm", "xgboost", "native xgboost", "glum")
 
 
 @dataclass(frozen=True)
 class Adopted:
-    """Whatever goes wrong inside the model is traced to a column and a row."""
+    """A model fitted elsewhere. If it fails to predict, the error names a column and a row."""
 
     role: str
     model: Any
     reads: Reads
     sample: pd.DataFrame = field(default_factory=pd.DataFrame)
-    """Some rows that it is known to take."""
+    """A sample of rows with valid values."""
     seen: dict[str, set[str | None]] = field(default_factory=dict)
-    """The levels that it met here, for factors whose levels it does not record."""
+    """The levels in the table it was adopted with, for factors whose levels it does not record."""
 
     @classmethod
     def take(cls, role: str, model: Any) -> Adopted:
         """Copy the model: refitting the original must not void a calibration."""
-        if isinstance(model, type) or not (
-            callable(getattr(model, "predict", None)) or callable(model)
-        ):
+        can_predict = callable(getattr(model, "predict", None)) or callable(model)
+        if isinstance(model, type) or not can_predict:
             raise InputError(f"{role} must be a fitted regressor or a function, not {model!r}.")
         if isinstance(model, BaseEstimator) and is_classifier(model):
             raise InputError(
@@ -54,10 +57,10 @@ class Adopted:
         return cls(role, model if reads.library == "statsmodels" else copy.deepcopy(model), reads)
 
     def meeting(self, frame: pd.DataFrame) -> Adopted:
-        """Itself, having seen a table of the columns that it reads."""
+        """A copy that remembers a sample of `frame`, and the levels of its factors."""
         unknown = [name for name in frame.columns if name not in self._levels(frame)]
         factors = [name for name in unknown if self.reads.names and not holds_numbers(frame[name])]
-        step = -(-len(frame) // _SAMPLE)
+        step = math.ceil(len(frame) / _SAMPLE_ROWS)
         sample = frame[::step].copy() if self.reads.names else pd.DataFrame()
         return replace(self, sample=sample, seen={n: set(as_labels(frame[n])) for n in factors})
 
@@ -67,23 +70,23 @@ class Adopted:
             return np.empty(0)
         if self.reads.library in ("claimband", "function"):
             return one_number_a_row(self.ask(frame, exposure), self.role, frame.index)
-        oddities = self._oddities(self._own(frame))
+        unfamiliar = self._unfamiliar_values(self._model_columns(frame))
         try:
             found = one_number_a_row(self.ask(frame, exposure), self.role, frame.index)
         except Exception as error:
-            if isinstance(error, ClaimbandError) and not oddities:
+            if isinstance(error, ClaimbandError) and not unfamiliar:
                 raise
-            problem = oddities[0] if oddities else self._trace(frame, exposure)
-            reason = " ".join(str(error).split())[:200].rstrip(".")
+            problem = unfamiliar[0] if unfamiliar else self._locate_failure(frame, exposure)
+            reason = " ".join(str(error).split())[:_QUOTED_ERROR_LENGTH].rstrip(".")
             raise InputError(
                 f"{problem}, which the {self.role} model cannot take ({reason})."
             ) from error
-        for oddity in oddities:
-            warn("odd_value", f"{oddity}. The {self.role} model deals with that in its own way.")
+        for sentence in unfamiliar:
+            warn("odd_value", f"{sentence}. The {self.role} model deals with that in its own way.")
         return found
 
     def ask(self, frame: pd.DataFrame, exposure: Floats | None) -> Any:
-        """The model's own answer, unchecked."""
+        """The model's own predictions, unchecked."""
         if self.reads.library == "function":
             return self.model(frame)
         if self.reads.library == "statsmodels" and self.reads.exposure:
@@ -92,55 +95,57 @@ class Adopted:
         return self.model.predict(self.inputs(frame), **extra)
 
     def inputs(self, frame: pd.DataFrame) -> Any:
-        """Its own columns, in its own order, since some libraries would take them in any."""
-        table = self._own(frame).copy(deep=False)
+        """The model's columns in its training order and types, which not all libraries check."""
+        table = self._model_columns(frame).copy(deep=False)
         library = self.reads.library
         for name, levels in self._levels(table).items():
             known = dict(zip(as_labels(list(levels)), levels, strict=True))
             labels = as_labels(table[name])
             values = [known.get(label, own) for label, own in zip(labels, table[name], strict=True)]
-            if library in _NEED_CATEGORICALS and name in self._bare(table):
-                codes = pd.Index(list(known), dtype=object).get_indexer(
-                    pd.Index(labels, dtype=object)
-                )
+            if library in _NEED_CATEGORICALS and name in self._direct_levels(table):
+                known_labels = pd.Index(list(known), dtype=object)
+                codes = known_labels.get_indexer(pd.Index(labels, dtype=object))
                 table[name] = pd.Categorical.from_codes(codes, pd.Index(list(levels)))
             elif library != "glum":
                 table[name] = values
         if library == "catboost" and self.reads.names:
             for name in table.columns[self.model.get_cat_feature_indices()]:
-                table[name] = (
-                    as_labels(table[name]) if table[name].dtype.kind == "f" else table[name]
-                )
+                if table[name].dtype.kind == "f":  # CatBoost refuses doubles as levels.
+                    table[name] = as_labels(table[name])
         if library == "statsmodels" and self.reads.names and "const" in self.model.model.exog_names:
             table.insert(self.model.model.exog_names.index("const"), "const", 1.0)
-        positional = self.reads.names is None and not (
-            library in (*_NEED_CATEGORICALS, "catboost") and (table.dtypes == "category").any()
-        )
+        reads_categoricals = library in (*_NEED_CATEGORICALS, "catboost")
+        needs_frame = reads_categoricals and (table.dtypes == "category").any()
+        positional = self.reads.names is None and not needs_frame
         inputs = table.to_numpy() if positional else table
         if library == "native xgboost":
             return import_module("xgboost").DMatrix(inputs, enable_categorical=True)
         return inputs
 
-    def _own(self, frame: pd.DataFrame) -> pd.DataFrame:
+    def _model_columns(self, frame: pd.DataFrame) -> pd.DataFrame:
         if self.reads.names is None:
             return frame
-        require_columns(frame, names := list(self.reads.among(frame.columns)))
+        names = list(self.reads.among(frame.columns))
+        require_columns(frame, names)
         return frame[names]
 
-    def _bare(self, frame: pd.DataFrame) -> dict[str, Any]:
-        """The recorded levels of columns that the model takes as they stand."""
+    def _direct_levels(self, frame: pd.DataFrame) -> dict[str, Any]:
+        """The recorded levels of the factors that the model reads directly."""
         spelled = dict(zip(self.reads.names or (), self.reads.among(frame.columns), strict=True))
         return {spelled[k]: levels for k, levels in self.reads.levels.items() if k in spelled}
 
     def _levels(self, frame: pd.DataFrame) -> dict[str, Any]:
-        """Those, and the levels of columns that its formula wraps in C()."""
-        codes = self.reads.levels.items()
+        """The recorded levels of all factors, including those that a formula wraps in C()."""
         wrapped = {
-            n: v for n in frame.columns for k, v in codes if k.startswith((f"C({n})", f"C({n},"))
+            name: levels
+            for name in frame.columns
+            for expression, levels in self.reads.levels.items()
+            if expression.startswith((f"C({name})", f"C({name},"))
         }
-        return wrapped | self._bare(frame)
+        return wrapped | self._direct_levels(frame)
 
-    def _oddities(self, table: pd.DataFrame) -> list[str]:
+    def _unfamiliar_values(self, table: pd.DataFrame) -> list[str]:
+        """A sentence for each column with missing values or levels that are new to the model."""
         found = []
         recorded = {k: set(as_labels(list(v))) for k, v in self._levels(table).items()}
         for name in table.columns:
@@ -155,8 +160,8 @@ class Adopted:
                     found.append(f"Column '{name}' has the unseen level {shown} in {rows}")
         return found
 
-    def _trace(self, frame: pd.DataFrame, exposure: Floats | None) -> str:
-        """Halve the rows down to one that fails, then find a column that a known value mends."""
+    def _locate_failure(self, frame: pd.DataFrame, exposure: Floats | None) -> str:
+        """Bisect to one row that fails, then find the column where a valid value fixes it."""
 
         def fails(rows: pd.DataFrame) -> bool:
             try:

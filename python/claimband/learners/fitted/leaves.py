@@ -19,7 +19,7 @@ from claimband.learners.boosting.algorithms import load_engine
 from claimband.learners.fitted.adopted import Adopted
 from claimband.learners.takes import classes_of
 
-_LEAVES_A_CHUNK = 4_000_000
+_LEAVES_A_CHUNK = 4_000_000  # Rows times trees: 16 MB of leaf numbers at a time.
 _KINDS = {
     "lightgbm": ("lightgbm", "LGBMModel"),
     "native lightgbm": ("lightgbm", "Booster"),
@@ -38,7 +38,8 @@ class BoostedTrees:
     def __init__(self, model: Any) -> None:
         self._kind = _kind_of(model)
         self._adopted = Adopted.take("boosted", model)
-        self.model, self.reads = self._adopted.model, self._adopted.reads
+        self.model = self._adopted.model
+        self.reads = self._adopted.reads
         self._numbered = _with_numbered_leaves(model) if self._kind == "histogram" else None
 
     def predict(self, frame: pd.DataFrame, exposure: Floats | None) -> Floats:

@@ -1,4 +1,4 @@
-"""What each library's fitted models read, and what any model must answer."""
+"""Find the columns and levels that a fitted model reads, and check what it predicts."""
 
 from __future__ import annotations
 
@@ -30,18 +30,19 @@ class Reads:
     exposure: bool = False
     """Whether it was fitted with an exposure that is not among its columns."""
     levels: dict[str, Sequence[Any]] = field(default_factory=dict)
-    """Those of each factor, or of each formula's expression, where the model records them."""
+    """The levels of each factor, by its name or its expression in a formula, if recorded."""
     claimed: Mask | None = None
     """Which of its training rows had an outcome above zero, if it says."""
 
     @classmethod
     def of(cls, model: Any) -> Reads:
-        found = next((read(model) for kinds, read in _readers() if isinstance(model, kinds)), None)
-        found = found or _of_estimator(model)
-        unnamed = (
-            [f"{stem}{j}" for j in range(len(found.names or ()))] for stem in ("Column_", "")
-        )
-        return replace(found, names=None) if list(found.names or ()) in unnamed else found
+        for classes, read in _readers():
+            if isinstance(model, classes):
+                found = read(model)
+                break
+        else:
+            found = _of_estimator(model)
+        return replace(found, names=None) if _are_placeholders(found.names or ()) else found
 
     def among(self, given: Iterable[str]) -> tuple[str, ...]:
         """Its columns as the table spells them: LightGBM reports spaces as underscores."""
@@ -50,7 +51,14 @@ class Reads:
         return tuple(spelled.get(name, name) for name in self.names or ())
 
 
+def _are_placeholders(names: tuple[str, ...]) -> bool:
+    """Whether a library made the names up: LightGBM's Column_0, ... or CatBoost's 0, ..."""
+    numbers = tuple(str(j) for j in range(len(names)))
+    return names in (numbers, tuple(f"Column_{number}" for number in numbers))
+
+
 def _readers() -> list[tuple[Any, Any]]:
+    """Each library's classes, with the function that inspects them."""
     return [
         (classes_of("lightgbm", "Booster"), _of_lightgbm),
         (classes_of("lightgbm", "LGBMModel"), lambda model: _of_lightgbm(model.booster_)),
@@ -58,7 +66,7 @@ def _readers() -> list[tuple[Any, Any]]:
         (classes_of("xgboost", "XGBModel"), lambda m: _of_xgboost(m.get_booster(), "xgboost")),
         (
             classes_of("catboost", "CatBoost"),
-            lambda m: Reads("catboost", (*(m.feature_names_ or ()),)),
+            lambda m: Reads("catboost", tuple(m.feature_names_ or ())),
         ),
         (classes_of("statsmodels.base.wrapper", "ResultsWrapper"), _of_statsmodels),
         (
@@ -84,9 +92,9 @@ def _of_estimator(model: Any) -> Reads:
     sources = [getattr(model, attribute, None) for attribute in ("exposure_", "offset_")]
     if names:
         names += [name for name in sources if isinstance(name, str) and name not in names]
-    return Reads(
-        "claimband" if own else "other", tuple(names), sources[0] is True, encoded_levels(first)
-    )
+    library = "claimband" if own else "other"
+    exposure_is_argument = getattr(model, "exposure_", None) is True
+    return Reads(library, tuple(names), exposure_is_argument, encoded_levels(first))
 
 
 def column_steps(transformer: ColumnTransformer) -> list[tuple[Any, list[str]]]:
@@ -94,12 +102,12 @@ def column_steps(transformer: ColumnTransformer) -> list[tuple[Any, list[str]]]:
     names = pd.Index(getattr(transformer, "feature_names_in_", [])).to_series()
 
     def chosen(columns: Any) -> list[str]:
-        first = (
-            columns.start or columns.stop
-            if isinstance(columns, slice)
-            else [*np.ravel(columns), 0][0]
-        )
-        return list(np.ravel((names.loc if isinstance(first, str) else names.iloc)[columns]))
+        if isinstance(columns, slice):
+            by_name = isinstance(columns.start or columns.stop, str)
+        else:
+            listed = np.ravel(columns)
+            by_name = len(listed) > 0 and isinstance(listed[0], str)
+        return list(np.ravel(names.loc[columns] if by_name else names.iloc[columns]))
 
     steps = transformer.transformers_ if len(names) else []
     return [

@@ -21,7 +21,7 @@ _RESERVED = re.compile(
 
 
 @dataclass(frozen=True)
-class Term:
+class DesignTerm:
     """One encoded column: a number, or a factor coded from 1 if `factor` is given."""
 
     name: str
@@ -69,7 +69,7 @@ class Design:
 
     def __init__(self, schema: Schema) -> None:
         factors = {c.name: c for c in schema.columns if not isinstance(c, Number)}
-        self.terms = [Term(name, factors.get(name)) for name in schema.encoded_names]
+        self.terms = [DesignTerm(name, factors.get(name)) for name in schema.encoded_names]
         edges = list(accumulate((term.width for term in self.terms), initial=1))
         self.width = edges[-1]
         self._spans = [slice(start, stop) for start, stop in pairwise(edges)]

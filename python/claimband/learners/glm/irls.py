@@ -14,6 +14,12 @@ from claimband.learners.glm.design import Design
 from claimband.learners.glm.families import Family, inverse_link
 from claimband.learners.glm.least_squares import solve
 
+# These three are as in R's glm.fit, so that both languages stop at the same iteration and find the
+# same columns aliased.
+_LARGEST_RANK_TOLERANCE = 1e-7
+_RANK_TOLERANCE_DIVISOR = 1000
+_DEVIANCE_GUARD = 0.1
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -57,7 +63,7 @@ def fit_irls(problem: Problem, epsilon: float, max_iter: int) -> Fit:
     """Iterate until the deviance changes by less than `epsilon` of itself, or `max_iter` times."""
     used = problem.weights > 0
     encoded = problem.encoded if used.all() else problem.encoded[used]
-    tolerance = min(1e-7, epsilon / 1000)
+    tolerance = min(_LARGEST_RANK_TOLERANCE, epsilon / _RANK_TOLERANCE_DIVISOR)
     point = _at(problem, None, log(problem.family.starting_mean(problem.y)))
     n_iter = 0
     converged = False
@@ -71,7 +77,8 @@ def fit_irls(problem: Problem, epsilon: float, max_iter: int) -> Fit:
         point = _step(problem, point, solution.coefficients, max_iter)
         if not math.isfinite(point.deviance):
             raise _diverged(n_iter)
-        converged = abs(point.deviance - previous.deviance) / (0.1 + abs(point.deviance)) < epsilon
+        change = abs(point.deviance - previous.deviance)
+        converged = change / (_DEVIANCE_GUARD + abs(point.deviance)) < epsilon
 
     # Like R, use the weights that the last step was taken with, not those at its end.
     dispersion = 1.0

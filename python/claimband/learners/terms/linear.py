@@ -16,14 +16,34 @@ from claimband.learners.terms.model import LINKS, Terms, Variable
 from claimband.tables import Number, Schema
 
 _OPERATORS: dict[Any, str] = {
-    **{ast.Add: "+", ast.UAdd: "+", ast.Sub: "-", ast.USub: "-", ast.Mult: "*", ast.Div: "/"},
-    **{ast.Pow: "^", ast.BitAnd: "&", ast.BitOr: "|", ast.Invert: "!", ast.Eq: "=="},
-    **{ast.NotEq: "!=", ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">="},
+    ast.Add: "+",
+    ast.UAdd: "+",
+    ast.Sub: "-",
+    ast.USub: "-",
+    ast.Mult: "*",
+    ast.Div: "/",
+    ast.Pow: "^",
+    ast.BitAnd: "&",
+    ast.BitOr: "|",
+    ast.Invert: "!",
+    ast.Eq: "==",
+    ast.NotEq: "!=",
+    ast.Lt: "<",
+    ast.LtE: "<=",
+    ast.Gt: ">",
+    ast.GtE: ">=",
 }
 _FUNCTIONS = {
     **{name: name for name in ("log", "log1p", "log2", "log10", "exp", "sqrt", "abs", "floor")},
-    **{"minimum": "pmin", "maximum": "pmax", "where": "ifelse", "power": "^", "ceil": "ceiling"},
+    "minimum": "pmin",
+    "maximum": "pmax",
+    "where": "ifelse",
+    "power": "^",
+    "ceil": "ceiling",
 }
+
+# The copy may differ from the original only by the rounding of sums taken in another order.
+_TOLERANCE = 1e-10
 
 
 class UnportableError(Exception):
@@ -49,9 +69,9 @@ def as_terms(adopted: Adopted) -> Terms:
     intercept = sum(value for name, value in pairs if name in ("Intercept", "const"))
     for name, value in (pair for pair in pairs if pair[0] not in ("Intercept", "const")):
         parts = [_part(text, adopted) for text in _factors(name, list(sample.columns))]
-        members = tuple(
-            [*variables, v.name].index(variables.setdefault(v.name, v).name) for v, _ in parts
-        )
+        for variable, _ in parts:
+            variables.setdefault(variable.name, variable)
+        members = tuple(list(variables).index(variable.name) for variable, _ in parts)
         effects = terms.setdefault(members, np.zeros([v.width for v, _ in parts]))
         effects[tuple(position for _, position in parts)] = value
     schema = Schema.learn(sample)
@@ -60,25 +80,23 @@ def as_terms(adopted: Adopted) -> Terms:
         c.name for c in schema.columns if isinstance(c, Number) and c.name not in reads.levels
     ]
     numbers = [name for name in numbers if not any(f"({name})" in key for key in reads.levels)]
-    far = pd.concat(
-        [sample, sample.assign(**{n: 2 * sample[n] + 1 for n in numbers})], ignore_index=True
-    )
-    exposure = np.full(len(far), 0.5) if reads.exposure else None
-    expected = np.asarray(adopted.ask(far, exposure))
+    beyond_range = sample.assign(**{name: 2 * sample[name] + 1 for name in numbers})
+    test_rows = pd.concat([sample, beyond_range], ignore_index=True)
+    exposure = np.full(len(test_rows), 0.5) if reads.exposure else None
+    expected = np.asarray(adopted.ask(test_rows, exposure))
     for link in LINKS:
         found = Terms(
             label,
             schema,
             link,
             float(intercept),
-            (*variables.values(),),
-            (*terms.items(),),
+            tuple(variables.values()),
+            tuple(terms.items()),
             reads.exposure or None,
         )
         try:
-            if np.allclose(
-                found.predict(far, exposure=exposure), expected, 1e-10, 0, equal_nan=True
-            ):
+            predicted = found.predict(test_rows, exposure=exposure)
+            if np.allclose(predicted, expected, rtol=_TOLERANCE, atol=0, equal_nan=True):
                 return found
         except (InputError, ValueError) as error:
             raise UnportableError(str(error).rstrip(".")) from None
