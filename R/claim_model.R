@@ -1,6 +1,6 @@
 #' A model of each policy's claims, in one call
 #'
-#' Parts the policies at random. On one part it learns the chance of a claim, its size and its
+#' Splits the policies at random. On one part it learns the chance of a claim, its size and its
 #' spread; on the second it calibrates; on the third it tests. The outcome is the policy's total
 #' amount, and no claim counts are needed.
 #'
@@ -37,106 +37,52 @@ claim_model <- function(formula, data, exposure = NULL, learner = "forest", grou
     abort("exposure must be the name of a column; add it to the table.")
   }
   problem <- read_problem(formula, data, NULL, protected = protected)
-  problem$predictors <- setdiff(problem$predictors, c(name_of(holder), name_of(period),
-                                                      name_of(weights)))
+  spec <- new_specification(name_of(problem$outcome), environment(), list(...)[["shape"]])
+  roles <- unlist(spec[c("y", "exposure", "protected", "holder", "period", "weights")])
+  problem$predictors <- setdiff(problem$predictors, unlist(spec[c("holder", "period", "weights")]))
+  spec$drop <- setdiff(names(problem$frame), c(problem$predictors, roles))
   learn_schema(problem$frame[problem$predictors])
   check_choice("learner", learner, c("forest", "glm", "lightgbm"))
-  fit_and_test(
-    problem$frame, problem$outcome, exposure,
-    list(groups = groups, protected = protected, confidence = confidence, holder = holder,
-         weights = weights, half_life = half_life, like = like),
-    list(holdout = holdout, calibration = calibration, seed = seed, alpha = alpha,
-         negative = negative, cap = cap, period = period, trend = trend),
-    function(train) {
-      problem$frame <- train
-      fit_hurdle(problem, NULL, exposure, learner = learner, seed = seed, ...)
-    }
-  )
+  if (!is.null(like)) require_columns(as_frame(like), c(problem$predictors, exposure))
+  fit_claim_model(split_book(spec, problem$frame), function(rows) {
+    problem$frame <- rows
+    fit_hurdle(problem, NULL, exposure, learner = learner, seed = seed, ...)
+  })
 }
 
-# Positions of the training, calibration and held-out rows, each part in table order. With
-# `holders`, it is they that are parted.
-partition <- function(n, holdout, calibration, seed, holders = NULL) {
-  if (!is.null(holders)) {
-    parts <- partition(max(holders$codes), holdout, calibration, seed)
-    return(lapply(parts, function(part) which(holders$codes %in% part)))
-  }
-  shares <- c(holdout, calibration)
-  if (!is_number(holdout) || !is_number(calibration) || any(shares < 0) || sum(shares) >= 1) {
-    abort("The held-out and calibration shares must leave rows to train on.")
-  }
-  sizes <- round(shares * n)
-  part <- factor(rep(1:3, c(sizes, n - sum(sizes))), 1:3, c("test", "calibration", "train"))
-  lapply(split(with_seed(seed, sample.int(n)), part), sort)
-}
-
-# `train(rows)` fits a hurdle model of the total amount, `outcome`.
-fit_and_test <- function(frame, outcome, exposure, scope, parts, train) {
-  # The input rules apply to all rows before any long work starts.
-  frame[[name_of(outcome)]] <- floored(outcome, frame, "y", parts$negative)
-  y <- pmin(frame[[name_of(outcome)]],
-            if (is.null(parts$cap)) Inf else check_positive("cap", parts$cap))
-  if (!is.null(exposure)) as_vector(exposure, frame, "exposure")
-  named <- c(scope$groups, scope$protected, scope[["holder"]], scope$weights, "")
-  if (!is.character(named) || length(named) > ncol(frame) + 1) {
-    abort("With one table, groups, protected, holder and weights must name its columns.")
-  }
-  holders <- do.call(read_scope, c(list(frame), scope[1:4]))$holders
-  if (is.null(holders)) hint_at_holder(frame)
-  check_alpha(parts$alpha)
-  check_whole("seed", parts$seed, -.Machine$integer.max, .Machine$integer.max)
-  rows <- partition(nrow(frame), parts$holdout, parts$calibration, parts$seed, holders)
-  part <- function(name) frame[rows[[name]], , drop = FALSE]
-  index <- learn_index(parts$period, parts$trend, frame)
-  training <- part("train")
-  training[[name_of(outcome)]] <- training[[name_of(outcome)]] / index_at(index, training)
-  fit <- train(training)
-  fit$index <- index
-  fit$cap <- parts$cap
-  fit$floor_at_zero <- parts$negative == "floor"
-  fit <- do.call(calibrate, c(list(fit, part("calibration")), scope))
+# Train, calibrate and test on the parts of a split `book`. `train(rows)` fits a hurdle model.
+fit_claim_model <- function(book, train) {
+  spec <- book$specification
+  fit <- as_claim_model(train(training_rows(book)), spec)
+  fit$index <- book$index
+  fit$cap <- spec$cap
+  fit$floor_at_zero <- spec$negative == "floor"
   fit$total <- TRUE
+  fit <- do.call(calibrate, c(list(fit, book_part(book, "calibration")), spec[calibration_options]))
   fit$origin <- list(
-    amount = NULL, fingerprint = table_fingerprint(fit, frame), holdout = parts$holdout,
-    seed = parts$seed, holder = holders$column, calibration = parts$calibration
+    amount = NULL, fingerprint = table_fingerprint(fit, book$frame), holdout = spec$holdout,
+    seed = spec$seed, holder = spec$holder, calibration = spec$calibration
   )
-  if (length(rows$test) == 0) return(fit)
-  seen <- prepare_rows(fit, part("test"), NULL, NULL)
-  found <- examine(fit, seen, y[rows$test], parts$alpha, reference = y[rows$train])
-  figures <- cbind(found$summary, alpha = parts$alpha, actual = sum(y[rows$test]),
-                   expected = found$predicted)
-  fit$held_out <- with_verdict(figures, found$verdict, parts$alpha)
+  fit$held_out <- held_out_figures(fit, book)
   fit
 }
 
-table_fingerprint <- function(fit, frame) {
-  fingerprint(quietly(read_policies(fit$layout, frame)), numeric())
+# A claim model is a hurdle model with a specification. The table `like` is not kept.
+as_claim_model <- function(fit, spec) {
+  if (!is.null(spec$like)) spec$like <- not_saved
+  fit$specification <- spec
+  class(fit) <- append(class(fit), "claim_model", after = as.integer(inherits(fit, "tariff_model")))
+  fit
 }
 
-# The `train` and `test` rows, if `fit` was fitted from this table. The first are unknown once
-# other rows have calibrated it.
-own_parts <- function(fit, frame) {
-  origin <- fit$origin
-  if (is.null(origin)) return(NULL)
-  if (!identical(origin$fingerprint, table_fingerprint(fit, frame))) return(NULL)
-  share <- origin[["calibration"]]
-  rows <- partition(nrow(frame), origin$holdout, share %||% 0, origin$seed,
-                    read_holders(origin[["holder"]], frame))
-  list(train = if (!is.null(share)) rows$train, test = rows$test)
-}
-
-# A verdict gives the coverage and the score itself.
-held_out_facts <- function(figures) {
-  if (is.null(figures)) return(NULL)
-  model <- figures[1, ]
-  lines <- c(
-    sprintf("held out: %s policies, at alpha = %g", with_commas(model$n), model$alpha),
-    sprintf("  covered: %.1f%% of all, %.1f%% of claimants", 100 * model$coverage,
-            100 * model$claimant_coverage),
-    sprintf("  interval score: %s, against %s with no model (lower is better)",
-            with_commas(model$interval_score), with_commas(figures$interval_score[[2]])),
-    sprintf("  amount: %s, against %s expected", with_commas(model$actual),
-            with_commas(model$expected))
-  )
-  if (length(attr(figures, "verdict")) > 0) lines[c(1, 4)] else lines
+# How a model fares on the rows of `book` that it has not seen, if there are any.
+held_out_figures <- function(fit, book) {
+  if (length(book$rows$test) == 0) return(NULL)
+  alpha <- book$specification$alpha
+  capped <- pmin(book$outcomes, book$specification$cap %||% Inf)
+  y <- capped[book$rows$test]
+  rows <- prepare_rows(fit, book_part(book, "test"), NULL, NULL)
+  found <- examine(fit, rows, y, alpha, reference = capped[book$rows$train])
+  figures <- cbind(found$summary, alpha = alpha, actual = sum(y), expected = found$predicted)
+  with_verdict(figures, found$verdict, alpha)
 }

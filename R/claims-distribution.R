@@ -1,11 +1,5 @@
 # Each policy's distribution: the model's own, at the level that the calibration rows set.
 
-distribution_caveat <- paste(
-  "The distribution is the model's own, and is not guaranteed. Its level is set so that the",
-  "expected number of claimants and the expected amount match the calibration rows. Its",
-  "quantiles need not equal the interval's bounds."
-)
-
 # A mass at zero, and claims whose log is `location` + `scale` times a bounded shape. The shape has
 # the distribution function `levels` at its `knots`, and is even between them. Claims stop at the
 # size that one of the training claims reached.

@@ -113,8 +113,8 @@ prediction_of.claimband_hurdle <- function(object, forecast, question) {
 #' @export
 question_of.claimband_hurdle <- function(object, given_claim, side, target) {
   refuse_target(object, target)
-  if (identical(object$shape, "shortest") && !is.null(object[["index"]])) {
-    abort("A trend needs shape=\"central\" or \"upper\".")
+  if (identical(object$shape, "shortest")) {
+    check_conflicts(list(shortest = TRUE, period = object[["index"]]))
   }
   one_tail <- side == "upper" && identical(object$shape, "central")
   new_question(shape_scores(if (one_tail) "upper" else object$shape), given_claim)
@@ -133,19 +133,6 @@ predict_stages.claimband_hurdle <- function(object, new_data, exposure = NULL) {
 }
 
 #' @export
-guarantee.claimband_hurdle <- function(object) {
-  paste0(
-    "Guaranteed: if calibration rows and new policies are exchangeable, and the model was not ",
-    "fitted on them, a new policy's outcome (zero without a claim) falls in its interval with ",
-    "probability at least 1 - alpha, on average over policies and calibration samples.",
-    switch(object$shape,
-      central = " At most alpha/2 falls on either side.",
-      shortest = " The intervals are short because many policies get [0, 0]."
-    ),
-    reach(object$calibration$scope),
-    if (!is.null(object[["index"]])) {
-      "\nBy period: it is the deflated rows that must be exchangeable, so the trend must hold."
-    },
-    "\n", distribution_caveat
-  )
+guarantee_terms.claimband_hurdle <- function(object) {
+  new_guarantee(object, "hurdle", shape = object$shape)
 }

@@ -7,6 +7,14 @@ render_template <- function(name, view) {
   whisker::whisker.render(texts[[name]], view, texts[c("band", "coverage", "ratios")])
 }
 
+# Fill a template of plain text, in which a blank line ends a paragraph.
+render_paragraphs <- function(name, view) {
+  paragraphs <- squeezed(strsplit(render_template(name, view), "\n\n+")[[1]])
+  paragraphs[nzchar(paragraphs)]
+}
+
+squeezed <- function(text) trimws(gsub("\\s+", " ", text))
+
 as_percent <- function(share) ifelse(is.na(share), "\u2013", sprintf("%.1f%%", 100 * share))
 
 level_of <- function(alpha) sprintf("%g%%", 100 * (1 - alpha))

@@ -2,9 +2,6 @@
 # `protected`, and with `confidence` for this very calibration.
 
 read_scope <- function(frame, groups = NULL, protected = NULL, confidence = NULL, holder = NULL) {
-  if (!is.null(holder) && !is.null(confidence)) {
-    abort("confidence needs independent rows, so it cannot go with holder.")
-  }
   factors <- if (is.data.frame(groups) && ncol(groups) > 1) {
     table <- as_frame(groups)
     lapply(names(table), function(name) replace(read_groups(table[name], frame), "column", name))
@@ -63,46 +60,4 @@ label_rows <- function(scope, frame, groups) {
     "The model was calibrated by ", listing(columns, quote = TRUE), ". Put those columns in the ",
     "table, or give a table of them as groups."
   )
-}
-
-# The sentences that say where else a guarantee reaches, and where it does not.
-reach <- function(scope, holds = "The same holds", surely = "Also guaranteed") {
-  places <- scope_places(scope)
-  anywhere <- length(places) > 0
-  paste0(
-    " ", holds, " ", paste(sprintf("%s, and ", places), collapse = ""),
-    "among policies with a claim above zero if you ask for given=\"claim\".\n",
-    if (!is.null(scope$holders)) {
-      paste(
-        "By holder: it is whole holders that must be exchangeable, and the new policy is one",
-        "picked at random from a new holder. A known holder's renewal is not covered, and a large",
-        "fleet weighs no more than a single policy.\n"
-      )
-    },
-    if (!is.null(scope$weights)) paste0(weight_caveats[[scope$weights$kind]], "\n"),
-    if (!is.null(scope$confidence)) {
-      paste0(
-        surely, ": if rows are independent, then with probability at least ",
-        sprintf("%g", scope$confidence), " this very calibration covers that share of new policies",
-        if (anywhere) ", in all those levels at once", ".\n"
-      )
-    },
-    "Not guaranteed: coverage for one policy, for ", if (anywhere) "any other" else "a",
-    " segment, or otherwise among policies that claim, which is usually far lower; nor for a book ",
-    "that has shifted since calibration."
-  )
-}
-
-scope_places <- function(scope) {
-  names <- sprintf("'%s'", group_columns(scope))
-  hidden <- c(sprintf("'%s'", scope$protected$column), "attribute")[[1]]
-  as.character(c(
-    if (length(names) == 1) "within each calibration group",
-    if (length(names) > 1) {
-      paste("within each level of", paste(names, collapse = " and "), "(not in their crossings)")
-    },
-    if (!is.null(scope$protected)) {
-      paste("within each level of the protected", hidden, "that calibration rows had")
-    }
-  ))
 }

@@ -51,6 +51,7 @@ model_facts.conformal_model <- function(object) {
               with_commas(training$claimants))
     },
     paste("scores:", if (is.null(scores)) "none; not calibrated" else with_commas(length(scores))),
+    sprintf("holder: '%s'", object$calibration$scope$holders$column),
     index_fact(object[["index"]]),
     if (!is.null(weights)) paste("effective sample:", with_commas(effective_size(weights))),
     held_out_facts(object$held_out)
@@ -106,4 +107,20 @@ print.summary.claimband_model <- function(x, ...) {
     print(x$thresholds, row.names = FALSE)
   }
   invisible(x)
+}
+
+# A verdict gives the coverage and the score itself.
+held_out_facts <- function(figures) {
+  if (is.null(figures)) return(NULL)
+  model <- figures[1, ]
+  lines <- c(
+    sprintf("held out: %s policies, at alpha = %g", with_commas(model$n), model$alpha),
+    sprintf("  covered: %.1f%% of all, %.1f%% of claimants", 100 * model$coverage,
+            100 * model$claimant_coverage),
+    sprintf("  interval score: %s, against %s with no model (lower is better)",
+            with_commas(model$interval_score), with_commas(figures$interval_score[[2]])),
+    sprintf("  amount: %s, against %s expected", with_commas(model$actual),
+            with_commas(model$expected))
+  )
+  if (length(attr(figures, "verdict")) > 0) lines[c(1, 4)] else lines
 }

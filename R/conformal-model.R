@@ -159,6 +159,8 @@ calibrate.conformal_model <- function(object, data, y = NULL, exposure = NULL, g
   refuse_dots(...)
   frame <- as_frame(data)
   if (nrow(frame) == 0) abort("The calibration table has no rows.")
+  check_conflicts(list(confidence = confidence, holder = holder, weights = weights,
+                       half_life = half_life, like = like, period = object[["index"]]))
   read <- read_outcome(object, frame, y, amount, counts)
   if (is.null(outcome_names(object))) object[c("outcome", "amount")] <- read[c("outcome", "amount")]
   policies <- policies_of(object, data, exposure, outcome_names(read))
@@ -173,15 +175,13 @@ calibrate.conformal_model <- function(object, data, y = NULL, exposure = NULL, g
   totals <- totals_of(read$y, frame, counts, object$layout$counts)
   scope <- read_scope(policies$raw, groups, protected, confidence, holder)
   scope$weights <- weigh_rows(object, policies, weights, half_life, like)
-  if (!is.null(scope$weights) && !is.null(confidence)) {
-    abort("confidence needs rows of equal weight, so it cannot go with weights.")
-  }
   warn_of_slips(object, read$y, scope)
   warn_if_predictor(protected, c(
     schema_names(object$layout$schema), unlist(lapply(object$stages, `[[`, "columns"))
   ))
-  scored <- new_calibration(forecast_of(object, policies), read$y, totals, scope,
-                            margins = margins_of(policies$clean))
+  # Only a hurdle model can be monitored, and so needs the mix of its rows.
+  margins <- if (inherits(object, "claimband_hurdle")) margins_of(policies$clean) else list()
+  scored <- new_calibration(forecast_of(object, policies), read$y, totals, scope, margins = margins)
   object$held_out <- NULL
   object$origin$calibration <- NULL
   with_calibration(rescale_to(object, scored), scored)
@@ -242,6 +242,7 @@ calibrator <- function(calibration, exposure, ...) {
   if (!is.null(exposure) && !is_string(exposure)) {
     abort("With calibration rows, exposure must be the name of a column of both tables.")
   }
+  check_conflicts(scope)
   read_scope(as_frame(calibration), ...)
   function(fit) calibrate(fit, calibration, ...)
 }

@@ -72,11 +72,9 @@ calibrate.loboost <- function(object, data, y = NULL, groups = NULL, protected =
     protected = if (!is.null(protected)) python_vector(as_series(protected, frame, "protected"))
   )
   # What the model prints is copied to R, so that printing needs no Python.
-  object$facts <- unlist(python_call(object$python, "_facts"))
+  object$facts <- unlist(python_call(object$python, "facts"))
   object$facts[[1]] <- outcome_fact(object, "y as given")
-  said <- python_call(object$python, "guarantee")
-  own <- sub("(?s) The same holds.*", "", said, perl = TRUE)
-  object$guarantee <- if (own == said) said else paste0(own, reach(object$scope))
+  object$guarantee <- guarantee_text(guarantee_terms(object))
   object
 }
 
@@ -109,6 +107,11 @@ thresholds_at.loboost <- function(object, alphas) {
 
 #' @export
 model_facts.loboost <- function(object) object$facts
+
+#' @export
+guarantee_terms.loboost <- function(object) {
+  new_guarantee(object, python_call(object$python, "locality"), object$scope)
+}
 
 #' @export
 guarantee.loboost <- function(object) object$guarantee

@@ -63,11 +63,4 @@ calibrate.two_stage_oob <- function(object, data, ...) {
 }
 
 #' @export
-guarantee.two_stage_oob <- function(object) {
-  paste0(
-    "Approximate: out-of-bag scores stand in for a calibration sample, so coverage over ",
-    "all policies is usually near 1 - alpha, but no finite-sample theorem says so. Check ",
-    "it on held-out policies, or use the split method.",
-    reach(object$calibration$scope, "That is as approximate", "As approximate")
-  )
-}
+guarantee_terms.two_stage_oob <- function(object) new_guarantee(object, "out_of_bag")

@@ -155,15 +155,6 @@ ready_for.two_stage_split <- function(object, policies, y) {
 }
 
 #' @export
-guarantee.two_stage_split <- function(object) {
-  level <- "1 - alpha"
-  if (get_recipe(object$recipe)$rounded_rank) {
-    level <- paste(level, "- 1/(2(n + 1)), for n calibration rows (this recipe rounds the rank)")
-  }
-  paste0(
-    "Guaranteed: if calibration rows and new policies are exchangeable, and no stage was ",
-    "fitted on them, a new policy's severity (zero without a claim) falls in its interval ",
-    "with probability at least ", level, ", on average over policies and calibration samples.",
-    reach(object$calibration$scope)
-  )
+guarantee_terms.two_stage_split <- function(object) {
+  new_guarantee(object, "split", rounded_rank = get_recipe(object$recipe)$rounded_rank)
 }

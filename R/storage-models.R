@@ -11,7 +11,8 @@ encode_model <- function(fit) {
     outcome = fit[["outcome"]], amount = fit[["amount"]], total = isTRUE(fit[["total"]]),
     cap = fit[["cap"]], floor_at_zero = isTRUE(fit[["floor_at_zero"]]),
     origin = fit$origin, held_out = if (!is.null(fit$held_out)) lapply(fit$held_out[-1], new_array),
-    verdict = as.list(attr(fit$held_out, "verdict"))
+    verdict = as.list(attr(fit$held_out, "verdict")),
+    specification = encode_specification(fit[["specification"]])
   )
   shared <- c(shared, encode_basics(fit), encode_calibration(fit))
   record[names(shared)] <- shared
@@ -37,6 +38,8 @@ decode_model <- function(record) {
   fit$origin <- record[["origin"]]
   fit$total <- flag_field(record[["total"]] %||% FALSE, "total")
   fit$floor_at_zero <- flag_field(record[["floor_at_zero"]] %||% FALSE, "floor_at_zero")
+  spec <- decode_specification(record[["specification"]], fit)
+  if (fit$total || !is.null(spec)) fit <- as_claim_model(fit, spec)
   if (!is.null(record[["held_out"]])) {
     figures <- lapply(record$held_out, double_fields, "a held-out figure", 2, finite = FALSE)
     said <- text_fields(record[["verdict"]] %||% list(), "the verdict's parts")

@@ -1,6 +1,6 @@
 #' A claim model around your own tariff
 #'
-#' The tariff gives each policy's expected amount. The rows are parted at random: one part shows how
+#' The tariff gives each policy's expected amount. The rows are split at random: one part shows how
 #' claims vary around the tariff, one calibrates, and one tests. For the guarantee, the tariff must
 #' not have been fitted on any of them.
 #'
@@ -34,6 +34,7 @@ tariff_model <- function(data, y, frequency = NULL, severity = NULL, premium = N
     abort("y and exposure must be names of columns; add them to the table.")
   }
   shape_scores(shape)
+  spec <- new_specification(name_of(y), environment(), shape)
   frame <- as_frame(data)
   given <- Filter(Negate(is.null),
                   list(frequency = frequency, severity = severity, premium = premium))
@@ -48,22 +49,15 @@ tariff_model <- function(data, y, frequency = NULL, severity = NULL, premium = N
   }
   options <- c(list(shape = shape, per = per, seed = seed), Filter(is_string, given))
   per_exposure <- is_per_exposure(sources[[1]], name_of(exposure), per)
-  fit_and_test(
-    frame, y, exposure,
-    list(groups = groups, protected = protected, confidence = confidence, holder = holder,
-         weights = weights, half_life = half_life, like = like),
-    list(holdout = holdout, calibration = calibration, seed = seed, alpha = alpha,
-         negative = negative, cap = cap, period = period, trend = trend),
-    function(train) {
-      problem <- list(frame = train, outcome = name_of(y), predictors = as.character(read))
-      training <- read_training(problem, as.double(as_vector(y, train, "y") > 0), exposure)
-      blank <- new_tariff(
-        training$layout, training$record, sources = sources, per_exposure = per_exposure,
-        shape = shape, options = options, outcome = name_of(y)
-      )
-      learn_around(blank, training$policies, training$sizes)
-    }
-  )
+  fit_claim_model(split_book(spec, frame), function(rows) {
+    problem <- list(frame = rows, outcome = spec$y, predictors = as.character(read))
+    training <- read_training(problem, as.double(as_vector(y, rows, "y") > 0), exposure)
+    blank <- new_tariff(
+      training$layout, training$record, sources = sources, per_exposure = per_exposure,
+      shape = shape, options = options, outcome = spec$y
+    )
+    learn_around(blank, training$policies, training$sizes)
+  })
 }
 
 new_tariff <- function(layout, training, ...) {

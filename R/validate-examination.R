@@ -44,7 +44,7 @@ examine <- function(object, seen, y, alpha, by = NULL, reference = NULL, backtes
 
 model_cells <- function(object, seen, y, intervals, sections, holders) {
   scored <- object$calibration
-  promised <- startsWith(guarantee(object), "Guaranteed") && is.null(scored$scope$weights)
+  promised <- guarantee_terms(object)$exact
   by_row <- promised && is.null(scored$scope$holders)
   fared <- how_fared(y, intervals)
   luck <- calibration_luck(scored, seen, FALSE)

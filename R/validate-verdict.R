@@ -40,11 +40,8 @@ verdict_of <- function(alpha, made_by, cells, gain, ratios = NULL, factors = lis
     try_tail = any(off$measure == "count") & !(shifted | unlucky),
     try_refit = any(off$measure != "count") & !(shifted | unlucky)
   ))
-  paragraphs <- squeezed(strsplit(render_template("verdict", view), "\n\n+")[[1]])
-  paragraphs[nzchar(paragraphs)]
+  render_paragraphs("verdict", view)
 }
-
-squeezed <- function(text) trimws(gsub("\\s+", " ", text))
 
 coverage_view <- function(alpha, cells) {
   whole <- cells[1, ]

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from claimband.learners.forest import Forest
     from claimband.learners.glm import GLM
     from claimband.models.backtest import backtest
-    from claimband.models.claim_model import claim_model
+    from claimband.models.claim_model import ClaimModel, claim_model
     from claimband.models.holdout import fit_and_test
     from claimband.models.tariff_model import tariff_model
     from claimband.published.bootstrap import GammaBootstrap
@@ -44,6 +44,7 @@ if TYPE_CHECKING:
 __all__ = [
     "GLM",
     "Booster",
+    "ClaimModel",
     "ClaimbandError",
     "ClaimbandWarning",
     "Forest",
@@ -83,6 +84,7 @@ __all__ = [
 # Imported on first use, so that the command line starts without the numeric libraries.
 _HOMES = {
     "Booster": "learners.boosting",
+    "ClaimModel": "models.claim_model",
     "Forest": "learners.forest",
     "GLM": "learners.glm",
     "GammaBootstrap": "published.bootstrap",

@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from claimband.batch.books import read_book
 from claimband.conformal.coverage import CoverageSpec
-from claimband.conformal.partition import held_out_part, table_fingerprint
 from claimband.conformal.split import SplitConformal
-from claimband.conformal.state import Origin
-from claimband.errors import InputError, warn
+from claimband.errors import InputError
 from claimband.files import ReadOptions, column_names, match_name
 from claimband.files.options import PathLike
 
@@ -56,14 +53,6 @@ def recalibrate(
         raise InputError("The file lacks the model's outcome column; name it with --amount.")
     if asked["like"]:
         kept["like"] = pd.concat(read_book(model, asked["like"], options, False))
-    fingerprint = table_fingerprint(model, table)
-    if (unseen := held_out_part(model, table)) is not None:
-        warn("rows_reused", "The model was fitted on this data; only its held-out rows calibrate.")
-        table = table.iloc[unseen]
     is_total = outcome.total or amount == outcome.column
     kept["y" if is_total else "amount"] = amount
-    model.state = replace(model.state, outcome=replace(outcome, floor=outcome.floor or floor))
-    model.calibrate(table, **kept)
-    # Every row has now been used, so no report may take this file for new policies.
-    model.state = replace(model.state, origin=Origin(fingerprint, 0.0, 0))
-    return model
+    return model.recalibrate(table, floor=floor, **kept)

@@ -26,12 +26,6 @@ from claimband.tables.policies import Policies
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-CAVEAT = (
-    "The distribution is the model's own, and is not guaranteed. Its level is set so that the "
-    "expected number of claimants and the expected amount match the calibration rows. Its "
-    "quantiles need not equal the interval's bounds."
-)
-
 _FURTHEST = 5.0
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from claimband.claims import learner_hurdle as learned
 from claimband.claims.booster_hurdle import BoosterHurdle, fit_sizes, make_folds
 from claimband.claims.component import Trainer
-from claimband.claims.distribution import CAVEAT, ClaimDistribution, Hurdle
+from claimband.claims.distribution import ClaimDistribution, Hurdle
 from claimband.claims.forecast import HurdleForecast
 from claimband.claims.scores import SHAPES
 from claimband.claims.totals.distribution import AggregateDistribution
@@ -18,6 +18,8 @@ from claimband.claims.totals.ranges import Totals
 from claimband.common.arrays import Floats
 from claimband.common.parallel import progress_bar, thread_count
 from claimband.common.rstream import RandomState, as_stream
+from claimband.conformal.conflicts import check_conflicts
+from claimband.conformal.guarantee import Guarantee
 from claimband.conformal.intervals import Levels
 from claimband.conformal.model import Given, Side, Target
 from claimband.conformal.outcome import Outcome
@@ -35,9 +37,6 @@ from claimband.tables import Table, Vector, as_frame, as_vector
 from claimband.tables.policies import Layout, Policies, Training, read_training
 
 _CLAIMS_A_FOLD = 2
-_BY_PERIOD = (
-    "\nBy period: it is the deflated rows that must be exchangeable, so the trend must hold."
-)
 
 
 class HurdleConformal(SplitConformal[Hurdle]):
@@ -78,6 +77,7 @@ class HurdleConformal(SplitConformal[Hurdle]):
     """
 
     meanings = ("y as given", "the expected outcome")
+    keeps_margins = True
 
     def __init__(
         self,
@@ -116,6 +116,12 @@ class HurdleConformal(SplitConformal[Hurdle]):
         The arguments are those of `TwoStageSplit.fit`, but `y` may also be the total. Only `amount`
         and a `frequency` booster need counts; naming their column keeps it from being a predictor.
         """
+        self.state = self._train(X, y, counts, exposure, amount)
+        return self
+
+    def _train(
+        self, X: Table, y: Vector, counts: Vector, exposure: Vector, amount: Vector
+    ) -> State[Hurdle]:
         check_choice("shape", self.shape, SHAPES)
         n_folds = check_whole("n_folds", self.n_folds, 2)
         _check_booster("frequency", self.frequency, COUNTS)
@@ -137,10 +143,8 @@ class HurdleConformal(SplitConformal[Hurdle]):
                 f"The hurdle method needs a predictor and {_CLAIMS_A_FOLD * n_folds} claims."
             )
         if boosted:
-            self.state = State(self._boost(layout, record, policies, sizes, claims), outcome)
-        else:
-            self.state = State(self._learn(layout, record, policies, sizes), outcome)
-        return self
+            return State(self._boost(layout, record, policies, sizes, claims), outcome)
+        return State(self._learn(layout, record, policies, sizes), outcome)
 
     def _learn(self, layout: Layout, record: Training, policies: Policies, y: Floats) -> Hurdle:
         stream = as_stream(self.random_state)
@@ -182,8 +186,7 @@ class HurdleConformal(SplitConformal[Hurdle]):
     def question(self, given_claim: bool, side: Side, target: Target) -> Question:
         check_choice("shape", self.shape, SHAPES)
         self._refuse_target(target)
-        if self.shape == "shortest" and self.state_.forecaster.index:
-            raise InputError('A trend needs shape="central" or "upper".')
+        check_conflicts(shortest=self.shape == "shortest", period=self.fitted_.index)
         one_tail = side == "upper" and self.shape == "central"
         return Question(SHAPES["upper" if one_tail else self.shape], given_claim)
 
@@ -202,7 +205,7 @@ class HurdleConformal(SplitConformal[Hurdle]):
         Unlike the interval, this is the model's opinion: calibration only sets its level. With
         ``given="claim"`` it is the distribution should there be a claim.
         """
-        question = self.ask(given, "both", None)
+        question = self.ask(given)
         return self.fitted_.distribution(self._outlook(X, exposure)).answering(question)
 
     def predict_aggregate(  # type: ignore[override]
@@ -261,7 +264,7 @@ class HurdleConformal(SplitConformal[Hurdle]):
         self, by: str | None = None, guaranteed: bool = False, systemic: float = 0.0
     ) -> Totals:
         """`predict_aggregate` in its two steps, for a book that is read in parts."""
-        self.ask(None, "both", None)
+        self.ask()
         return Totals(self.state_, by, guaranteed, systemic)
 
     def _outlook(self, X: Table, exposure: Vector) -> HurdleForecast:
@@ -271,21 +274,8 @@ class HurdleConformal(SplitConformal[Hurdle]):
         """Each policy's expected outcome; shape (rows,)."""
         return self.fitted_.prediction(self._outlook(X, exposure), Question(()))
 
-    def guarantee(self) -> str:
-        """What the intervals guarantee and what they do not, in plain words."""
-        detail = {
-            "central": " At most alpha/2 falls on either side.",
-            "shortest": " The intervals are short because many policies get [0, 0].",
-        }
-        return (
-            "Guaranteed: if calibration rows and new policies are exchangeable, and the model was "
-            "not fitted on them, a new policy's outcome (zero without a claim) falls in its "
-            "interval with probability at least 1 - alpha, on average over policies and "
-            f"calibration samples.{detail.get(self.shape, '')}"
-            + self._scope().reach()
-            + _BY_PERIOD * bool(self.state and self.fitted_.index)
-            + f"\n{CAVEAT}"
-        )
+    def guarantee_terms(self) -> Guarantee:
+        return self._guarantee("hurdle", shape=self.shape)
 
     def facts(self) -> list[str]:
         return [f"shape: {self.shape}", *super().facts()]

@@ -45,7 +45,7 @@ def report(
     import pandas as pd
 
     from claimband.batch.books import read_book
-    from claimband.conformal.partition import held_out_part
+    from claimband.conformal.origin import held_out_part
     from claimband.tables.outcomes import derive_severity
     from claimband.validate.report import check_page
 

@@ -13,7 +13,7 @@ from claimband import files
 from claimband.batch.books import read_book
 from claimband.cli import options
 from claimband.cli.claims import find_column
-from claimband.conformal.partition import held_out_part, is_training_table
+from claimband.conformal.origin import held_out_part, is_training_table
 from claimband.errors import InputError
 from claimband.tables import as_vector, refuse_rows
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import html
 import math
+import re
 from functools import cache
 from typing import Any
 
@@ -18,6 +19,12 @@ def render(name: str, view: dict[str, Any]) -> str:
         return html.escape(text, quote=False).replace('"', "&quot;")
 
     return str(Renderer(escape=escape, partials=_templates()).render(_templates()[name], view))
+
+
+def paragraphs(name: str, view: dict[str, Any]) -> list[str]:
+    """Fill a template of plain text, in which a blank line ends a paragraph."""
+    found = (" ".join(each.split()) for each in re.split(r"\n\n+", render(name, view)))
+    return [each for each in found if each]
 
 
 @cache

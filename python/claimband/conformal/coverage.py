@@ -9,7 +9,7 @@ import pandas as pd
 
 from claimband.common.arrays import Floats, Ints
 from claimband.conformal.groups import Groups
-from claimband.conformal.weights import CAVEATS, Weights
+from claimband.conformal.weights import Weights
 from claimband.errors import InputError, check_alpha, listing
 from claimband.tables import Vector, as_frame
 from claimband.tables.columns import as_series, describe, has_names, refuse_rows
@@ -46,6 +46,18 @@ class CoverageSpec:
     def weight_values(self) -> Floats | None:
         return self.weights.values if self.weights else None
 
+    @property
+    def options(self) -> list[str]:
+        """The options of ``calibrate`` that are in use."""
+        used = {
+            "groups": self.groups,
+            "protected": self.protected,
+            "holder": self.holders,
+            "confidence": self.confidence,
+            "weights": self.weights,
+        }
+        return [name for name, value in used.items() if value]
+
     @classmethod
     def read(
         cls,
@@ -55,8 +67,6 @@ class CoverageSpec:
         confidence: float | None = None,
         holder: Vector = None,
     ) -> CoverageSpec:
-        if holder is not None and confidence is not None:
-            raise InputError("confidence needs independent rows, so it cannot go with holder.")
         if isinstance(groups, pd.DataFrame) and groups.shape[1] > 1:
             named = as_frame(groups).items()
             factors = tuple(replace(Groups.read(v, frame), column=str(k)) for k, v in named)
@@ -94,41 +104,6 @@ class CoverageSpec:
         raise InputError(
             f"The model was calibrated by {listing(columns, quote=True)}. Put those columns in the "
             "table, or give a table of them as groups."
-        )
-
-    def reach(self, holds: str = "The same holds", surely: str = "Also guaranteed") -> str:
-        """The sentences that say where else a guarantee reaches, and where it does not."""
-        places = []
-        if len(self.groups) == 1:
-            places.append("within each calibration group")
-        elif self.groups:
-            names = " and ".join(f"'{each.column}'" for each in self.groups)
-            places.append(f"within each level of {names} (not in their crossings)")
-        if self.protected:
-            name = f"'{self.protected.column}'" if self.protected.column else "attribute"
-            places.append(f"within each level of the protected {name} that calibration rows had")
-        text = (
-            f" {holds} {''.join(f'{place}, and ' for place in places)}among policies with a claim "
-            'above zero if you ask for given="claim".\n'
-        )
-        if self.holders:
-            text += (
-                "By holder: it is whole holders that must be exchangeable, and the new policy is "
-                "one picked at random from a new holder. A known holder's renewal is not covered, "
-                "and a large fleet weighs no more than a single policy.\n"
-            )
-        if self.weights:
-            text += f"{CAVEATS[self.weights.kind]}\n"
-        if self.confidence:
-            text += (
-                f"{surely}: if rows are independent, then with probability at least "
-                f"{self.confidence:g} this very calibration covers that share of new policies"
-                f"{', in all those levels at once' if places else ''}.\n"
-            )
-        return (
-            f"{text}Not guaranteed: coverage for one policy, for {'any other' if places else 'a'} "
-            "segment, or otherwise among policies that claim, which is usually far lower; nor for "
-            "a book that has shifted since calibration."
         )
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from dataclasses import asdict
-from typing import Any, ClassVar, Generic, Literal, NamedTuple, TypeAlias
+from typing import Any, ClassVar, Generic, Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from claimband.common.arrays import Floats
 from claimband.conformal.calibration import Calibration
 from claimband.conformal.coverage import CoverageSpec
 from claimband.conformal.groups import Groups, ReferenceSet
+from claimband.conformal.guarantee import Guarantee, Method
 from claimband.conformal.intervals import IntervalModel, Levels, read_levels, tabulate
 from claimband.conformal.outcome import Outcome
 from claimband.conformal.scores import Question
@@ -47,6 +48,19 @@ class ConformalModel(IntervalModel, Generic[F]):
     def question(self, given_claim: bool, side: Side, target: Target) -> Question:
         """The scores that give such an interval."""
 
+    @abstractmethod
+    def guarantee_terms(self) -> Guarantee:
+        """What `guarantee` says, as data."""
+
+    def guarantee(self) -> str:
+        """What the intervals guarantee and what they do not, in plain words."""
+        return str(self.guarantee_terms())
+
+    def restore(self, state: State[F]) -> Self:
+        """Take the state that a model file held."""
+        self.state = state
+        return self
+
     def predict_interval(
         self,
         X: Table,
@@ -78,8 +92,9 @@ class ConformalModel(IntervalModel, Generic[F]):
         read_levels(alpha)
         return self.intervals_of(self.prepare(X, exposure, groups), question, alpha)
 
-    def intervals_of(self, seen: PreparedRows, question: Question, alpha: Levels) -> pd.DataFrame:
-        (policies, peers, forecast) = seen
+    def intervals_of(self, rows: PreparedRows, question: Question, alpha: Levels) -> pd.DataFrame:
+        """`predict_interval`, for rows that are already prepared."""
+        (policies, peers, forecast) = rows
         alphas = read_levels(alpha)
         thresholds = self.calibration_.thresholds(question, peers, alphas)
         answer = forecast.answering(question)
@@ -144,7 +159,7 @@ class ConformalModel(IntervalModel, Generic[F]):
 
     def summary(self, alpha: Levels = (0.5, 0.2, 0.1, 0.05, 0.01, 0.005)) -> pd.DataFrame:
         """The threshold at each α, over all calibration rows; infinite if they are too few."""
-        question = self.ask(None, "both", None)
+        question = self.ask()
         alphas = read_levels(alpha)
         with collected_warnings():
             found = self.calibration_.thresholds(question, self.calibration_.peers(1), alphas)
@@ -166,7 +181,7 @@ class ConformalModel(IntervalModel, Generic[F]):
     @property
     def scores_(self) -> Floats:
         """The conformity scores of the plain interval (of its upper tail), ascending."""
-        question = self.ask(None, "both", None)
+        question = self.ask()
         return np.sort(self.calibration_.scores(question, question.scores[0]))
 
     @property
@@ -198,6 +213,7 @@ class ConformalModel(IntervalModel, Generic[F]):
 
     @property
     def state_(self) -> State[F]:
+        """All that the fitted model knows."""
         if self.state is None:
             raise NotFittedError(f"This {type(self).__name__} is not fitted; call fit first.")
         return self.state
@@ -209,7 +225,22 @@ class ConformalModel(IntervalModel, Generic[F]):
             else CoverageSpec()
         )
 
-    def ask(self, given: Given, side: Side, target: Target) -> Question:
+    def _guarantee(self, method: Method, **terms: Any) -> Guarantee:
+        scope = self._scope()
+        return Guarantee(
+            method,
+            groups=tuple(each.column or "" for each in scope.groups),
+            protected=(scope.protected.column or "") if scope.protected else None,
+            by_holder=scope.holders is not None,
+            cap=self.state.outcome.cap if self.state else None,
+            confidence=scope.confidence,
+            weights=scope.weights.kind if scope.weights else None,
+            by_period=bool(self.state and self.fitted_.index),
+            **terms,
+        )
+
+    def ask(self, given: Given = None, side: Side = "both", target: Target = None) -> Question:
+        """Check the options of `predict_interval`, and give the question that they put."""
         if given is not None:
             check_choice("given", given, ("claim",))
         check_choice("side", side, ("both", "upper"))
@@ -228,14 +259,15 @@ class ConformalModel(IntervalModel, Generic[F]):
     def _peers(self, policies: Policies, groups: Vector) -> list[ReferenceSet]:
         return self.calibration_.peers(len(policies), self._scope().label(policies.raw, groups))
 
-    def prepare(self, X: Table, exposure: Vector, groups: Vector) -> PreparedRows:
+    def prepare(self, X: Table, exposure: Vector = None, groups: Vector = None) -> PreparedRows:
+        """Read and forecast new rows, and find the calibration rows that each is ranked among."""
         policies = self.fitted_.read(X, exposure)
         peers = self._peers(policies, groups)
         return PreparedRows(policies, peers, self.fitted_.forecast(policies))
 
     def risk(self, rows: PreparedRows) -> Floats:
         """A figure that orders policies from safe to risky: by default, the ``prediction``."""
-        return self.fitted_.prediction(rows.forecast, self.ask(None, "both", None))
+        return self.fitted_.prediction(rows.forecast, self.ask())
 
     def outcomes(self, X: Table, y: Vector = None) -> Floats | None:
         state = self.state_
@@ -254,12 +286,14 @@ class ConformalModel(IntervalModel, Generic[F]):
         fitted = state.forecaster
         scored = state.calibration
         weights = self._scope().weights
+        holders = self._scope().holders
         return [
             state.outcome.describe(self.meanings[0], fitted.layout.counts),
             f"prediction: {self.meanings[1]}",
             *fitted.facts(),
             *([str(fitted.training)] if fitted.training else []),
             f"scores: {format(len(scored.y), ',') if scored else 'none; not calibrated'}",
+            *([f"holder: '{holders.column}'"] if holders and holders.column else []),
             *([str(fitted.index)] if fitted.index else []),
             *([f"effective sample: {weights.effective_size:,.0f}"] if weights else []),
             *([] if state.held_out is None else held_out_facts(state.held_out)),

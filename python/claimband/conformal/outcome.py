@@ -63,8 +63,8 @@ class Outcome:
             y = self.column if self.column in frame else self.amount or self.column
         if isinstance(y, str) and y == self.amount:
             y, amount = None, y  # Totals taken for average claims would widen every interval.
-        if self.floor and isinstance(given := y if amount is None else amount, str):
-            frame = frame.assign(**{given: floored(given, frame, "y", "floor")})
+        if self.floor and isinstance(amount, str):
+            frame = frame.assign(**{amount: floored(amount, frame, "y", "floor")})
         _, y, source = Outcome.learn(frame, y, amount, counts)
         return self.limited(y, frame), source
 

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import replace
-from typing import Self
+from typing import Any, ClassVar, Self
 
 from claimband.common.arrays import Floats
 from claimband.conformal.calibration import Calibration
+from claimband.conformal.conflicts import check_conflicts
 from claimband.conformal.coverage import CoverageSpec
 from claimband.conformal.model import ConformalModel
+from claimband.conformal.origin import held_out_part
 from claimband.conformal.outcome import totals_of
 from claimband.conformal.periods import read_years
-from claimband.conformal.state import F, Forecaster, State
+from claimband.conformal.specification import SplitBook
+from claimband.conformal.state import F, Forecaster, Origin, State
 from claimband.conformal.weights import Weights, margins_of, raked
 from claimband.errors import InputError, check_positive, warn
 from claimband.tables import Table, Vector, as_frame, as_vector
@@ -20,6 +24,9 @@ from claimband.tables.policies import Policies
 
 class SplitConformal(ConformalModel[F]):
     """A conformal model with a ``calibrate`` step."""
+
+    keeps_margins: ClassVar[bool] = False
+    """Whether calibration notes the mix of its rows, which a monitor needs."""
 
     def calibrate(
         self,
@@ -62,6 +69,14 @@ class SplitConformal(ConformalModel[F]):
         if len(frame := as_frame(X)) == 0:
             raise InputError("The calibration table has no rows.")
         state = self._to_calibrate(X, y, amount, counts, exposure)
+        check_conflicts(
+            confidence=confidence,
+            holder=holder,
+            weights=weights,
+            half_life=half_life,
+            like=like,
+            period=state.forecaster.index,
+        )
         fitted = state.forecaster
         usual = state.forecaster.layout.counts
         y, source = state.outcome.read(frame, y, amount, usual if counts is None else counts)
@@ -75,9 +90,7 @@ class SplitConformal(ConformalModel[F]):
         totals = totals_of(y, frame, counts, usual)
         scope = CoverageSpec.read(policies.raw, groups, protected, confidence, holder)
         scope = replace(scope, weights=_weigh(fitted, policies, weights, half_life, like))
-        if scope.weights and scope.confidence:
-            raise InputError("confidence needs rows of equal weight, so it cannot go with weights.")
-        _warn_of_slips(state, y, scope)
+        _warn_of_slips(state, y, self._scope().options, scope)
         if isinstance(protected, str) and protected in fitted.columns():
             warn(
                 "protected_predictor",
@@ -85,12 +98,45 @@ class SplitConformal(ConformalModel[F]):
                 "prediction needs it. Fit the model without it.",
             )
         forecast = fitted.forecast(policies)
-        scored = Calibration(forecast, y, y > 0, totals, scope, margins_of(policies.clean))
+        margins = margins_of(policies.clean) if self.keeps_margins else ()
+        scored = Calibration(forecast, y, y > 0, totals, scope, margins)
         origin = state.origin and replace(state.origin, calibration=None)
         self.state = State(
             fitted.rescale_to(scored, state.outcome.cap), state.outcome, scored, origin
         )
         return self
+
+    def fit_split(self, book: SplitBook) -> Self:
+        """Train on one part of a table and calibrate on another, and remember those parts."""
+        draft = copy.copy(self)  # A step that fails leaves this model as it was.
+        draft.state = book.completed(draft._train_on(book))
+        draft.calibrate(book.frame.iloc[book.calibrate], **book.specification.calibration_options)
+        self.state = replace(draft.state_, origin=book.origin(draft.fitted_))
+        return self
+
+    def recalibrate(self, X: Table, *, floor: bool = False, **options: Any) -> Self:
+        """`calibrate`, on a table that may be the one that the model was fitted from.
+
+        Only its held-out rows are then used. With `floor`, negative outcomes count as zero.
+        """
+        frame = as_frame(X)
+        # Every row will have been used, so no report may take this table for new policies.
+        origin = Origin(self.fitted_.fingerprint(frame), holdout=0.0, seed=0)
+        if (unseen := held_out_part(self, frame)) is not None:
+            warn(
+                "rows_reused",
+                "The model was fitted on this data; only its held-out rows calibrate.",
+            )
+            frame = frame.iloc[unseen]
+        draft = copy.copy(self)
+        if floor:
+            draft.state = replace(self.state_, outcome=replace(self.state_.outcome, floor=True))
+        self.state = replace(draft.calibrate(frame, **options).state_, origin=origin)
+        return self
+
+    def _train_on(self, book: SplitBook) -> State[F]:
+        spec = book.specification
+        return self.fit(book.training(), spec.y, **spec.roles).state_
 
     def _to_calibrate(
         self, X: Table, y: Vector, amount: Vector, counts: Vector, exposure: Vector
@@ -101,25 +147,18 @@ class SplitConformal(ConformalModel[F]):
 def _weigh(
     fitted: Forecaster, policies: Policies, weights: Vector, half_life: float | None, like: Table
 ) -> Weights | None:
-    if sum(each is not None for each in (weights, half_life, like)) > 1:
-        raise InputError("Give only one of weights, half_life and like.")
+    if weights is not None:
+        return Weights.of("given", as_vector(weights, policies.raw, "weights"))
     if like is not None:
         return Weights.of("estimated", raked(policies.clean, fitted.read(like).clean))
-    if half_life is None:
-        return (
-            None
-            if weights is None
-            else Weights.of("given", as_vector(weights, policies.raw, "weights"))
-        )
-    if fitted.index is None:
-        raise InputError("half_life needs a model that was fitted with period.")
-    times = read_years(fitted.index.column, policies.raw)[0]
-    return Weights.of(
-        "age", 0.5 ** ((times.max() - times) / check_positive("half_life", half_life))
-    )
+    if half_life is not None and fitted.index:
+        times = read_years(fitted.index.column, policies.raw)[0]
+        half_lives = (times.max() - times) / check_positive("half_life", half_life)
+        return Weights.of("age", 0.5**half_lives)
+    return None
 
 
-def _warn_of_slips(state: State[F], y: Floats, scope: CoverageSpec) -> None:
+def _warn_of_slips(state: State[F], y: Floats, earlier: list[str], scope: CoverageSpec) -> None:
     training = state.forecaster.training
     # Among random rows, all would claim with the training rows' share to the power of their number.
     if training and y.all() and (training.claimants / training.rows) ** len(y) < 1e-6:
@@ -128,10 +167,8 @@ def _warn_of_slips(state: State[F], y: Floats, scope: CoverageSpec) -> None:
             "Every calibration row has a claim, unlike the training rows. Calibrate on all "
             'policies, and ask for given="claim" if claims are your question.',
         )
-    earlier = state.calibration.scope if state.calibration else scope
-    options = {"groups": "groups", "protected": "protected", "holder": "holders"}
-    for option, name in (options | {"confidence": "confidence", "weights": "weights"}).items():
-        if getattr(earlier, name) and not getattr(scope, name):
+    for option in earlier:
+        if option not in scope.options:
             warn(
                 "option_dropped",
                 f"The earlier calibration had {option}, and this one has not. Give it to keep it.",

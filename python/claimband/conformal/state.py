@@ -14,6 +14,7 @@ from claimband.conformal.calibration import Calibration
 from claimband.conformal.outcome import Outcome
 from claimband.conformal.periods import PriceIndex
 from claimband.conformal.scores import Forecast, Question
+from claimband.errors import collected_warnings
 from claimband.tables import Schema, Table, Vector
 from claimband.tables.policies import Layout, Policies, Training
 
@@ -31,7 +32,7 @@ class Forecaster(ABC):
 
     @abstractmethod
     def facts(self) -> list[str]:
-        """A line each on its parts, for `print`."""
+        """A line on each of its parts, for `print`."""
 
     def prediction(self, forecast: Any, question: Question) -> Floats:
         """The ``prediction`` column; by default, a band's centre."""
@@ -39,6 +40,11 @@ class Forecaster(ABC):
 
     def read(self, X: Table, exposure: Vector = None) -> Policies:
         return self.layout.read(X, exposure)
+
+    def fingerprint(self, frame: pd.DataFrame) -> str:
+        """The hash of a table's predictors as they are encoded, whatever file they came from."""
+        with collected_warnings():  # Predicting these rows will warn.
+            return self.layout.read(frame).fingerprint(np.empty(0))
 
     def saw(self, policies: Policies, y: Floats) -> bool:
         """Whether these are plainly its training rows, at least in part."""
@@ -63,7 +69,7 @@ F = TypeVar("F", bound=Forecaster)
 
 @dataclass(frozen=True)
 class Origin:
-    """How one table was parted into training, calibration and held-out rows."""
+    """How one table was split into training, calibration and held-out rows."""
 
     fingerprint: str
     holdout: float

@@ -3,22 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 
-from claimband.claims.estimator import HurdleConformal
+from claimband.claims.distribution import Hurdle
 from claimband.claims.scores import SHAPES
 from claimband.claims.tariff_hurdle import TariffHurdle, learn_around
+from claimband.common.arrays import Mask
+from claimband.conformal.guarantee import Guarantee
 from claimband.conformal.outcome import Outcome
 from claimband.conformal.periods import Trend
+from claimband.conformal.specification import SplitBook
 from claimband.conformal.state import State
 from claimband.errors import InputError, check_choice, warn
 from claimband.learners.fitted.adopted import Adopted
 from claimband.learners.stages import Stage
 from claimband.learners.terms.model import Terms
-from claimband.models.claim_model import of_totals
+from claimband.models.claim_model import ClaimModel
 from claimband.tables import Table, Vector, as_frame, as_vector
 from claimband.tables.outcomes import Negative
 from claimband.tables.policies import read_training
@@ -27,27 +31,65 @@ from claimband.tables.schema import require_columns
 Per = Literal["policy", "exposure"] | None
 
 
-class TariffModel(HurdleConformal):
+class TariffModel(ClaimModel):
     """The model that `tariff_model` returns, with the same options."""
 
     meanings = ("y as given", "the expected amount: the tariff's premium, at the level below")
 
     def __init__(
         self,
-        shape: Literal["central", "upper", "shortest"] = "central",
+        y: str | None = None,
         *,
         frequency: Any = None,
         severity: Any = None,
         premium: Any = None,
+        exposure: str | None = None,
         per: Per = None,
-        random_state: Any = None,
+        shape: Literal["central", "upper", "shortest"] = "central",
+        groups: str | Sequence[str] | None = None,
+        protected: str | None = None,
+        confidence: float | None = None,
+        holder: str | None = None,
+        negative: Negative = "refuse",
+        cap: float | None = None,
+        period: str | None = None,
+        trend: Trend = None,
+        weights: str | None = None,
+        half_life: float | None = None,
+        like: Table = None,
+        holdout: float = 0.2,
+        calibration: float = 0.4,
+        alpha: float = 0.1,
+        random_state: int = 42,
     ) -> None:
-        self.shape = shape
-        self.frequency = frequency
-        self.severity = severity
+        super().__init__(
+            y,
+            frequency=frequency,
+            severity=severity,
+            exposure=exposure,
+            groups=groups,
+            protected=protected,
+            confidence=confidence,
+            holder=holder,
+            negative=negative,
+            cap=cap,
+            period=period,
+            trend=trend,
+            weights=weights,
+            half_life=half_life,
+            like=like,
+            holdout=holdout,
+            calibration=calibration,
+            alpha=alpha,
+            random_state=random_state,
+            shape=shape,
+        )
         self.premium = premium
         self.per = per
-        self.random_state = random_state
+
+    def __sklearn_clone__(self) -> Self:
+        """The tariff's own models are already fitted, and must stay so."""
+        return type(self)(**self.get_params(deep=False))
 
     def adopted(self) -> dict[str, Adopted]:
         """The tariff's models, by role."""
@@ -67,16 +109,10 @@ class TariffModel(HurdleConformal):
                 )
         return found
 
-    def fit(
-        self,
-        X: Table,
-        y: Vector = None,
-        *,
-        counts: Vector = None,
-        exposure: Vector = None,
-        amount: Vector = None,
-    ) -> Self:
-        """Learn what the tariff lacks, from rows that will not calibrate. `y` is the total."""
+    def _train(
+        self, X: Table, y: Vector, counts: Vector, exposure: Vector, amount: Vector
+    ) -> State[Hurdle]:
+        """Learn what the tariff lacks. `y` is the total."""
         check_choice("shape", self.shape, SHAPES)
         if amount is not None or counts is not None:
             raise InputError("A tariff's outcome is the total: give it as y, with no counts.")
@@ -99,8 +135,24 @@ class TariffModel(HurdleConformal):
         per_exposure = self._per_exposure(first, layout.exposure, read[first.role])
         blank = TariffHurdle(layout, record, np.empty(0), stages, per_exposure, {}, np.empty(0))
         fitted = learn_around(blank, blank.read(frame, exposure).without(y), sizes)
-        self.state = State(fitted, Outcome.named(y, None))
-        return self
+        return State(fitted, Outcome.named(y, None))
+
+    def _split(self, frame: pd.DataFrame) -> SplitBook:
+        """Check what the tariff reads. The table's other columns are dropped."""
+        spec = self.specification()
+        reads = [each.reads for each in self.adopted().values()]
+        used = {name for each in reads for name in each.among(frame.columns) or frame.columns}
+        if all(each.names for each in reads):  # A function may read less than it is given.
+            if spec.protected in used:
+                raise InputError(
+                    f"The tariff reads the protected '{spec.protected}'; give that as groups."
+                )
+            if spec.period in used:
+                raise InputError(
+                    f"The tariff reads '{spec.period}', so it has its own trend; leave period out."
+                )
+        _warn_if_fitted_on(reads[0].claimed, as_vector(spec.y, frame, "y", allow_negative=True) > 0)
+        return replace(spec, drop=[str(name) for name in frame if name not in used]).split(frame)
 
     def predict_stages(self, X: Table, *, exposure: Vector = None) -> pd.DataFrame:
         """As for any hurdle, then the tariff's own figures, such as ``tariff_premium``."""
@@ -110,11 +162,8 @@ class TariffModel(HurdleConformal):
         own = {f"tariff_{role}": values for role, values in quote.items()}
         return super().predict_stages(X, exposure=exposure).assign(**own)
 
-    def guarantee(self) -> str:
-        return (
-            f"{super().guarantee()}\nIf the tariff was itself fitted on these rows, coverage is "
-            "only approximate: close for a GLM of few terms, and too low for a model that overfits."
-        )
+    def guarantee_terms(self) -> Guarantee:
+        return replace(super().guarantee_terms(), tariff=True)
 
     def _per_exposure(self, first: Adopted, exposure: str | None, columns: tuple[str, ...]) -> bool:
         if self.per is not None:
@@ -157,10 +206,10 @@ def tariff_model(
     calibration: float = 0.4,
     alpha: float = 0.1,
     random_state: int = 42,
-) -> HurdleConformal:
+) -> ClaimModel:
     """A calibrated claim model whose expected amounts follow your tariff.
 
-    The rows are parted at random. One part shows how claims vary around the tariff, one calibrates,
+    The rows are split at random. One part shows how claims vary around the tariff, one calibrates,
     and one tests. For the guarantee, the tariff must not have been fitted on any of them.
 
     Parameters
@@ -181,7 +230,7 @@ def tariff_model(
 
     Returns
     -------
-    HurdleConformal
+    ClaimModel
         A calibrated model, with all that one from `claim_model` can do.
 
     Examples
@@ -196,32 +245,40 @@ def tariff_model(
     0       202.0    0.0  1245.0
     1       405.0    0.0  2946.0
     """
-    sources = {"frequency": frequency, "severity": severity, "premium": premium}
-    model = TariffModel(shape, **sources, per=per, random_state=random_state)
-    frame = as_frame(X)
-    reads = [each.reads for each in model.adopted().values()]
-    paid = as_vector(y, frame, "y", allow_negative=True) > 0
-    own = reads[0].claimed
-    if own is not None and len(own) == len(paid) and not own.all() and own[paid].all():
+    model = TariffModel(
+        y,
+        frequency=frequency,
+        severity=severity,
+        premium=premium,
+        per=per,
+        exposure=exposure,
+        groups=groups,
+        protected=protected,
+        confidence=confidence,
+        holder=holder,
+        negative=negative,
+        cap=cap,
+        period=period,
+        trend=trend,
+        weights=weights,
+        half_life=half_life,
+        like=like,
+        holdout=holdout,
+        calibration=calibration,
+        alpha=alpha,
+        random_state=random_state,
+        shape=shape,
+    )
+    return model.fit(X)
+
+
+def _warn_if_fitted_on(its_claimants: Mask | None, claimants: Mask) -> None:
+    """A tariff that keeps its outcomes shows whether they are these rows'."""
+    if its_claimants is None or len(its_claimants) != len(claimants) or its_claimants.all():
+        return
+    if its_claimants[claimants].all():
         warn(
             "rows_reused",
             "The tariff was fitted on these very rows, so coverage is only approximate. For the "
             "guarantee, give policies that it has not seen.",
         )
-    used = {name for each in reads for name in each.among(frame.columns) or frame.columns}
-    if protected in used and all(each.names for each in reads):
-        raise InputError(f"The tariff reads the protected '{protected}'; give that as groups.")
-    options: dict[str, Any] = {"groups": groups, "protected": protected, "confidence": confidence}
-    drop = [name for name in frame if name not in used]
-    options |= {"holder": holder, "negative": negative, "cap": cap, "drop": drop}
-    if period in used and all(each.names for each in reads):
-        raise InputError(f"The tariff reads '{period}', so it has its own trend; leave period out.")
-    options |= {
-        "period": period,
-        "trend": trend,
-        "weights": weights,
-        "half_life": half_life,
-        "like": like,
-    }
-    options |= {"holdout": holdout, "calibration": calibration, "alpha": alpha}
-    return of_totals(model, frame, y, exposure, random_state, **options)

@@ -9,8 +9,10 @@ import numpy as np
 
 from claimband.conformal.calibration import Calibration
 from claimband.conformal.coverage import CoverageSpec
+from claimband.conformal.guarantee import Guarantee
 from claimband.conformal.outcome import Outcome, totals_of
 from claimband.conformal.scores import Band
+from claimband.conformal.specification import SplitBook
 from claimband.learners.stages import bagged, fit_bagged_stage
 from claimband.published.recipes import get_recipe
 from claimband.published.two_stage import ROLES, Fitted, TwoStage, as_counts, spread_floor
@@ -104,11 +106,12 @@ class TwoStageOOB(TwoStage):
         band = Band(centre, np.maximum(scale, floor), claims)
         return Fitted(layout, record, self.recipe, floor, band, frequency, severity, spread)
 
-    def guarantee(self) -> str:
-        """What the intervals guarantee and what they do not, in plain words."""
-        return (
-            "Approximate: out-of-bag scores stand in for a calibration sample, so coverage over "
-            "all policies is usually near 1 - alpha, but no finite-sample theorem says so. Check "
-            "it on held-out policies, or use the split method."
-            + self._scope().reach("That is as approximate", "As approximate")
-        )
+    def guarantee_terms(self) -> Guarantee:
+        return self._guarantee("out_of_bag")
+
+    def fit_split(self, book: SplitBook) -> Self:
+        """The training rows are scored too, so they take the options of calibration."""
+        spec = book.specification
+        self.fit(book.training(), spec.y, **spec.roles, **spec.calibration_options)
+        self.state = replace(book.completed(self.state_), origin=book.origin(self.fitted_))
+        return self

@@ -10,6 +10,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.frozen import FrozenEstimator
 
 from claimband.common.arrays import Floats
+from claimband.conformal.guarantee import Guarantee
 from claimband.conformal.model import PreparedRows
 from claimband.conformal.outcome import Outcome
 from claimband.conformal.split import SplitConformal
@@ -154,17 +155,9 @@ class TwoStageSplit(TwoStage, SplitConformal[Stages]):
         twin._adopted = self._adopted
         return twin
 
-    def guarantee(self) -> str:
-        """What the intervals guarantee and what they do not, in plain words."""
-        level = "1 - alpha"
-        if get_recipe(self.state.forecaster.recipe if self.state else self.recipe).rounded_rank:
-            level += " - 1/(2(n + 1)), for n calibration rows (this recipe rounds the rank)"
-        return (
-            "Guaranteed: if calibration rows and new policies are exchangeable, and no stage was "
-            "fitted on them, a new policy's severity (zero without a claim) falls in its interval "
-            f"with probability at least {level}, on average over policies and calibration "
-            f"samples.{self._scope().reach()}"
-        )
+    def guarantee_terms(self) -> Guarantee:
+        recipe = get_recipe(self.state.forecaster.recipe if self.state else self.recipe)
+        return self._guarantee("split", rounded_rank=recipe.rounded_rank)
 
     @property
     def state_(self) -> State[Stages]:

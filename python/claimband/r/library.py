@@ -20,7 +20,7 @@ def read_sources() -> Sources:
     """The R package in the wheel or, in a checkout, at its root."""
     root = r_package()
     paths = [root / "DESCRIPTION", root / "NAMESPACE", *root.glob("R/*.R")]
-    paths += root.glob("inst/templates/*")
+    paths += [*root.glob("inst/*.csv"), *root.glob("inst/templates/*")]
     return {path.relative_to(root).as_posix(): path.read_bytes() for path in sorted(paths)}
 
 

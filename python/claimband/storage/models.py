@@ -11,6 +11,7 @@ from claimband.claims.estimator import HurdleConformal
 from claimband.conformal.outcome import Outcome
 from claimband.conformal.state import Origin, State, held_out_facts
 from claimband.errors import ModelFileError
+from claimband.models.claim_model import ClaimModel
 from claimband.models.tariff_model import TariffModel
 from claimband.published.oob import TwoStageOOB
 from claimband.published.split import TwoStageSplit
@@ -19,6 +20,7 @@ from claimband.storage.fields import encode_table, finite, flag, plain_options, 
 from claimband.storage.hurdle import decode_hurdle, encode_hurdle
 from claimband.storage.parts import decode_layout, decode_training, encode_basics
 from claimband.storage.probes import check_probes, encode_probes
+from claimband.storage.specification import OPTIONS, decode_specification, encode_specification
 from claimband.storage.two_stage import decode_two_stage, encode_two_stage
 from claimband.validate.evaluate import with_verdict
 
@@ -30,9 +32,15 @@ _KINDS: dict[str, Any] = {
 }
 
 
+# Each forest records the C++ rule that grew it.
+_KEPT_ELSEWHERE = ("cpp_library", *OPTIONS)
+
+
 def encode_model(model: Any) -> Record:
     """The record of a fitted model."""
-    kind = next((name for name, (cls, *_) in _KINDS.items() if type(model) is cls), None)
+    # A claim model is a hurdle with a specification.
+    own_class = HurdleConformal if type(model) is ClaimModel else type(model)
+    kind = next((name for name, (cls, *_) in _KINDS.items() if own_class is cls), None)
     if kind is None:
         raise ModelFileError(
             f"A {type(model).__name__} has no model file. Save it with joblib.dump instead."
@@ -43,8 +51,8 @@ def encode_model(model: Any) -> Record:
         )
     return {
         "kind": kind,
-        # Each forest records the C++ rule that grew it.
-        "options": {k: v for k, v in plain_options(model).items() if k != "cpp_library"},
+        "options": {k: v for k, v in plain_options(model).items() if k not in _KEPT_ELSEWHERE},
+        "specification": encode_specification(model) if isinstance(model, ClaimModel) else None,
         "outcome": state.outcome.column,
         "amount": state.outcome.amount,
         "total": state.outcome.total,
@@ -63,6 +71,8 @@ def decode_model(record: Record) -> Any:
     """The model of a record, as it was when saved."""
     require(record["kind"] in _KINDS, f"the method '{record['kind']}' is unknown")
     cls, _, decode = _KINDS[record["kind"]]
+    if cls is HurdleConformal and (record.get("total") or record.get("specification")):
+        cls = ClaimModel
     model = cls(**record["options"])
     noted = record.get("origin") or {}
     cap = record.get("cap")
@@ -82,8 +92,11 @@ def decode_model(record: Record) -> Any:
     outcome = replace(outcome, total=total, cap=cap, floor=floor)
     figures = _decode_figures(record.get("held_out"), record.get("verdict", []))
     check_probes(forecaster, record.get("probes"))
-    model.state = State(forecaster, outcome, calibration, origin, figures)
-    return model
+    state = State(forecaster, outcome, calibration, origin, figures)
+    if isinstance(model, ClaimModel):
+        options = decode_specification(record.get("specification"), state)
+        model.set_params(**{k: v for k, v in options.items() if k in model.get_params(deep=False)})
+    return model.restore(state)
 
 
 def _decode_figures(record: Record | None, verdict: Any) -> pd.DataFrame | None:

@@ -57,7 +57,7 @@ def examine(
     monitor: Monitor | None = None,
 ) -> Findings:
     """The no-model interval is made of the `reference` outcomes, or else of `y`."""
-    question = model.ask(None, "both", None)
+    question = model.ask()
     policies, _, forecast = seen
     intervals = model.intervals_of(seen, question, alpha)
     bounds = intervals["lower"].to_numpy(), intervals["upper"].to_numpy()
@@ -125,7 +125,7 @@ def _cells(
     scored = model.calibration_
     everyone = np.ones(len(y), dtype=bool)
     paid = y > 0
-    promised = model.guarantee().startswith("Guaranteed") and not scored.scope.weights
+    promised = model.guarantee_terms().exact
     by_row = promised and not scored.scope.holders
     plain = _covered(y, intervals)
     luck = CalibrationNoise.of(scored, seen.policies.raw, labelled, False)
@@ -157,7 +157,7 @@ def _cells(
         cells.append(cell(OVERALL, CLAIMANTS, paid, luck=None))
     if paid.any() and scored.claimed is not None:
         with collected_warnings():  # Too few claimants show as an infinite width.
-            asked = model.ask("claim", "both", None), intervals.attrs["alpha"]
+            asked = model.ask("claim"), intervals.attrs["alpha"]
             sizes = _covered(y, model.intervals_of(seen, *asked))
         among = CalibrationNoise.of(scored, seen.policies.raw, labelled, True)
         label = 'Holders that claim, with given="claim"'
@@ -175,7 +175,7 @@ def nominal_against_actual(
     """Coverage at other values of α. The verdict does not use it."""
     with collected_warnings():
         # They repeat the cautions, or concern levels whose infinite width the table shows.
-        intervals = model.intervals_of(seen, model.ask(None, "both", None), _LEVELS)
+        intervals = model.intervals_of(seen, model.ask(), _LEVELS)
     rows = []
     for level in _LEVELS:
         covered, width = _covered(y, intervals, f"_{level:g}")

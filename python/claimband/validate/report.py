@@ -12,7 +12,7 @@ import numpy as np
 from claimband.claims.estimator import HurdleConformal
 from claimband.common.arrays import Floats, Ints
 from claimband.common.resources import versions
-from claimband.conformal.partition import own_parts
+from claimband.conformal.origin import own_parts
 from claimband.errors import InputError, check_alpha, collected_warnings, reissue, warn
 from claimband.files.atomic import check_target, reported, whole_file
 from claimband.files.options import PathLike

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from claimband.common.arrays import Floats, Ints
-from claimband.common.templates import level_of, money, percent, render, times
+from claimband.common.templates import level_of, money, paragraphs, percent, times
 from claimband.validate.coverage import CLAIMANTS, OVERALL, SIZES, variance_of_sum
 
 _PLACES = 3
@@ -95,8 +94,7 @@ def verdict_of(
         "try_tail": "count" in measures and not (shifted or unlucky),
         "try_refit": bool(measures - {"count"}) and not (shifted or unlucky),
     }
-    paragraphs = (" ".join(each.split()) for each in re.split(r"\n\n+", render("verdict", view)))
-    return [each for each in paragraphs if each]
+    return paragraphs("verdict", view)
 
 
 def _coverage(alpha: float, cells: pd.DataFrame) -> dict[str, Any]:

@@ -4,7 +4,7 @@ import pytest
 
 import claimband as cb
 from claimband.conformal.coverage import Holders
-from claimband.conformal.partition import held_out_part, partition
+from claimband.conformal.origin import held_out_part, partition
 from claimband.conformal.ranked import Ranked
 from claimband.conformal.ranks import Level
 from portfolios import example

@@ -15,6 +15,7 @@ from sklearn.base import clone
 from claimband.common.parallel import thread_count
 from claimband.common.rstream import RandomState, as_stream
 from claimband.conformal.groups import Groups, ReferenceSet, SameGroup
+from claimband.conformal.guarantee import Guarantee
 from claimband.conformal.model import Side, Target
 from claimband.conformal.outcome import Outcome
 from claimband.conformal.scores import Band, Distance, Excess, Question
@@ -174,19 +175,9 @@ class LoBoostCP(SplitConformal[Boosted]):
         least = -math.inf if self.state_.outcome.signed else 0.0
         return Question((Distance(least) if side == "both" else Excess(least),), given_claim)
 
-    def guarantee(self) -> str:
-        """What the intervals guarantee and what they do not, in plain words."""
-        if self.fitted_.cells is None if self.state else self.locality == "overlap":
-            return (
-                "Heuristic, with no guarantee, even on average: each neighbourhood is centred on "
-                "the new row. Coverage is usually near 1 - alpha; check it on held-out policies, "
-                'or use locality="prefix".'
-            )
-        return (
-            "Guaranteed: if calibration rows and new policies are exchangeable, and the model was "
-            "not fitted on them, a new outcome falls in its interval with probability at least "
-            "1 - alpha within each cell, and so overall." + self._scope().reach()
-        )
+    def guarantee_terms(self) -> Guarantee:
+        overlaps = self.fitted_.cells is None if self.state else self.locality == "overlap"
+        return self._guarantee("overlap" if overlaps else "prefix")
 
     def facts(self) -> list[str]:
         return super().facts() if self.state else ["not calibrated"]
