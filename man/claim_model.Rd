@@ -63,7 +63,7 @@ A model for \link[=predict.conformal_model]{predict()}, \code{\link[=predict_dis
 \code{\link[=save_model]{save_model()}}. \verb{$held_out} has its figures, as \code{\link[=evaluate_intervals]{evaluate_intervals()}} gives them.
 }
 \description{
-Parts the policies at random. On one part it learns the chance of a claim, its size and its
+Splits the policies at random. On one part it learns the chance of a claim, its size and its
 spread; on the second it calibrates; on the third it tests. The outcome is the policy's total
 amount, and no claim counts are needed.
 }

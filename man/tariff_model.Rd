@@ -71,7 +71,7 @@ A model like that of \code{\link[=claim_model]{claim_model()}}. \code{\link[=pre
 figures.
 }
 \description{
-The tariff gives each policy's expected amount. The rows are parted at random: one part shows how
+The tariff gives each policy's expected amount. The rows are split at random: one part shows how
 claims vary around the tariff, one calibrates, and one tests. For the guarantee, the tariff must
 not have been fitted on any of them.
 }
