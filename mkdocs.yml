@@ -49,6 +49,7 @@ nav:
       - r.md
       - command-line.md
       - files.md
+      - messages.md
       - model-file.md
       - r-compatibility.md
       - bridges.md

@@ -1,20 +1,7 @@
 # Weights for calibration rows that are not quite like the new policies.
 
-weight_caveats <- c(
-  given = paste(
-    "Weighted: the guarantee is for a new book whose mix is that of the weighted rows. It holds if",
-    "the weights are the true ratio of the two mixes, and no new policy's would exceed the largest",
-    "of them; otherwise coverage is only approximate."
-  ),
-  age = paste(
-    "Weighted by age: coverage is only approximate. Recent rows count most, which limits the harm",
-    "of drift and does not remove it."
-  ),
-  estimated = paste(
-    "Weighted to another book's mix: coverage is only approximate, as the weights are estimated,",
-    "and match each predictor's shares but not their combinations."
-  )
-)
+# Weights come from the user, from `half_life`, or from `like`.
+weight_kinds <- c("given", "age", "estimated")
 
 # A factor of more levels has too few rows in each to be matched.
 raking_most_levels <- 30

@@ -93,7 +93,7 @@ decode_weights <- function(record, rows) {
   if (is.null(record)) return(NULL)
   values <- double_fields(field(record, "values"), "the weights", rows)
   insist(min(values) >= 0 && max(values) == 1, "the weights are amiss")
-  list(kind = one_of(field(record, "kind"), names(weight_caveats), "the weights are amiss"),
+  list(kind = one_of(field(record, "kind"), weight_kinds, "the weights are amiss"),
        values = values)
 }
 

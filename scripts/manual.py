@@ -13,6 +13,7 @@ import tempfile
 from pathlib import Path
 
 from claimband.cli import main
+from claimband.conformal.conflicts import conflicts
 from support import LOAD_PACKAGE, ROOT, run_r
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -98,6 +99,19 @@ def vignette():
     return _VIGNETTE_HEAD + re.sub(r"\n{3,}", "\n\n", text).rstrip() + "\n"
 
 
+def with_conflicts(text):
+    """The text, with its table of the options that do not combine made afresh."""
+    others = {}
+    for option, relation, other, _ in conflicts():
+        others.setdefault(option, {"excludes": [], "needs": []})[relation].append(f"`{other}`")
+    rows = ["| Option | Cannot go with | Needs |", "|---|---|---|"]
+    for option, found in others.items():
+        name = 'shape="shortest"' if option == "shortest" else option
+        rows.append(f"| `{name}` | {', '.join(found['excludes'])} | {', '.join(found['needs'])} |")
+    table = "\n".join(["<!-- conflicts -->", "", *rows, "", "<!-- end -->"])
+    return re.sub(r"<!-- conflicts -->.*?<!-- end -->", table, text, flags=re.S)
+
+
 def show_output(page, language):
     with tempfile.TemporaryDirectory() as folder:
         outputs = iter(printed_by(page, language, folder))
@@ -111,6 +125,7 @@ def show_output(page, language):
 
 if __name__ == "__main__":
     for page in [Path(name).resolve() for name in sys.argv[1:]] or PAGES:
+        page.write_text(with_conflicts(page.read_text("utf-8")), "utf-8")
         for language in LANGUAGES:
             if any(shown is not None for _, shown in examples(page, language)):
                 show_output(page, language)

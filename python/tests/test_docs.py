@@ -10,7 +10,7 @@ import pytest
 import claimband as cb
 from claimband.files.portfolios import portfolios
 from claimband.validate import measures as evaluation
-from manual import LANGUAGES, PAGES, VIGNETTE, examples, printed_by, vignette
+from manual import LANGUAGES, PAGES, VIGNETTE, examples, printed_by, vignette, with_conflicts
 from support import ROOT
 
 RUNS = [(page, language) for page in PAGES for language in LANGUAGES if examples(page, language)]
@@ -66,6 +66,19 @@ def test_each_r_help_page_has_a_value_and_an_example():
 
 def test_the_vignette_is_the_tutorial():
     assert VIGNETTE.read_text("utf-8") == vignette(), "run: make shown"
+
+
+def test_the_table_of_options_is_the_table_of_conflicts():
+    text = (ROOT / "docs" / "guarantees.md").read_text("utf-8")
+    assert "| `confidence` | `holder`" in text
+    assert text == with_conflicts(text), "run: make shown"
+
+
+def test_the_manual_lists_the_code_of_every_warning_and_no_other():
+    sources = [*ROOT.glob("R/*.R"), *ROOT.glob("python/claimband/**/*.py")]
+    calls = (re.findall(r'\bwarn\(\s*"([^"]*)"', path.read_text("utf-8")) for path in sources)
+    listed = re.findall(r"^\| `(\w+)` \|", (ROOT / "docs" / "messages.md").read_text("utf-8"), re.M)
+    assert set().union(*calls) == set(listed)
 
 
 def test_the_readme_and_the_site_list_every_page():

@@ -114,7 +114,7 @@ class Trainer:
     def fit(
         self, table: pd.DataFrame, target: Floats, claims: tuple[Floats, Floats] | None = None
     ) -> tuple[Component, Floats]:
-        """The component, and its held_out-of-sample log predictions for these rows.
+        """The component, and its out-of-sample log predictions for these rows.
 
         `claims` are the claim indicator and its expected value, which a learner that takes exposure
         is given in place of `target`.
@@ -181,7 +181,7 @@ def _out_of_bag(forest: Regressor, table: pd.DataFrame, target: Floats) -> Float
 
 
 def _best_node_size(forest: Regressor, table: pd.DataFrame, target: Floats) -> int:
-    """From large nodes down, while the held_out-of-bag error falls. A near tie keeps the larger."""
+    """From large nodes down, while the out-of-bag error falls. A near tie keeps the larger."""
     size = _LEAST_NODE_SIZE
     while _NODES_TO_STEP_UP * size <= len(target):
         size *= _NODE_SIZE_STEP

@@ -10,15 +10,8 @@ import pandas as pd
 from claimband.common.arrays import Floats, Ints
 from claimband.errors import InputError, warn
 
-CAVEATS = {
-    "given": "Weighted: the guarantee is for a new book whose mix is that of the weighted rows. It "
-    "holds if the weights are the true ratio of the two mixes, and no new policy's would exceed "
-    "the largest of them; otherwise coverage is only approximate.",
-    "age": "Weighted by age: coverage is only approximate. Recent rows count most, which limits "
-    "the harm of drift and does not remove it.",
-    "estimated": "Weighted to another book's mix: coverage is only approximate, as the weights are "
-    "estimated, and match each predictor's shares but not their combinations.",
-}
+KINDS = ("given", "age", "estimated")
+"""Weights come from the user, from `half_life`, or from `like`."""
 
 # A factor of more levels has too few rows in each to be matched.
 _MOST_LEVELS = 30
@@ -36,7 +29,7 @@ _AMPLE_ROWS = 1000
 
 @dataclass(frozen=True)
 class Weights:
-    """The largest is 1, which is also the weight of a new row. `kind` is a key of `CAVEATS`."""
+    """The largest is 1, which is also the weight of a new row. `kind` is one of `KINDS`."""
 
     kind: str
     values: Floats

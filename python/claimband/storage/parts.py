@@ -10,7 +10,7 @@ import numpy as np
 from claimband.conformal.coverage import CoverageSpec, Holders
 from claimband.conformal.groups import Groups
 from claimband.conformal.state import Forecaster
-from claimband.conformal.weights import CAVEATS, Weights
+from claimband.conformal.weights import KINDS, Weights
 from claimband.learners.fitted.adopted import Adopted
 from claimband.learners.fitted.reads import Reads
 from claimband.learners.stages import Stage
@@ -148,7 +148,7 @@ def decode_scope(record: Record, rows: int) -> CoverageSpec:
     holders = None if record["holders"] is None else _decode_holders(record["holders"], rows)
     if (weights := record["weights"]) is not None:
         weights = Weights(weights["kind"], doubles(weights["values"], "the weights", rows))
-        valid = weights.kind in CAVEATS and weights.values.min() >= 0 and weights.values.max() == 1
+        valid = weights.kind in KINDS and weights.values.min() >= 0 and weights.values.max() == 1
         require(valid, "the weights are amiss")
     return CoverageSpec(groups, hidden, confidence, holders, weights)
 

@@ -19,7 +19,7 @@ from claimband.errors import collected_warnings
 
 _BANDS = (1 / 16, 1 / 4, 1, 4)
 """The edges of the bands of a holder's expected number of claimants."""
-# The moment_ratio moment over the squared mean is kept above 1, so that the lognormal has a scale.
+# The second moment over the squared mean is kept above 1, so that the lognormal has a scale.
 _LEAST_MOMENT_RATIO = 1 + 1e-6
 _NORMAL_KNOTS = -np.sign(LOGITS) * ndtri(expit(-np.abs(LOGITS)))
 
