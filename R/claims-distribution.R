@@ -78,6 +78,7 @@ multiplier <- function(surplus, or_most = FALSE) {
 #' layer_cost(claims, attachment = 5000, limit = 20000)
 #' @export
 predict_distribution <- function(object, new_data, exposure = NULL, given = NULL) {
+  object <- upgraded(object)
   require_hurdle(object)
   question <- ask(object, given)
   claims <- hurdle_distribution(object,

@@ -21,6 +21,7 @@ no_bad_year <- "no allowance for a bad year"
 #' @export
 predict_aggregate <- function(object, new_data, alpha = 0.1, by = NULL, guaranteed = FALSE,
                               systemic = 0, side = "both", exposure = NULL) {
+  object <- upgraded(object)
   check_totals(object, by, systemic)
   alphas <- read_levels(alpha)
   both <- check_choice("side", side, c("both", "upper")) == "both"

@@ -19,6 +19,7 @@
 #' @export
 aggregate_distribution <- function(object, new_data, systemic = 0, calibration_error = TRUE,
                                    exposure = NULL) {
+  object <- upgraded(object)
   check_totals(object, NULL, systemic)
   strata <- tally_table(object, new_data, exposure)$strata
   if (check_flag("calibration_error", calibration_error)) {

@@ -4,7 +4,7 @@
 # `amount`, and later a `calibration`. A method supplies the generics below.
 
 new_conformal <- function(class, layout, training, ...) {
-  fields <- list(layout = layout, training = training, ...)
+  fields <- list(layout = layout, training = training, ..., state_version = state_version)
   structure(fields, class = c(class, "conformal_model", "claimband_model"))
 }
 
@@ -20,6 +20,7 @@ policies_of.default <- function(object, table, exposure = NULL, hidden = NULL, .
 own_forecast <- function(object, policies) UseMethod("own_forecast")
 
 forecast_of <- function(object, policies) {
+  check_state_version(object)
   forecast <- own_forecast(object, policies)
   if (is.null(object[["index"]])) return(forecast)
   replace(forecast, "location", list(forecast$location + log(index_at(object$index, policies$raw))))
@@ -70,6 +71,7 @@ with_calibration <- function(object, calibration) {
 }
 
 ask <- function(object, given = NULL, side = "both", target = NULL) {
+  check_state_version(object)
   if (!is.null(given)) check_choice("given", given, "claim")
   check_choice("side", side, c("both", "upper"))
   if (is.null(object$calibration)) abort("Call calibrate(), on rows not used in fitting, first.")

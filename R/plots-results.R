@@ -101,6 +101,7 @@ intervals_chart <- function(title, x_label, y_label, at, bounds, outcomes, ...) 
 #' @export
 charts_of.claimband_model <- function(x, new_data = NULL, y = NULL, alpha = 0.1, n = 50, ...,
                                       newdata = NULL) {
+  x <- upgraded(x)
   options <- list(...)
   asked <- names(options) %in% c("exposure", "groups", "given", "side", "target")
   chart <- if (is.null(new_data %||% newdata)) {
@@ -235,6 +236,7 @@ charts_of.claimband_monitor <- function(x, ...) {
 #' @export
 charts_of.triage_rule <- function(x, chart = if (is.null(x[["grid"]])) "losses" else "pareto",
                                   ...) {
+  x <- upgraded(x)
   if (check_choice("chart", chart, c("losses", "pareto")) == "pareto") {
     return(one_chart(pareto_chart(pareto_report(x), x$record$alpha), ...))
   }

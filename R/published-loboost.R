@@ -37,7 +37,8 @@ loboost <- function(formula, data, calibration,
     seed %||% ranger_seeds(1), clean, python_vector(y),
     locality = locality, score_type = score_type, ...
   )
-  fit <- list(outcome = columns$outcome, schema = schema, reference = clean, python = model)
+  fit <- list(outcome = columns$outcome, schema = schema, reference = clean, python = model,
+              state_version = state_version)
   class(fit) <- c("loboost", "claimband_model")
   calibrate(fit, parts$calibration, groups = groups, protected = protected,
             confidence = confidence)
@@ -45,6 +46,7 @@ loboost <- function(formula, data, calibration,
 
 # Only Python can find a row's leaves, so this model is calibrated there, by the same core.
 ask_local <- function(fit, method, table, ...) {
+  check_state_version(fit)
   clean <- schema_clean(fit$schema, table)
   python_call("claimband.from_r.local.ask_local", fit$python, method, clean, ...)
 }
@@ -62,6 +64,7 @@ local_outcomes <- function(fit, table, y) python_vector(read_outcome(fit, as_fra
 #' @export
 calibrate.loboost <- function(object, data, y = NULL, groups = NULL, protected = NULL,
                               confidence = NULL, ...) {
+  object <- upgraded(object)
   refuse_dots(...)
   frame <- as_frame(data)
   object$scope <- read_scope(frame, groups, protected, confidence)

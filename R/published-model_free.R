@@ -37,7 +37,8 @@ model_free_bound <- function(formula, data) {
   rows <- row_shifts(schema, predictors, length(outcomes))
   scores <- sort(outcomes - rows$shifts + (rows$slack + rows$rounding * outcomes))
   structure(
-    list(schema = schema, scores = scores, shift_range = range(rows$shifts)),
+    list(schema = schema, scores = scores, shift_range = range(rows$shifts),
+         state_version = state_version),
     class = c("model_free_bound", "claimband_model")
   )
 }
@@ -59,6 +60,7 @@ row_shifts <- function(schema, frame, n) {
 }
 
 new_shifts <- function(object, frame) {
+  check_state_version(object)
   rows <- row_shifts(object$schema, frame, length(object$scores))
   rows$shifts + rows$slack
 }

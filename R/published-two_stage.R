@@ -156,6 +156,7 @@ predict_stages <- function(object, new_data, exposure = NULL) UseMethod("predict
 
 #' @export
 predict_stages.two_stage <- function(object, new_data, exposure = NULL) {
+  object <- upgraded(object)
   policies <- policies_of(object, new_data, exposure)
   band <- forecast_of(object, policies)
   new_frame(stats::setNames(unclass(band)[c("claims", "centre", "spread")], roles), policies$raw)
@@ -171,6 +172,7 @@ threshold <- function(object, alpha = 0.1, group = NULL, given = NULL, side = "b
 #' @export
 threshold.two_stage <- function(object, alpha = 0.1, group = NULL, given = NULL, side = "both",
                                 target = "severity") {
+  object <- upgraded(object)
   question <- ask(object, given, side, target)
   scored <- object$calibration
   row <- data.frame(if (is.null(names(group))) list(group = group %||% NA) else as.list(group),

@@ -2,6 +2,7 @@
 
 #' @export
 save_model.triage_rule <- function(fit, path) {
+  fit <- upgraded(fit)
   # A threshold or a lambda may be infinite, which only an array can hold.
   record <- fit$record
   wide <- names(record) %in% c("threshold", "lambda") & lengths(record) > 0

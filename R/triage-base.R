@@ -44,7 +44,8 @@ read_columns <- function(values, read, ...) {
 all_binary <- function(losses) all(losses == 0 | losses == 1)
 
 new_triage_rule <- function(record, class, ...) {
-  structure(list(record = record, ...), class = c(class, "triage_rule", "claimband_model"))
+  fields <- list(record = record, ..., state_version = state_version)
+  structure(fields, class = c(class, "triage_rule", "claimband_model"))
 }
 
 about_score <- function(safer, score_name) {
@@ -104,6 +105,7 @@ loses_more <- function(losses, rows) {
 #' underwriting_summary(rule, c(1, 2, 3, 9))
 #' @export
 underwriting_summary <- function(object, scores = NULL, losses = NULL, ...) {
+  object <- upgraded(object)
   if (is.null(scores)) refuse_dots(...)
   if (is.null(scores) && is.null(losses)) return(object$summary)
   if (!is.null(losses)) losses <- read_losses(losses, rows_of(scores, "scores"))
@@ -123,9 +125,11 @@ summary.triage_rule <- function(object, ...) underwriting_summary(object, ...)
 
 #' @export
 model_facts.triage_rule <- function(object) {
+  object <- upgraded(object)
   known <- Filter(Negate(is.null), object$record[names(object$record) != "safer"])
   shown <- lapply(known, function(x) if (is.double(x)) sprintf("%.10g", x) else x)
   parts <- object$summary[1:2, ]
+  parts <- parts[!is.na(parts$share), ]
   losses <- sprintf(", with a mean loss of %.2f%%", 100 * parts$mean_loss)
   c(
     paste("accepts:", object$record$safer, "scores"), paste0(names(known), ": ", unlist(shown)),

@@ -15,6 +15,7 @@
 #' plot(rule)
 #' @export
 pareto_report <- function(object) {
+  object <- upgraded(object)
   grid <- object[["grid"]]
   if (is.null(grid)) abort("The Pareto report is for the inductive method.")
   record <- object$record

@@ -64,6 +64,7 @@ score_triage <- function(losses, scores, alpha = 0.1, target = "sdr", boosting =
 #' @rdname score_triage
 #' @export
 predict.score_triage <- function(object, new_scores, weights = NULL, ..., newdata = NULL) {
+  object <- upgraded(object)
   refuse_dots(...)
   record <- object$record
   scores <- score_sign(object) * read_scores(either_data(new_scores, newdata), "scores")

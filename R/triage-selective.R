@@ -98,6 +98,7 @@ read_sizes <- function(sizes, lambdas, rows) {
 #' @rdname selective_risk_control
 #' @export
 predict.selective_risk_control <- function(object, new_scores, ..., newdata = NULL) {
+  object <- upgraded(object)
   refuse_dots(...)
   values <- score_sign(object) * read_scores(either_data(new_scores, newdata), "confidence")
   record <- object$record

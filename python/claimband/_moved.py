@@ -42,6 +42,7 @@ MODULES = {
     "intervals.base": "conformal.intervals",
     "intervals.bootstrap": "published.bootstrap",
     "intervals.claim_model": "models.claim_model",
+    "intervals.conditions": "conformal.groups",
     "intervals.core": "conformal",
     "intervals.core.calibration": "conformal.calibration",
     "intervals.core.groups": "conformal.groups",
@@ -72,16 +73,19 @@ MODULES = {
     "intervals.hurdle.lines": "claims.regressions",
     "intervals.hurdle.outlook": "claims.forecast",
     "intervals.hurdle.part": "claims.component",
+    "intervals.hurdle.parts": "claims.booster_hurdle",
     "intervals.hurdle.shapes": "claims.scores",
     "intervals.hurdle.tariffed": "claims.tariff_hurdle",
     "intervals.local": "published.loboost",
     "intervals.local.estimator": "published.loboost.estimator",
+    "intervals.local.leaves": "learners.fitted.leaves",
     "intervals.local.overlap": "published.loboost.overlap",
     "intervals.local.prefix": "published.loboost.prefix",
     "intervals.model_free": "published.model_free",
     "intervals.oob": "published.oob",
     "intervals.policies": "tables.policies",
     "intervals.recipes": "published.recipes",
+    "intervals.scored": "conformal.scores",
     "intervals.split": "published.split",
     "intervals.stages": "learners.stages",
     "intervals.tariff_model": "models.tariff_model",
@@ -93,6 +97,7 @@ MODULES = {
     "later.monitoring": "validate.monitor.watch",
     "parallel": "common.parallel",
     "report": "validate.report",
+    "report.findings": "validate.findings",
     "report.page": "validate.page",
     "reproduce": "published.reproduce",
     "reproduce.hong": "published.reproduce.hong",
@@ -125,19 +130,28 @@ MODULES = {
     "validation.ratios": "validate.ratios",
     "validation.segmentation": "validate.segments",
 }
-"""Where each module of 0.2.0 is now."""
+"""Where each module of 0.1.0 and 0.2.0 is now."""
 
 NAMES = {
     "intervals.core.groups.Peers": "conformal.groups.ReferenceSet",
     "intervals.core.scope.Scope": "conformal.coverage.CoverageSpec",
     "intervals.holdout.partition": "conformal.partition.partition",
     "intervals.hurdle.boosted.Boosted": "claims.booster_hurdle.BoosterHurdle",
-    "intervals.hurdle.learned.Learned": "claims.learner_hurdle.LearnerHurdle",
+    "intervals.hurdle.lines.Term": "claims.regressions.Slope",
     "intervals.hurdle.outlook.Outlook": "claims.forecast.HurdleForecast",
     "intervals.hurdle.part.Part": "claims.component.Component",
-    "intervals.hurdle.tariffed.Tariffed": "claims.tariff_hurdle.TariffHurdle",
     "intervals.tariff_model.TariffConformal": "models.tariff_model.TariffModel",
+    "intervals.two_stage.Training": "tables.policies.Training",
     "later.backtest.backtest": "models.backtest.backtest",
+    "later.monitoring.Monitor": "validate.monitor.findings.Monitor",
+    "validation.segmentation.Luck": "validate.segments.CalibrationNoise",
+    # Only pickles name these. Their fields have changed, so a stand-in receives them.
+    "intervals.hurdle.estimator.Calibration": "storage.upgrade.retired.Fields",
+    "intervals.hurdle.learned.Learned": "storage.upgrade.retired.Learned",
+    "intervals.hurdle.parts.Parts": "storage.upgrade.retired.Fields",
+    "intervals.hurdle.tariffed.Tariffed": "storage.upgrade.retired.Tariffed",
+    "intervals.local.estimator._Calibration": "storage.upgrade.retired.Fields",
+    "intervals.scored.Scored": "storage.upgrade.retired.Fields",
 }
 """The classes and functions that were renamed, or that left their module."""
 
@@ -155,6 +169,8 @@ class _MovedModules(MetaPathFinder, Loader):
         former = module.__name__.removeprefix("claimband.")
 
         def forward(name: str) -> Any:
+            if f"{former}.{name}" in MODULES:
+                return import_module(f"claimband.{former}.{name}")
             moved = NAMES.get(f"{former}.{name}", f"{MODULES[former]}.{name}")
             home, _, attribute = moved.rpartition(".")
             return getattr(import_module(f"claimband.{home}"), attribute)

@@ -6,9 +6,11 @@ import html
 import textwrap
 from collections.abc import Iterable
 
+from claimband.common.pickling import Versioned
 
-class Displayed:
-    """Shows in a notebook what `print` shows."""
+
+class Displayed(Versioned):
+    """A model or a result. Shows in a notebook what `print` shows."""
 
     def _repr_html_(self) -> str:
         return f'<pre style="white-space: pre-wrap">{html.escape(str(self))}</pre>'

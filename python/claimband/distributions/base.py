@@ -10,11 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from claimband.common.arrays import Floats
+from claimband.common.pickling import Versioned
 from claimband.common.rstream import RandomState, as_stream
 from claimband.errors import InputError, check_whole
 
 
-class Predictive(ABC):
+class Predictive(Versioned, ABC):
     """One distribution for each row. A mean of zero is an outcome that is surely zero.
 
     Arguments broadcast against the rows, which are the last axis: ``quantile(0.9)`` has shape

@@ -23,7 +23,7 @@ def fit_local(template: Any, seed: int, X: pd.DataFrame, y: Floats, **options: A
 
 def ask_local(model: LoBoostCP, method: str, X: pd.DataFrame, *more: Any, **options: Any) -> Any:
     """Call a method on R's cleaned rows."""
-    if "reference" in options:
+    if options.get("reference") is not None:
         options["reference"] = _as_fed(model.model, options["reference"])
     return getattr(model, method)(_as_fed(model.model, X), *more, **options)
 

@@ -8,12 +8,13 @@ import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin, clone
 from sklearn.frozen import FrozenEstimator
 
+from claimband.common.pickling import Versioned
 from claimband.errors import InputError
 from claimband.learners.takes import Takes, classes_of
 from claimband.tables import Schema
 
 
-class TableRegressor(RegressorMixin, BaseEstimator):
+class TableRegressor(Versioned, RegressorMixin, BaseEstimator):
     """A regressor that reads factors, text and gaps itself, through its `schema_`."""
 
     takes = Takes("table")

@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from claimband.common.arrays import Floats
 from claimband.common.parallel import thread_count
+from claimband.common.pickling import Versioned
 from claimband.common.rstream import RandomState
 from claimband.errors import InputError, check_choice
 from claimband.learners.forest import Forest
@@ -26,7 +27,7 @@ from claimband.tables import Table, Vector, as_frame, as_vector
 from claimband.tables.columns import has_names
 
 
-class _Learner(RegressorMixin, BaseEstimator, WritesItsRecord):
+class _Learner(Versioned, RegressorMixin, BaseEstimator, WritesItsRecord):
     exposure_: Source
     named_: bool
 

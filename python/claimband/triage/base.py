@@ -119,7 +119,7 @@ class TriageRule(Guaranteed, Saved):
         return [
             f"accepts: {self.record_['safer']} scores",
             *(f"{k}: {format(v, '.6g' if isinstance(v, float) else '')}" for k, v in known.items()),
-            *loss_lines(self.summary_),
+            *loss_lines(self.summary_.dropna(subset="share")),
         ]
 
 

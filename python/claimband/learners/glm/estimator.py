@@ -15,6 +15,7 @@ from sklearn.utils.validation import check_is_fitted
 from threadpoolctl import threadpool_limits
 
 from claimband.common.arrays import Floats, log
+from claimband.common.pickling import Versioned
 from claimband.errors import InputError, check_choice, check_whole, listing, name_rows, warn
 from claimband.learners.glm.design import Design
 from claimband.learners.glm.families import FAMILIES, SMALLEST_MEAN, inverse_link
@@ -34,7 +35,7 @@ _MAX_COEFFICIENTS = 10_000
 _MAX_POLYNOMIAL_LEVELS = 22
 
 
-class GLM(RegressorMixin, BaseEstimator):
+class GLM(Versioned, RegressorMixin, BaseEstimator):
     """Poisson or gamma regression with a log link, equal to R's ``glm(y ~ ., ...)``.
 
     Factors get treatment contrasts, and ordered factors polynomial contrasts. A column that
