@@ -52,7 +52,9 @@ about_score <- function(safer, score_name) {
   if (!is_string(score_name %||% "")) {
     abort("score_name must be text, not ", show_value(score_name), ".")
   }
-  list(safer = check_choice("safer", safer, c("low", "high")), score = score_name)
+  # Only the command line makes an exact name, by which it tells one score from any other.
+  list(safer = check_choice("safer", safer, c("low", "high")), score = score_name,
+       score_exact = FALSE)
 }
 
 # The end of the scale that the method's own arithmetic accepts.
@@ -126,7 +128,8 @@ summary.triage_rule <- function(object, ...) underwriting_summary(object, ...)
 #' @export
 model_facts.triage_rule <- function(object) {
   object <- upgraded(object)
-  known <- Filter(Negate(is.null), object$record[names(object$record) != "safer"])
+  listed <- !names(object$record) %in% c("safer", "score_exact")
+  known <- Filter(Negate(is.null), object$record[listed])
   shown <- lapply(known, function(x) if (is.double(x)) sprintf("%.10g", x) else x)
   parts <- object$summary[1:2, ]
   parts <- parts[!is.na(parts$share), ]

@@ -17,17 +17,21 @@ from claimband.tables.schema import unused_name
 def read_book(
     model: Any, path: PathLike, options: ReadOptions, calibrated: bool = True, /, **more: Expected
 ) -> Iterator[pd.DataFrame]:
-    """The file in chunks. The model decides its own columns' types; others pass through."""
-    if (scored := model.state.calibration) is None and calibrated:
+    """The file in chunks. The model decides its own columns' types; others pass through.
+
+    `more` gives the types of further columns. The model must be `calibrated` unless that is false.
+    """
+    calibration = model.state.calibration
+    if calibrated and calibration is None:
         raise InputError("The model was saved before it was calibrated.")
     expect, levels = expectations(model.fitted_.schemas())
     layout = model.fitted_.layout
-    expect.pop(layout.counts, None)
+    expect.pop(layout.counts, None)  # New policies have no claim counts yet.
     if layout.exposure is not None:
         expect[layout.exposure] = "number"
     if model.fitted_.index:
         expect[model.fitted_.index.column] = "any"
-    for groups in scored.scope.groups if scored else ():
+    for groups in calibration.scope.groups if calibration else ():
         if groups.column is not None and groups.column not in expect:
             expect[groups.column] = "category"
             levels[groups.column] = [label for label in groups.labels if label is not None]
@@ -52,13 +56,16 @@ def answers(
     **question: Any,
 ) -> pd.DataFrame:
     """``predict_interval(book, **question)``, and a column for each figure of the distribution."""
-    if not (exceeds or quantile or layer):
-        return model.predict_interval(book, **question)
-    claims = model.predict_distribution(book, given=question.get("given"))
-    columns = {f"exceeds_{x:.15g}": claims.exceedance(x) for x in exceeds}
-    columns |= {f"quantile_{q:.15g}": claims.quantile(q) for q in quantile}
-    columns |= {f"layer_{a:.15g}_{width:.15g}": claims.layer_cost(a, width) for a, width in layer}
-    return answers(model, book, **question).assign(**columns)
+    columns = {}
+    if exceeds or quantile or layer:
+        claims = model.predict_distribution(book, given=question.get("given"))
+        for amount in exceeds:
+            columns[f"exceeds_{amount:.15g}"] = claims.exceedance(amount)
+        for probability in quantile:
+            columns[f"quantile_{probability:.15g}"] = claims.quantile(probability)
+        for attachment, limit in layer:
+            columns[f"layer_{attachment:.15g}_{limit:.15g}"] = claims.layer_cost(attachment, limit)
+    return model.predict_interval(book, **question).assign(**columns)
 
 
 def expectations(schemas: list[Schema]) -> tuple[dict[str, Expected], dict[str, list[str]]]:

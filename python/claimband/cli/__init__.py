@@ -12,20 +12,24 @@ import click
 
 from claimband._version import __version__
 from claimband.cli.aggregate import aggregate
+from claimband.cli.backtest import backtest
 from claimband.cli.bound import bound
 from claimband.cli.calibrate import calibrate
 from claimband.cli.compare import compare
 from claimband.cli.crosscheck import crosscheck
 from claimband.cli.data import data
 from claimband.cli.fit import fit
-from claimband.cli.later import backtest, monitor
+from claimband.cli.monitor import monitor
 from claimband.cli.predict import predict
 from claimband.cli.report import report
 from claimband.cli.reproduce import reproduce
 from claimband.cli.triage import triage
 from claimband.errors import ClaimbandError, ClaimbandWarning
 
-_MOST_WARNINGS = 25
+_MOST_WARNINGS = 25  # More would scroll the result off the screen.
+_MISTAKE = 2  # The exit status that click gives a usage error.
+_INTERRUPTED = 130  # As a shell reports SIGINT,
+_BROKEN_PIPE = 141  # and SIGPIPE.
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
@@ -51,7 +55,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
             status = claimband.main(arguments, "claimband", standalone_mode=False)
     except click.exceptions.NoArgsIsHelpError as error:
         click.echo(error.format_message(), err=True)
-        sys.exit(2)
+        sys.exit(_MISTAKE)
     except click.ClickException as error:
         _fail(error.format_message())
     except ClaimbandError as error:
@@ -60,16 +64,17 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         _fail("Out of memory. Try fewer trees or fewer rows.")
     except click.Abort:
         click.echo("Interrupted.", err=True)
-        sys.exit(130)
+        sys.exit(_INTERRUPTED)
     except BrokenPipeError:
+        # Python flushes stdout as it exits, which would fail again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        sys.exit(141)
+        sys.exit(_BROKEN_PIPE)
     sys.exit(status or 0)
 
 
 def _fail(message: str) -> NoReturn:
     click.echo(f"error: {' '.join(message.split())}", err=True)
-    sys.exit(2)
+    sys.exit(_MISTAKE)
 
 
 class _WarningPrinter:
@@ -83,5 +88,6 @@ class _WarningPrinter:
         if text in self._seen or len(self._seen) > _MOST_WARNINGS:
             return
         self._seen.add(text)
-        last = len(self._seen) > _MOST_WARNINGS
-        click.echo(f"warning: {'further warnings are not shown.' if last else text}", err=True)
+        if len(self._seen) > _MOST_WARNINGS:
+            text = "further warnings are not shown."
+        click.echo(f"warning: {text}", err=True)

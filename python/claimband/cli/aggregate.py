@@ -12,9 +12,16 @@ from claimband import files
 from claimband.cli import options
 from claimband.cli.claims import find_column
 from claimband.cli.display import print_json, print_table
+from claimband.cli.headings import GroupedCommand
+
+_HEADINGS = {
+    "The range": "--by --alpha --side --guaranteed --systemic",
+    "Output": "--output --json",
+    "Computing": "--scheduler",
+}
 
 
-@click.command()
+@click.command(cls=GroupedCommand, headings=_HEADINGS)
 @click.argument("model_file", metavar="MODEL", type=options.FILE)
 @click.argument("file", type=options.FILE)
 @click.option("--by", metavar="COL", help="Give a total for each level of this column.")
@@ -41,13 +48,16 @@ def aggregate(
     reading: files.ReadOptions,
     **asked: Any,
 ) -> None:
-    """Give a range for what the policies of FILE, or of a folder of Parquet files, will cost."""
+    """Give a range for the total cost of a FILE of policies.
+
+    FILE may be a folder of Parquet files.
+    """
     from claimband.batch.aggregates import aggregate_file
 
     options.check_destination(output, model_file, file)
     files.check_output(output)
     by = by and find_column("--by", by, files.column_names(file, reading))
-    levels = alpha[0] if len(alpha) == 1 else list(alpha)
+    levels = options.levels_of(alpha)
     with cb.on_cluster(scheduler):
         ranges = aggregate_file(model_file, file, reading, levels, by=by, **asked)
     name = ranges.index.name
@@ -58,12 +68,10 @@ def aggregate(
     if as_json:
         print_json(records)
     elif output is None:
-        print_table(
-            [
-                {
-                    name: cell if isinstance(cell, str) else f"{cell:,.0f}"
-                    for name, cell in row.items()
-                }
-                for row in records
-            ]
-        )
+        print_table([_in_whole_numbers(record) for record in records])
+
+
+def _in_whole_numbers(record: dict[str, Any]) -> dict[str, str]:
+    return {
+        name: cell if isinstance(cell, str) else f"{cell:,.0f}" for name, cell in record.items()
+    }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -11,10 +12,16 @@ from claimband import files
 from claimband.cli import options
 from claimband.cli.claims import find_column
 from claimband.cli.display import money, print_json
+from claimband.cli.headings import GroupedCommand
 from claimband.errors import InputError
 
+_HEADINGS = {
+    "The bound": "--outcome --drop --alpha",
+    "Output": "--new --output --json",
+}
 
-@click.command()
+
+@click.command(cls=GroupedCommand, headings=_HEADINGS)
 @click.argument("file", type=options.FILE)
 @click.option("--outcome", "--amount", required=True, metavar="COL", help="Column to bound.")
 @options.list_option("--drop", "Columns that are not predictors.")
@@ -43,9 +50,7 @@ def bound(
     as_json: bool,
     reading: files.ReadOptions,
 ) -> None:
-    """Bound one future claim from a FILE of past ones, with no model."""
-    from claimband.batch.books import beside, expectations
-
+    """Bound a future claim by a FILE of past ones, with no model."""
     if output is not None and new is None:
         raise InputError("-o is for the rows of --new; give --new too, or leave -o out.")
     rows_on_stdout = new is not None and output is None
@@ -62,11 +67,7 @@ def bound(
     model = cb.ModelFreeBound().fit(table, outcome)
 
     if new is not None:
-        expect, levels = expectations([model.schema_])
-        chunks = files.read_chunks(
-            new, reading, expect=expect, levels=levels, keep_others_as_text=True
-        )
-        files.write_chunks((beside(c, model.predict_interval(c, alpha)) for c in chunks), output)
+        _write_bounds(model, new, reading, alpha, output)
     if rows_on_stdout:
         return
 
@@ -80,3 +81,14 @@ def bound(
         f"Over the file's rows: {money(figures['lowest'])} to {money(figures['highest'])}\n"
     )
     click.echo(model)
+
+
+def _write_bounds(
+    model: Any, new: Path, reading: files.ReadOptions, alpha: float, output: Path | None
+) -> None:
+    from claimband.batch.books import beside, expectations
+
+    expect, levels = expectations([model.schema_])
+    chunks = files.read_chunks(new, reading, expect=expect, levels=levels, keep_others_as_text=True)
+    bounded = (beside(chunk, model.predict_interval(chunk, alpha)) for chunk in chunks)
+    files.write_chunks(bounded, output)

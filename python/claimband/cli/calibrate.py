@@ -10,14 +10,38 @@ import click
 import claimband as cb
 from claimband import files
 from claimband.cli import options
-from claimband.cli.claims import find_column, find_groups
-from claimband.cli.display import print_json
+from claimband.cli.claims import find_columns, find_groups
+from claimband.cli.display import print_json, records_of
+from claimband.cli.headings import GroupedCommand
 from claimband.errors import InputError
 
 _TARIFF = ("frequency", "severity", "premium", "exposure")
+_NUMBERS = ("amount", "weights", *_TARIFF)
+_LABELS = ("protected", "holder", "period")
+_FIXED_AT_FIT = (*_TARIFF, "per", "shape", "cap", "period", "trend")
+_OF_A_CALIBRATION = (
+    "amount",
+    "groups",
+    "protected",
+    "confidence",
+    "holder",
+    "weights",
+    "half_life",
+    "like",
+)
 
 
-@click.command()
+_HEADINGS = {
+    "Columns": "--amount --holder --negative",
+    "A saved model": "--model --like",
+    "A tariff": "--frequency --severity --premium --exposure --per --shape --cap --period --trend",
+    "Coverage": "--groups --protected --confidence --weights --half-life",
+    "Splitting and testing a tariff": "--holdout --calibration --alpha --seed",
+    "Output": "--output --json",
+}
+
+
+@click.command(cls=GroupedCommand, headings=_HEADINGS)
 @click.argument("file", type=options.FILE)
 @click.option("--model", "saved", type=options.FILE, help="Recalibrate this saved model on FILE.")
 @click.option("--amount", metavar="COL", help="Column of total amounts.  [default: the model's]")
@@ -28,7 +52,7 @@ _TARIFF = ("frequency", "severity", "premium", "exposure")
 @click.option("--like", type=options.FILE, help="With --model: weigh to the mix of this file.")
 @click.option(
     "--shape",
-    type=click.Choice(["central", "upper", "shortest"]),
+    type=options.SHAPE,
     help="The tariff's intervals.  [default: central]",
 )
 @options.scope_options
@@ -55,75 +79,56 @@ def calibrate(
     groups: tuple[str, ...],
     **flags: Any,
 ) -> None:
-    """Make a model from a FILE's columns of tariff predictions, or recalibrate a saved --model.
+    """Make a model from a tariff, or recalibrate a saved one.
 
+    FILE has the tariff's columns of predictions, or else new policies for a saved --model.
     A recalibrated model keeps its outcome, cap, groups, protected column, holder and confidence.
     """
-    options.check_destination(output, file, *([saved] if saved else []))
+    options.check_destination(output, file, saved)
     headers = files.column_names(file, reading)
-    for name in (
-        name
-        for name in ("amount", "protected", "holder", "period", "weights", *_TARIFF)
-        if flags[name]
-    ):
-        flags[name] = find_column(f"--{name}", flags[name], headers)
+    flags |= find_columns({role: flags[role] for role in (*_NUMBERS, *_LABELS)}, headers)
     flags["groups"] = find_groups(groups, headers)
-    model = (
-        _again(saved, file, reading, flags)
-        if saved
-        else _from_columns(file, reading, headers, flags)
-    )
+    if saved:
+        model = _recalibrated(saved, file, reading, flags)
+    else:
+        model = _from_tariff(file, reading, headers, flags)
     model.save(output)
     if as_json:
-        figures = model.held_out_
-        print_json([] if figures is None else figures.reset_index().to_dict("records"))
+        print_json(records_of(model.held_out_))
         return
     click.echo(model)
     click.echo(f"Saved '{output}'.", err=True)
 
 
-def _from_columns(
+def _from_tariff(
     file: Path, reading: files.ReadOptions, headers: list[str], flags: dict[str, Any]
 ) -> Any:
     if flags["amount"] is None:
         raise InputError("Give --amount and the tariff's columns, or a saved --model.")
     if flags["like"]:
         raise InputError("--like applies to a saved --model; make that first.")
-    numbers = [flags[name] for name in ("amount", "weights", *_TARIFF) if flags[name]]
+    numbers = [flags[role] for role in _NUMBERS if flags[role]]
     if len(set(numbers)) < len(numbers):
         raise InputError("--amount, --exposure and the tariff must name different columns.")
-    kept = {
-        *numbers,
-        *(flags["groups"] or ()),
-        flags["protected"],
-        flags["holder"],
-        flags["period"],
-    }
+    labels = [flags[role] for role in _LABELS]
+    used = {*numbers, *labels, *(flags["groups"] or ())}
     table = files.read_table(
-        file, reading, expect=dict.fromkeys(numbers, "number"), skip=set(headers) - kept
+        file, reading, expect=dict.fromkeys(numbers, "number"), skip=set(headers) - used
     )
-    flags |= {"random_state": flags.pop("seed"), "shape": flags["shape"] or "central"}
-    return cb.tariff_model(table, flags.pop("amount"), **flags)
+    settings: dict[str, Any] = flags | {"shape": flags["shape"] or "central"}
+    amount = settings.pop("amount")
+    seed = settings.pop("seed")
+    return cb.tariff_model(table, amount, random_state=seed, **settings)
 
 
-def _again(saved: Path, file: Path, reading: files.ReadOptions, flags: dict[str, Any]) -> Any:
+def _recalibrated(
+    saved: Path, file: Path, reading: files.ReadOptions, flags: dict[str, Any]
+) -> Any:
     from claimband.batch.recalibration import recalibrate
 
-    if unused := [
-        name for name in (*_TARIFF, "per", "shape", "cap", "period", "trend") if flags[name]
-    ]:
-        raise InputError(f"--{unused[0]} does not apply to a saved --model, which has its own.")
-    names = (
-        "amount",
-        "groups",
-        "protected",
-        "confidence",
-        "holder",
-        "weights",
-        "half_life",
-        "like",
-    )
-    asked = {name: flags[name] for name in names}
-    return recalibrate(
-        options.load_model(saved), file, reading, flags["negative"] == "floor", **asked
-    )
+    for name in _FIXED_AT_FIT:
+        if flags[name]:
+            raise InputError(f"--{name} does not apply to a saved --model, which has its own.")
+    asked = {name: flags[name] for name in _OF_A_CALIBRATION}
+    floor = flags["negative"] == "floor"
+    return recalibrate(options.load_model(saved), file, reading, floor, **asked)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +15,7 @@ from claimband.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
+_MOST_LISTED = 30  # Columns in one line of error.
 _FLAGS = (
     click.option("--counts", metavar="COL", help="Column of claim counts."),
     click.option("--amount", metavar="COL", help="Column of each policy's total claim amount."),
@@ -37,15 +39,32 @@ def find_column(flag: str, name: str, headers: list[str]) -> str:
         from difflib import get_close_matches
 
         nearest = get_close_matches(name, headers, n=1)
-        hint = f"Did you mean '{nearest[0]}'?" if nearest else f"It has {', '.join(headers[:30])}."
+        listed = ", ".join(headers[:_MOST_LISTED])
+        hint = f"Did you mean '{nearest[0]}'?" if nearest else f"It has {listed}."
         raise InputError(f"{flag} names '{name}', which the file lacks. {hint}")
     return header
 
 
+def find_columns(named: Mapping[str, str | None], headers: list[str]) -> dict[str, str]:
+    """The header of each role whose flag was given."""
+    return {role: find_column(f"--{role}", name, headers) for role, name in named.items() if name}
+
+
 def find_groups(given: tuple[str, ...], headers: list[str]) -> list[str] | None:
-    """The columns of ``--groups``. Commas part them, except in a column's own name."""
-    listed = ([text] if files.match_name(text, headers) else text.split(",") for text in given)
-    return [find_column("--groups", name, headers) for names in listed for name in names] or None
+    """The columns of ``--groups``. Commas separate them, except in a column's own name."""
+    columns = []
+    for text in given:
+        names = [text] if files.match_name(text, headers) else text.split(",")
+        columns += [find_column("--groups", name, headers) for name in names]
+    return columns or None
+
+
+def except_needed(
+    drop: tuple[str, ...], needed: Iterable[str], headers: list[str]
+) -> tuple[str, ...]:
+    """``--drop`` without the columns, such as the holder, that must be read all the same."""
+    kept = set(needed)
+    return tuple(name for name in drop if files.match_name(name, headers) not in kept)
 
 
 def read_roles(
@@ -53,7 +72,7 @@ def read_roles(
 ) -> tuple[pd.DataFrame, dict[str, str]]:
     """The file without the dropped columns, and the header that each given flag names."""
     headers = files.column_names(path, reading)
-    roles = {role: find_column(f"--{role}", n, headers) for role, n in named.items() if n}
+    roles = find_columns(named, headers)
     if len(set(roles.values())) < len(roles):
         raise InputError(
             "--counts, --amount, --severity and --exposure must name different columns."
@@ -67,7 +86,7 @@ def read_roles(
 
 def require_counts(named: dict[str, str | None]) -> None:
     if named["counts"] is None:
-        raise InputError("Missing option '--counts'. Only fit --learner needs no claim counts.")
+        raise InputError("Missing option '--counts', the column of claim counts.")
 
 
 def read_claims(
@@ -86,7 +105,9 @@ def read_totals(
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
     """The same for `claim_model`, which has no use for counts."""
     if named["amount"] is None or named["severity"] is not None:
-        raise InputError("--learner models each policy's total: give --amount, not --severity.")
+        raise InputError(
+            "The claim model is of each policy's total: give --amount, not --severity."
+        )
     table, roles = read_roles(path, reading, drop, named)
     if counts := roles.pop("counts", None):
         del table[counts]

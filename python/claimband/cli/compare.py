@@ -11,14 +11,23 @@ import click
 import claimband as cb
 from claimband.cli import options
 from claimband.cli.claims import claim_options, read_roles, require_counts
-from claimband.cli.display import percent, print_json, print_table
+from claimband.cli.display import percent, print_json, print_table, records_of
+from claimband.cli.headings import GroupedCommand
 from claimband.errors import InputError, name_rows, warn
 from claimband.files import ReadOptions
 
 _COUNTS = ("poisson", "negative_binomial")
 
 
-@click.command()
+_HEADINGS = {
+    "Columns": "--counts --amount --severity --exposure --drop",
+    "Models": "--distribution --algorithms --holdout --seed",
+    "Output": "--plots --json",
+    "Computing": "--threads",
+}
+
+
+@click.command(cls=GroupedCommand, headings=_HEADINGS)
 @click.argument("file", type=options.FILE)
 @claim_options
 @click.option(
@@ -48,7 +57,10 @@ def compare(
     reading: ReadOptions,
     **columns: Any,
 ) -> None:
-    """Rank boosters, a GLM and a spline model on held-out rows of a FILE of policies."""
+    """Rank boosters, a GLM and a spline model.
+
+    They are tested on held-out rows of a FILE of policies.
+    """
     options.check_destination(plots, file)
     if plots is not None:
         from claimband.published.reproduce.plots import check_picture, save_picture
@@ -63,11 +75,9 @@ def compare(
         n_jobs=threads,
         on_result=_report_progress,
     )
-    records: list[Any] = found.table.reset_index().to_dict("records")
+    records = records_of(found.table)
     if as_json:
-        ranked = [{**r, "choice": r["model"] == found.choice, "skipped": None} for r in records]
-        empty = {**dict.fromkeys(ranked[0]), "choice": False}
-        print_json(ranked + [{**empty, "model": n, "skipped": r} for n, r in found.skipped.items()])
+        print_json(_with_skipped(records, found))
     else:
         click.echo(f"{distribution} models on {len(found.y):,} held-out policies:")
         print_table([_shown(record) for record in records])
@@ -75,6 +85,18 @@ def compare(
     if plots is not None:
         save_picture(found.plot(), plots)
         click.echo(f"Saved '{plots}'.", err=True)
+
+
+def _with_skipped(records: list[Any], found: Any) -> list[dict[str, Any]]:
+    """The ranked models, then those that were skipped, with the same keys and the reason."""
+    ranked = [
+        {**record, "choice": record["model"] == found.choice, "skipped": None} for record in records
+    ]
+    blank = {**dict.fromkeys(ranked[0]), "choice": False}
+    skipped = [
+        {**blank, "model": name, "skipped": reason} for name, reason in found.skipped.items()
+    ]
+    return ranked + skipped
 
 
 def _read_problem(

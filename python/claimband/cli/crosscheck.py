@@ -11,11 +11,19 @@ import claimband as cb
 from claimband.cli import options
 from claimband.cli.claims import claim_options, read_claims
 from claimband.cli.display import print_json, print_table
+from claimband.cli.headings import GroupedCommand
 from claimband.cli.stages import stage_learners, stage_options
 from claimband.files import ReadOptions
 
+_HEADINGS = {
+    "Columns": "--counts --amount --severity --exposure --drop",
+    "Model": "--method --frequency --severity-model --spread --trees --recipe --seed",
+    "Comparison": "--alpha --tolerance --json",
+    "Computing": "--threads",
+}
 
-@click.command()
+
+@click.command(cls=GroupedCommand, headings=_HEADINGS)
 @click.argument("file", type=options.FILE)
 @claim_options
 @click.option(
@@ -58,12 +66,13 @@ def crosscheck(
     reading: ReadOptions,
     **columns: Any,
 ) -> int:
-    """Fit a FILE of policies in Python and in R, and compare them stage by stage.
+    """Fit a FILE in Python and in R, and compare each stage.
 
-    The exit status is 1 if they differ by more than the tolerance.
+    The model is two-stage. The exit status is 1 if they differ by more than the tolerance.
     """
     table, roles = read_claims(file, reading, **columns)
-    model = (cb.TwoStageOOB if method == "oob" else cb.TwoStageSplit)(
+    kind = cb.TwoStageOOB if method == "oob" else cb.TwoStageSplit
+    model = kind(
         **stage_learners(frequency, severity_model, spread),
         n_trees=trees,
         recipe=recipe,
@@ -77,12 +86,22 @@ def crosscheck(
         seed=seed,
         tolerance=tolerance,
     )
-    stages = result.differences.items()
+    differences = result.differences.items()
     first = result.first_divergence
     if as_json:
-        print_json([{"stage": s, "difference": d, "agrees": result.agrees(s)} for s, d in stages])
+        print_json(
+            [
+                {"stage": stage, "difference": difference, "agrees": result.agrees(stage)}
+                for stage, difference in differences
+            ]
+        )
     else:
-        print_table([{"stage": s, "largest relative difference": f"{d:.2g}"} for s, d in stages])
+        print_table(
+            [
+                {"stage": stage, "largest relative difference": f"{difference:.2g}"}
+                for stage, difference in differences
+            ]
+        )
         verdict = f"first diverge at {first}, beyond" if first else "agree to within"
         click.echo(f"\nPython and R {verdict} {tolerance:g}, on {len(table):,} policies.")
     return 1 if first else 0

@@ -38,27 +38,40 @@ def data(name: str, source: Path | None, folder: Path) -> None:
     NAME is a public portfolio, such as pg16trainpol, or example for a simulated motor book: its
     policies.csv and claims.csv, the two joined as book.csv, and other policies as later.csv.
     """
+    if name == "example":
+        _write_example(folder)
+    else:
+        _copy_portfolio(name, source, folder)
+
+
+def _copy_portfolio(name: str, source: Path | None, folder: Path) -> None:
     from claimband.files.portfolios import data_file
 
-    if name != "example":
-        found = data_file(name, source)
-        (path,) = _unused(folder, found.name)
-        with files.whole_file(path) as partial, reported(path):
-            shutil.copyfile(found, partial)
-        click.echo(f"Wrote '{path}'.", err=True)
-        return
-    paths = _unused(folder, "policies.csv", "claims.csv", "book.csv", "later.csv")
-    pairs = cb.example_book(3000), cb.example_book(1000, random_state=2)
-    books = [cb.join_claims(*two, "policy", "paid", negative="floor", quiet=True) for two in pairs]
-    for table, path in zip([*pairs[0], *books], paths, strict=True):
+    found = data_file(name, source)
+    (path,) = _new_paths(folder, found.name)
+    with files.whole_file(path) as partial, reported(path):
+        shutil.copyfile(found, partial)
+    click.echo(f"Wrote '{path}'.", err=True)
+
+
+def _write_example(folder: Path) -> None:
+    paths = _new_paths(folder, "policies.csv", "claims.csv", "book.csv", "later.csv")
+    policies, claims = cb.example_book(3000)
+    book, later = (
+        cb.join_claims(*tables, "policy", "paid", negative="floor", quiet=True)
+        for tables in ((policies, claims), cb.example_book(1000, random_state=2))
+    )
+    for table, path in zip((policies, claims, book, later), paths, strict=True):
         files.write_table(table, path)
         click.echo(f"Wrote '{path}'.", err=True)
 
 
-def _unused(folder: Path, *names: str) -> list[Path]:
+def _new_paths(folder: Path, *names: str) -> list[Path]:
+    """Make the folder, unless it has a file of one of these names."""
     paths = [folder / name for name in names]
-    for path in filter(Path.exists, paths):
-        raise InputError(f"'{path}' exists already; give another folder as -o.")
+    for path in paths:
+        if path.exists():
+            raise InputError(f"'{path}' exists already; give another folder as -o.")
     with reported(folder):
         folder.mkdir(parents=True, exist_ok=True)
     return paths

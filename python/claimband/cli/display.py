@@ -5,9 +5,12 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def percent(share: float) -> str:
@@ -24,7 +27,8 @@ def print_table(rows: Sequence[Mapping[str, str]], labels: int = 1) -> None:
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
         cells = (
-            c.ljust(widths[j]) if j < labels else c.rjust(widths[j]) for j, c in enumerate(line)
+            cell.ljust(width) if column < labels else cell.rjust(width)
+            for column, (cell, width) in enumerate(zip(line, widths, strict=True))
         )
         click.echo("  ".join(cells).rstrip())
 
@@ -35,7 +39,13 @@ def print_json(records: Sequence[Mapping[str, Any]]) -> None:
     def plain(value: Any) -> Any:
         return None if isinstance(value, float) and not math.isfinite(value) else value
 
-    click.echo(json.dumps([{k: plain(v) for k, v in r.items()} for r in records], indent=2))
+    objects = [{name: plain(value) for name, value in record.items()} for record in records]
+    click.echo(json.dumps(objects, indent=2))
+
+
+def records_of(table: pd.DataFrame | None, index: str | None = None) -> list[Any]:
+    """A dict for each row, which starts with the row's label, named `index` if that is given."""
+    return [] if table is None else table.reset_index(names=index).to_dict("records")
 
 
 def print_evaluation(records: Sequence[Mapping[str, Any]]) -> None:

@@ -20,22 +20,24 @@ if TYPE_CHECKING:
 
 _FLAGS = (
     click.option("--claims", type=options.FILE, help="A file of claims; --amount is its column."),
-    options.list_option("--on", "Claims: the columns that identify a policy; A=B if names differ."),
-    click.option("--date", metavar="COL", help="Claims: their date, which picks the period."),
-    options.list_option("--between", "Claims: the policies' first and last day, for --date."),
+    options.list_option("--on", "The columns that identify a policy; A=B if names differ."),
+    click.option("--date", metavar="COL", help="The claim's date, which picks the period."),
+    options.list_option("--between", "The policies' first and last day, for --date."),
     click.option(
         "--unmatched",
         type=click.Choice(["refuse", "drop"]),
-        help="Claims: drop leaves out those with no policy.  [default: refuse]",
+        help="drop leaves out claims with no policy.  [default: refuse]",
     ),
     click.option(
-        "--claim-cap", type=options.POSITIVE, metavar="X", help="Claims: count each as at most X."
+        "--claim-cap", type=options.POSITIVE, metavar="X", help="Count each claim as at most X."
     ),
 )
 
 
 @dataclasses.dataclass(frozen=True)
 class Joining:
+    """The values of the flags."""
+
     claims: Path
     on: tuple[str, ...]
     date: str | None
@@ -66,32 +68,52 @@ def read_joined(
     *,
     amount: str,
     exposure: str | None,
-    drop: list[str],
-    **others: str | None,
-) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """The joined table, and its columns' roles. Keys and periods are not predictors."""
+    drop: tuple[str, ...],
+    counts: str | None,
+    severity: str | None,
+) -> tuple[pd.DataFrame, dict[str, Any], str]:
+    """The joined table, its columns' roles, and the reconciliation to print.
+
+    The roles are for a model of `totals`, or else of average claims. Keys and periods are not
+    predictors.
+    """
     from claimband.tables.join import AMOUNT, COUNT, reconciliation_text
 
-    if any(others.values()):
+    if counts or severity:
         raise InputError("--claims counts the claims itself; leave out --counts and --severity.")
-    ours, theirs = (files.column_names(each, reading) for each in (path, joining.claims))
-    pairs = (key.split("=", 1) for key in joining.on)
-    on = {find_column("--on", p[0], ours): find_column("--on", p[-1], theirs) for p in pairs}
-    between = [find_column("--between", name, ours) for name in joining.between]
-    date = joining.date and find_column("--date", joining.date, theirs)
-    amount = find_column("--amount", amount, theirs)
-    exposure = exposure and find_column("--exposure", exposure, ours)
+    policy_headers = files.column_names(path, reading)
+    claim_headers = files.column_names(joining.claims, reading)
+    keys = _find_keys(joining.on, policy_headers, claim_headers)
+    between = [find_column("--between", name, policy_headers) for name in joining.between]
+    date = joining.date and find_column("--date", joining.date, claim_headers)
+    amount = find_column("--amount", amount, claim_headers)
+    exposure = exposure and find_column("--exposure", exposure, policy_headers)
 
-    expect: Any = dict.fromkeys(between, "date") | ({exposure: "number"} if exposure else {})
-    skip = {find_column("--drop", name, ours) for name in drop} - {*on, *expect}
-    policies = files.read_table(path, _for(reading, ours, theirs), expect=expect, skip=skip)
-    expect = {amount: "number"} | ({date: "date"} if date else {})
-    skip = set(theirs) - {*on.values(), *expect}
-    claims = files.read_table(joining.claims, _for(reading, theirs, ours), expect=expect, skip=skip)
+    policy_types: dict[str, Any] = dict.fromkeys(between, "date")
+    if exposure:
+        policy_types[exposure] = "number"
+    dropped = {find_column("--drop", name, policy_headers) for name in drop}
+    policies = files.read_table(
+        path,
+        _reading_for(reading, policy_headers, claim_headers),
+        expect=policy_types,
+        skip=dropped - {*keys, *policy_types},
+    )
+
+    claim_types: dict[str, Any] = {amount: "number"}
+    if date:
+        claim_types[date] = "date"
+    claims = files.read_table(
+        joining.claims,
+        _reading_for(reading, claim_headers, policy_headers),
+        expect=claim_types,
+        skip=set(claim_headers) - {*keys.values(), *claim_types},
+    )
+
     table = cb.join_claims(
         policies,
         claims,
-        on,
+        keys,
         amount,
         date=date,
         between=between or None,
@@ -100,18 +122,31 @@ def read_joined(
         unmatched=joining.unmatched or "refuse",
         quiet=True,
     )
-    roles = {"y": AMOUNT} if totals else {"amount": AMOUNT, "counts": COUNT}
-    return table, roles | {
-        "exposure": exposure,
-        "drop": [*on, *between, COUNT],
-        "reconciliation": reconciliation_text(table.attrs.pop("reconciliation")),
-    }
+    outcome = {"y": AMOUNT} if totals else {"amount": AMOUNT, "counts": COUNT}
+    roles = {**outcome, "exposure": exposure, "drop": [*keys, *between, COUNT]}
+    return table, roles, reconciliation_text(table.attrs.pop("reconciliation"))
 
 
-def _for(reading: files.ReadOptions, own: list[str], other: list[str]) -> files.ReadOptions:
-    """--text and --numbers may name columns that only the other file has."""
+def _find_keys(
+    given: tuple[str, ...], policy_headers: list[str], claim_headers: list[str]
+) -> dict[str, str]:
+    """The claims' header for each of the policies' key columns."""
+    keys = {}
+    for text in given:
+        names = text.split("=", 1)  # One name serves both files.
+        in_policies = find_column("--on", names[0], policy_headers)
+        keys[in_policies] = find_column("--on", names[-1], claim_headers)
+    return keys
+
+
+def _reading_for(reading: files.ReadOptions, own: list[str], other: list[str]) -> files.ReadOptions:
+    """The options for one file: --text and --numbers may name columns that only the other has."""
 
     def kept(names: tuple[str, ...]) -> tuple[str, ...]:
-        return tuple(n for n in names if files.match_name(n, own) or not files.match_name(n, other))
+        return tuple(
+            name
+            for name in names
+            if files.match_name(name, own) or not files.match_name(name, other)
+        )
 
     return dataclasses.replace(reading, text=kept(reading.text), numbers=kept(reading.numbers))

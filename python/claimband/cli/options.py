@@ -20,7 +20,9 @@ Command: TypeAlias = Callable[..., Any]
 FILE = click.Path(path_type=Path)
 PROBABILITY = click.FloatRange(0, 1, min_open=True, max_open=True)
 POSITIVE = click.FloatRange(0, min_open=True)
-SEED = click.IntRange(1 - 2**31, 2**31 - 1)
+SEED = click.IntRange(1 - 2**31, 2**31 - 1)  # R's integers.
+LEARNER = click.Choice(["forest", "glm", "lightgbm"])
+SHAPE = click.Choice(["central", "upper", "shortest"])
 SHARE = click.FloatRange(0, 1, max_open=True)
 
 alpha_option = click.option(
@@ -109,23 +111,28 @@ systemic_option = click.option(
 weights_option = click.option("--weights", metavar="COL", help="Column of calibration weights.")
 
 
-def _trend(_context: click.Context, _flag: click.Parameter, given: str | None) -> Any:
+def _parse_trend(_context: click.Context, _flag: click.Parameter, given: str | None) -> Any:
+    """A yearly rate, or index values by year."""
+    if not given:
+        return given
     try:
-        if given is None or "=" not in given:
-            return given and float(given)
-        return {int(k): float(v) for k, v in (pair.split("=") for pair in given.split(","))}
+        if "=" not in given:
+            return float(given)
+        pairs = (pair.split("=") for pair in given.split(","))
+        return {int(year): float(index) for year, index in pairs}
     except ValueError:
         raise click.BadParameter("write a rate such as 0.05, or 2023=100,2024=106.") from None
 
 
 def period_options(command: Command) -> Command:
+    """Add the flags for a book of several years."""
     return with_flags(
         command,
         (
             click.option("--period", metavar="COL", help="Claim model: column of years or dates."),
             click.option(
                 "--trend",
-                callback=_trend,
+                callback=_parse_trend,
                 metavar="RATE",
                 help="Yearly growth of amounts, or index values as 2023=100,2024=106.",
             ),
@@ -140,6 +147,7 @@ def period_options(command: Command) -> Command:
 
 
 def tariff_options(command: Command) -> Command:
+    """Add the flags that name a tariff's columns of predictions."""
     return with_flags(
         command,
         (
@@ -158,17 +166,17 @@ def tariff_options(command: Command) -> Command:
 
 
 _READING = (
-    click.option("--encoding", metavar="NAME", help="File: text encoding, such as cp1252."),
-    click.option("--delimiter", metavar="MARK", help="File: the mark between columns."),
-    click.option("--decimal", metavar="MARK", help="File: the decimal mark."),
-    click.option("--thousands", metavar="MARK", help="File: the thousands separator."),
-    click.option("--header-row", type=int, metavar="N", help="File: the line of column names."),
-    click.option("--sheet", metavar="NAME", help="File: the sheet of a workbook."),
-    click.option("--object", metavar="NAME", help="File: the data frame in an RData file."),
-    click.option("--date-format", metavar="FORMAT", help="File: such as %d/%m/%Y."),
-    list_option("--text", "File: columns that are factors, whatever they look like."),
-    list_option("--numbers", "File: columns that are numbers."),
-    list_option("--na", "File: more words for a missing value."),
+    click.option("--encoding", metavar="NAME", help="Text encoding, such as cp1252."),
+    click.option("--delimiter", metavar="MARK", help="The mark between columns."),
+    click.option("--decimal", metavar="MARK", help="The decimal mark."),
+    click.option("--thousands", metavar="MARK", help="The thousands separator."),
+    click.option("--header-row", type=int, metavar="N", help="The line of column names."),
+    click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
+    click.option("--object", metavar="NAME", help="The data frame in an RData file."),
+    click.option("--date-format", metavar="FORMAT", help="The form of dates, such as %d/%m/%Y."),
+    list_option("--text", "Columns that are factors, whatever they look like."),
+    list_option("--numbers", "Columns that are numbers."),
+    list_option("--na", "More words for a missing value."),
 )
 
 
@@ -185,21 +193,31 @@ def reading_options(command: Command) -> Command:
     return with_flags(collect, _READING)
 
 
+def levels_of(alphas: tuple[float, ...]) -> float | list[float]:
+    """One --alpha as a number, so that the result's columns have no suffix; several as a list."""
+    return alphas[0] if len(alphas) == 1 else list(alphas)
+
+
+def flag_of(name: str) -> str:
+    """The flag that gives a command's argument."""
+    return "--" + name.replace("_", "-")
+
+
 def load_model(path: Path, kind: str = "model") -> Any:
     from claimband import storage
 
     return storage.load_model(path, kind)
 
 
-def check_destination(output: Path | None, *inputs: Path) -> None:
+def check_destination(output: Path | None, *inputs: Path | None) -> None:
     """Refuse, before any work, an output that cannot be written or would replace an input."""
     if output is None:
         return
     check_target(output)
-    for path in inputs:
+    for path in filter(None, inputs):
         check_outside(output, path)
-    if output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
-        raise InputError(f"The output '{output}' is also an input; choose another name.")
+        if output.exists() and path.exists() and output.samefile(path):
+            raise InputError(f"The output '{output}' is also an input; choose another name.")
 
 
 def check_outside(output: Path, book: Path) -> None:

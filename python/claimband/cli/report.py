@@ -3,19 +3,29 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 import claimband as cb
 from claimband import files
 from claimband.cli import options
-from claimband.cli.claims import find_column
+from claimband.cli.claims import find_column, find_columns
+from claimband.cli.headings import GroupedCommand
 from claimband.common.display import wrapped
 from claimband.errors import InputError
 
+if TYPE_CHECKING:
+    import pandas as pd
 
-@click.command()
+
+_HEADINGS = {
+    "Columns": "--amount --counts --severity --by",
+    "The page": "--output --alpha --backtest --monitor",
+}
+
+
+@click.command(cls=GroupedCommand, headings=_HEADINGS)
 @click.argument("model_file", metavar="MODEL", type=options.FILE)
 @click.argument("file", type=options.FILE)
 @click.option("--counts", metavar="COL", help="Column of claim counts.  [default: as at fit]")
@@ -38,57 +48,80 @@ def report(
     reading: files.ReadOptions,
     **named: Any,
 ) -> None:
-    """Judge a MODEL on the claims in FILE: print the verdict, and write a page of the figures.
+    """Judge a MODEL on the claims in a FILE, and write a page.
 
-    Given the very policies that `claimband fit` read, it uses only those that were held out.
+    It also prints the verdict. Given the very policies that `claimband fit` read, it uses only
+    those that were held out.
     """
     import pandas as pd
 
     from claimband.batch.books import read_book
-    from claimband.conformal.origin import held_out_part
     from claimband.tables.outcomes import derive_severity
     from claimband.validate.report import check_page
 
-    paths = {kind: p for kind, p in (("backtest", backtest), ("monitor", monitor)) if p}
-    options.check_destination(output, model_file, file, *paths.values())
+    options.check_destination(output, model_file, file, backtest, monitor)
     check_page(output)
     model = options.load_model(model_file)
     headers = files.column_names(file, reading)
-    later = {kind: options.load_model(path, kind) for kind, path in paths.items()}
-    columns = _outcome_columns(model, named, headers)
+    also_shown = {
+        kind: options.load_model(path, kind)
+        for kind, path in (("backtest", backtest), ("monitor", monitor))
+        if path
+    }
+    columns = _outcome_columns(model, headers, **named)
     segments = [find_column("--by", name, headers) for name in by]
     expect: Any = dict.fromkeys(segments, "any") | dict.fromkeys(columns.values(), "number")
     table = pd.concat(read_book(model, file, reading, **expect))
     y = derive_severity(table, **columns) if "counts" in columns else columns["severity"]
     record = {
-        path.name + label: options.file_hash(path)
-        for path, label in ((model_file, " (model), SHA-256"), (file, " (data), SHA-256"))
+        f"{model_file.name} (model), SHA-256": options.file_hash(model_file),
+        f"{file.name} (data), SHA-256": options.file_hash(file),
+        "Outcome": columns.get("severity") or "{amount} / {counts}".format(**columns),
     }
-    record["Outcome"] = columns.get("severity") or "{amount} / {counts}".format(**columns)
-    if held_out_part(model, table) is not None:
-        click.echo("The model was fitted on this data; only its held-out rows are used.", err=True)
+    _refuse_if_all_seen(model, table)
     found = cb.validation_report(
-        model, table, y, output, alpha, by=segments, record=record, **later
+        model, table, y, output, alpha, by=segments, record=record, **also_shown
     )
+    if "Rows" in found.record:
+        click.echo("The model was fitted on this data; only its held-out rows are used.", err=True)
     click.echo("\n".join(wrapped(found.verdict)))
     under = found.cells["under"].sum()
     tested = found.cells["p_value"].notna().sum()
     click.echo(f"Wrote '{output}': {under} of {tested} segments are under-covered.")
 
 
-def _outcome_columns(model: Any, named: dict[str, Any], headers: list[str]) -> dict[str, str]:
-    amount = model.state.outcome.amount
-    outcome = model.outcome_
-    if named["amount"] is None and named["severity"] is None:
-        named |= {"amount": amount, "severity": outcome}
-    elif outcome is not None and files.match_name(outcome, [named["amount"] or ""]):
+def _refuse_if_all_seen(model: Any, table: pd.DataFrame) -> None:
+    """Refuse the model's own table if none of it was held out, of which the library only warns.
+
+    To recognise the table is to hash it, so that is left to the report where rows were held out.
+    """
+    from claimband.conformal.origin import held_out_part
+
+    origin = model.state.origin
+    if origin is None:
+        return
+    units = table[origin.holder].nunique() if origin.holder in table else len(table)
+    if origin.holdout * units < 1:
+        held_out_part(model, table)
+
+
+def _outcome_columns(
+    model: Any, headers: list[str], counts: str | None, amount: str | None, severity: str | None
+) -> dict[str, str]:
+    """The headers that the outcome is made of. A ``severity`` is taken as it is."""
+    fitted_on = model.outcome_
+    if amount is None and severity is None:
+        amount = model.state.outcome.amount
+        severity = fitted_on
+    elif fitted_on is not None and files.match_name(fitted_on, [amount or ""]):
         # The model was fitted on the totals themselves, so they are not divided by the count.
-        named |= {"amount": None, "severity": named["severity"] or named["amount"]}
-    if named["amount"] is None and named["severity"] is None:
+        severity = severity or amount
+        amount = None
+    if amount is None and severity is None:
         raise InputError("The model does not know its outcome column; give --amount or --severity.")
-    counts = model.fitted_.layout.counts or "counts"
     if model.state.outcome.total:
-        return {"severity": find_column("--amount", named["amount"] or named["severity"], headers)}
-    if named["counts"] is None and (named["amount"] or files.match_name(counts, headers)):
-        named["counts"] = counts
-    return {role: find_column(f"--{role}", name, headers) for role, name in named.items() if name}
+        return {"severity": find_column("--amount", amount or severity or "", headers)}
+    usual_counts = model.fitted_.layout.counts or "counts"
+    if counts is None and (amount or files.match_name(usual_counts, headers)):
+        counts = usual_counts
+    return find_columns({"counts": counts, "amount": amount, "severity": severity}, headers)

@@ -12,41 +12,30 @@ import pandas as pd
 from claimband import files
 from claimband.batch.books import read_book
 from claimband.cli import options
-from claimband.cli.claims import find_column
+from claimband.cli.claims import find_columns
 from claimband.conformal.origin import held_out_part, is_training_table
 from claimband.errors import InputError
 from claimband.tables import as_vector, refuse_rows
+from claimband.triage.base import ExactScoreName
 
 
 class Scorer:
     """Takes each risk's score from a column, or from a saved model."""
 
     def __init__(self, model: Path | None, reading: files.ReadOptions, flags: dict[str, Any]):
-        if (model is None) == (flags["score"] is None):
-            raise InputError("Give either --score (a column) or --model (a saved model).")
-        if model is not None and flags["higher_is_safer"]:
-            raise InputError(
-                "--higher-is-safer is for --score: a model's higher score is less safe."
-            )
-        if model is None and flags["score_by"]:
-            raise InputError("--score-by is for --model.")
-        if flags["score_by"] == "exceedance" and flags["above"] is None:
-            raise InputError("--score-by exceedance needs --above, the amount to be exceeded.")
-        if flags["above"] is not None and flags["cap"] is not None:
-            raise InputError("Give --above or --cap, not both.")
-        if not math.isfinite(flags["above"] or flags["cap"] or 0):
-            raise InputError("--above and --cap must be finite.")
+        _check_flags(model, flags)
         self._model: Any = None if model is None else options.load_model(model)
         self._reading = reading
         self._flags = flags
-        self.name = f"the column '{flags['score']}'" if model is None else self._name(model)
+        name = f"the column '{flags['score']}'" if model is None else self._name(model)
+        self.name = ExactScoreName(name)
         """What the score is, in words that tell it from any other."""
 
     def read(self, path: Path, loss: str | None = None) -> pd.DataFrame:
         """The ``score`` and any ``weight`` of each row and, for calibration, its ``loss``."""
         headers = files.column_names(path, self._reading)
         named = {"score": self._flags["score"], "weight": self._flags["weight"], "loss": loss}
-        columns = {role: find_column(f"--{role}", n, headers) for role, n in named.items() if n}
+        columns = find_columns(named, headers)
         if len(set(columns.values())) < len(columns):
             raise InputError("--loss, --score and --weight must name different columns.")
         expect: Any = dict.fromkeys(columns.values(), "number")
@@ -55,10 +44,12 @@ class Scorer:
             chunks = files.read_chunks(path, self._reading, expect=expect, skip=skip)
         else:
             chunks = read_book(self._model, path, self._reading, **expect)
-            chunks = chunks if loss is None else iter([self._unseen(pd.concat(chunks))])
+            if loss is not None:
+                chunks = iter([self._unseen(pd.concat(chunks))])
         return pd.concat(self._roles(chunk, columns) for chunk in chunks)
 
     def _unseen(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The rows that may calibrate a rule: those that played no part in making the score."""
         if (rows := held_out_part(self._model, table)) is None:
             if is_training_table(self._model, table):
                 raise InputError("The model was trained on the calibration file; give another.")
@@ -89,6 +80,21 @@ class Scorer:
         elif flags["score_by"] == "expected":
             what = "expected loss" + (f" up to {flags['cap']:.15g}" if flags["cap"] else "")
         return f"the model's {what} (SHA-256 {options.file_hash(model)[:12]})"
+
+
+def _check_flags(model: Path | None, flags: dict[str, Any]) -> None:
+    if (model is None) == (flags["score"] is None):
+        raise InputError("Give either --score (a column) or --model (a saved model).")
+    if model is not None and flags["higher_is_safer"]:
+        raise InputError("--higher-is-safer is for --score: a model's higher score is less safe.")
+    if model is None and flags["score_by"]:
+        raise InputError("--score-by is for --model.")
+    if flags["score_by"] == "exceedance" and flags["above"] is None:
+        raise InputError("--score-by exceedance needs --above, the amount to be exceeded.")
+    if flags["above"] is not None and flags["cap"] is not None:
+        raise InputError("Give --above or --cap, not both.")
+    if not math.isfinite(flags["above"] or flags["cap"] or 0):
+        raise InputError("--above and --cap must be finite.")
 
 
 def losses_of(column: pd.Series, flags: dict[str, Any]) -> pd.Series:

@@ -12,19 +12,25 @@ from claimband.cli.options import Command
 
 _FLAGS = {"frequency": "--frequency", "severity": "--severity-model", "spread": "--spread"}
 _FAMILIES = {"frequency": "poisson", "severity": "gamma", "spread": "gamma"}
+_HELP = {
+    "frequency": "What learns the number of claims.",
+    "severity": "What learns their size.",
+    "spread": "Two-stage: what learns the size of the errors.",
+}
 
 
-def stage_options(*choices: str) -> Callable[[Command], Command]:
-    """Add the flags, each taking ``forest`` or one of `choices`."""
+def stage_options(*choices: str, default: str = "forest") -> Callable[[Command], Command]:
+    """Add the flags, each taking ``forest`` or one of `choices`.
+
+    `default` is what the help says of the frequency and severity stages.
+    """
 
     def add(command: Command) -> Command:
         for role, flag in reversed(_FLAGS.items()):
-            command = click.option(
-                flag,
-                type=click.Choice(["forest", *choices]),
-                help=f"The {role} stage: by default a forest, or the hurdle's LightGBM. "
-                f"All but a forest are {_FAMILIES[role]}.",
-            )(command)
+            shown = "forest" if role == "spread" else default
+            text = f"{_HELP[role]} All but a forest are {_FAMILIES[role]}.  [default: {shown}]"
+            learners = click.Choice(["forest", *choices])
+            command = click.option(flag, type=learners, help=text)(command)
         return command
 
     return add

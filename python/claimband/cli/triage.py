@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import json
-import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,7 +12,9 @@ from click.core import ParameterSource
 import claimband as cb
 from claimband import files
 from claimband.cli import options
+from claimband.cli.audit import audit_record, describe_file, whom_it_accepts, write_audit
 from claimband.cli.display import percent
+from claimband.cli.headings import GroupedCommand
 from claimband.common.display import wrapped
 from claimband.errors import InputError, collected_warnings, reissue, warn
 from claimband.files.atomic import reported, whole_files
@@ -24,21 +24,28 @@ if TYPE_CHECKING:
 
     from claimband.cli.risks import Scorer
 
-_POSITIVE = click.FloatRange(0, min_open=True)
 _SCRC_ONLY = ("min_acceptance", "delta", "rule")
-_SCORE_ONLY = ("boosting", "seed", "weight")
-_RULE = ".claimband"
+_E_VALUES_ONLY = ("boosting", "seed", "weight")
+_RULE_SUFFIX = ".claimband"
 _OF_THE_RULE = ("loss", "alpha", "method", "higher_is_safer", *_SCRC_ONLY, "boosting", "seed")
 
 
-@click.command()
+_HEADINGS = {
+    "The loss": "--loss --above --cap",
+    "The score": "--score --higher-is-safer --model --score-by --interval-alpha",
+    "The rule": "--alpha --method --min-acceptance --delta --rule --boosting --seed --weight",
+    "Output": "--output --audit --save-rule",
+}
+
+
+@click.command(cls=GroupedCommand, headings=_HEADINGS)
 @click.argument("calibration", type=options.FILE)
 @click.argument("book", type=options.FILE)
 @click.option(
     "--loss", metavar="COL", help="Calibration column: a loss from 0 to 1, or else an amount."
 )
 @click.option("--above", type=click.FloatRange(0), metavar="X", help="Loss 1 if the amount is > X.")
-@click.option("--cap", type=_POSITIVE, metavar="X", help="The loss is min(amount, X) / X.")
+@click.option("--cap", type=options.POSITIVE, metavar="X", help="The loss is min(amount, X) / X.")
 @click.option("--score", metavar="COL", help="Column of both files; lower is safer.")
 @click.option("--higher-is-safer", is_flag=True, help="Reverse the sense of --score.")
 @click.option("--model", type=options.FILE, help="Score by this saved model instead.")
@@ -94,33 +101,31 @@ def triage(
     reading: files.ReadOptions,
     **flags: Any,
 ) -> None:
-    """Accept or refer each risk of a new BOOK, by a rule learned from a CALIBRATION file.
+    """Accept or refer each risk of a new BOOK.
 
-    CALIBRATION may instead be a saved rule, named *.claimband, which needs no --loss or --alpha.
+    The rule is learned from the CALIBRATION file. That may instead be a saved rule, named
+    *.claimband, which needs no --loss or --alpha.
     """
-    from claimband import storage
     from claimband.cli.risks import Scorer
     from claimband.files.writer import write_in_place_of
-    from claimband.triage.base import loss_lines
 
-    inputs = {"calibration": calibration, "book": book, "model": flags.pop("model")}
-    inputs = {role: path for role, path in inputs.items() if path is not None}
+    model = flags.pop("model")
+    inputs = {"calibration": calibration, "book": book}
+    if model is not None:
+        inputs["model"] = model
     audit = audit or output.with_name(f"{output.name}.audit.json")
-    written = [*([save_rule] if save_rule else []), audit, output]
-    for destination in written:
-        options.check_destination(destination, *inputs.values())
-    if len({path.resolve() for path in written}) < len(written):
-        raise InputError("--audit, --save-rule and -o must name different files.")
-    if save_rule and save_rule.suffix != _RULE:
-        raise InputError(f"--save-rule must end in {_RULE}, by which triage knows a rule.")
-    files.check_output(output)
-    scorer = Scorer(inputs.get("model"), reading, flags)
+    written = _check_outputs(inputs, save_rule, audit, output)
+    scorer = Scorer(model, reading, flags)
+    is_saved = calibration.suffix == _RULE_SUFFIX
+
     with collected_warnings() as cautions:
-        saved = calibration.suffix == _RULE
-        rule = (_saved if saved else _learned)(calibration, scorer, flags)
+        if is_saved:
+            rule = _load_rule(calibration, scorer, flags)
+        else:
+            rule = _learn_rule(calibration, scorer, flags)
         new = scorer.read(book)
-        hashes = {role: options.file_hash(path) for role, path in inputs.items()}
-        if hashes["book"] == hashes["calibration"]:
+        described = {role: describe_file(path.name, path) for role, path in inputs.items()}
+        if described["book"]["sha256"] == described["calibration"]["sha256"]:
             warn(
                 "rows_reused",
                 "The book is the calibration file, so the guarantee does not apply to it.",
@@ -130,55 +135,55 @@ def triage(
         reissue(caution)
     accept = decided.pop("accept")
     decided.insert(0, "decision", accept.map({True: "accept", False: "refer"}))
-    if "model" in inputs:
+    if model is not None:
         decided.insert(0, "score", new["score"])
 
-    record = {
-        "method": type(rule).__name__,
-        "guarantee": rule.guarantee(),
-        "flags": _used(flags, saved),
-        "rule": rule.record_,
-        "warnings": [str(caution) for caution in cautions],
-        "accepts": _in_words(rule.record_),
-        "calibration_risks": rule.summary_.to_dict("index"),
-        "risks": len(accept),
-        "accepted": int(accept.sum()),
-        "least_safe_score_accepted": _least_safe(new["score"][accept], rule.record_["safer"]),
-        "files": {r: {"name": p.name, "sha256": hashes[r]} for r, p in inputs.items()},
-        "reading": {name: value for name, value in vars(reading).items() if value},
-        "versions": storage.archive.versions(),
-    }
-    with whole_files(*written) as (*kept, audited, decisions):
-        for partial in kept:
-            rule.save(partial)
-        write_in_place_of(_beside_book(book, reading, decided), decisions, output)
+    used = _flags_used(flags, is_saved)
+    record = audit_record(rule, used, cautions, new["score"], accept, described, reading)
+    with whole_files(*written) as (*partial_rule, partial_audit, partial_output):
+        if save_rule:
+            rule.save(partial_rule[0])
+        write_in_place_of(_beside_book(book, reading, decided), partial_output, output)
         with reported(audit):
-            made = {"name": output.name, "sha256": options.file_hash(decisions)}
-            record["files"]["decisions"] = made
-            audited.write_text(json.dumps(_finite(record), indent=2) + "\n", encoding="utf-8")
-    click.echo("\n".join(wrapped(rule.guarantee().splitlines())))
-    click.echo(f"\nAccepts: {record['accepts']}")
-    click.echo("\n".join(f"{line.capitalize()}." for line in loss_lines(rule.summary_)))
-    click.echo(f"Accepted {accept.sum():,} of {len(accept):,} risks ({percent(accept.mean())}).")
+            record["files"]["decisions"] = describe_file(output.name, partial_output)
+            write_audit(record, partial_audit)
+    _print_summary(rule, accept)
     click.echo(f"Wrote '{output}' and '{audit}'.", err=True)
 
 
-def _learned(calibration: Path, scorer: Scorer, flags: dict[str, Any]) -> Any:
+def _check_outputs(
+    inputs: dict[str, Path], save_rule: Path | None, audit: Path, output: Path
+) -> list[Path]:
+    """The files to write, once each is known to be writable and to replace no other."""
+    written = [save_rule, audit, output] if save_rule else [audit, output]
+    for destination in written:
+        options.check_destination(destination, *inputs.values())
+    if len({path.resolve() for path in written}) < len(written):
+        raise InputError("--audit, --save-rule and -o must name different files.")
+    if save_rule and save_rule.suffix != _RULE_SUFFIX:
+        raise InputError(f"--save-rule must end in {_RULE_SUFFIX}, by which triage knows a rule.")
+    files.check_output(output)
+    return written
+
+
+def _learn_rule(calibration: Path, scorer: Scorer, flags: dict[str, Any]) -> Any:
     from claimband.cli.risks import losses_of
 
-    for name in (name for name in ("loss", "alpha") if flags[name] is None):
-        raise InputError(f"Missing option '--{name}'.")
-    rule = _rule(flags)
+    for name in ("loss", "alpha"):
+        if flags[name] is None:
+            raise InputError(f"Missing option '--{name}'.")
+    rule = _new_rule(flags)
     past = scorer.read(calibration, flags["loss"])
     losses = losses_of(past["loss"].rename(flags["loss"]), flags)
     scores = past["score"].rename(flags["score"])
     return rule.calibrate(losses, scores, *_weights(past), score_name=scorer.name)
 
 
-def _saved(path: Path, scorer: Scorer, flags: dict[str, Any]) -> Any:
+def _load_rule(path: Path, scorer: Scorer, flags: dict[str, Any]) -> Any:
     source = click.get_current_context().get_parameter_source
-    for name in (name for name in _OF_THE_RULE if source(name) != ParameterSource.DEFAULT):
-        raise InputError(f"--{name.replace('_', '-')} does not apply to a saved rule.")
+    for name in _OF_THE_RULE:
+        if source(name) != ParameterSource.DEFAULT:
+            raise InputError(f"{options.flag_of(name)} does not apply to a saved rule.")
     rule = options.load_model(path, "rule")
     if flags["weight"] and "weighted" not in rule.record_:
         raise InputError("--weight does not apply to this rule.")
@@ -187,32 +192,28 @@ def _saved(path: Path, scorer: Scorer, flags: dict[str, Any]) -> Any:
             "This rule accepts high scores, and a model's are the risky ones; give --score."
         )
     if (named := rule.record_["score"]) not in (None, scorer.name):
-        if named.startswith(("the column '", "the model's ")):
+        if rule.record_["score_exact"]:
             raise InputError(f"The rule's score is {named}, but these flags give {scorer.name}.")
         warn("score_name", f"The rule's score is '{named}'. Check that {scorer.name} is the same.")
     return rule
 
 
-def _weights(rows: pd.DataFrame) -> list[pd.Series]:
-    return [rows["weight"]] if "weight" in rows else []
-
-
-def _used(flags: dict[str, Any], saved: bool) -> dict[str, Any]:
-    return {k: v for k, v in flags.items() if v is not None and not (saved and k in _OF_THE_RULE)}
-
-
-def _rule(flags: dict[str, Any]) -> Any:
-    scrc = flags["method"] == "scrc"
+def _new_rule(flags: dict[str, Any]) -> Any:
+    is_scrc = flags["method"] == "scrc"
     safer: Any = "high" if flags["higher_is_safer"] else "low"
-    for name in _SCORE_ONLY if scrc else _SCRC_ONLY:
+    for name in _E_VALUES_ONLY if is_scrc else _SCRC_ONLY:
         if flags[name] is not None:
-            flag = name.replace("_", "-")
-            raise InputError(f"--{flag} does not apply to --method {flags['method']}.")
-    if scrc:
+            flag = options.flag_of(name)
+            raise InputError(f"{flag} does not apply to --method {flags['method']}.")
+    if is_scrc:
         given = {name: flags[name] for name in _SCRC_ONLY if flags[name] is not None}
         return cb.SelectiveRiskControl(flags["alpha"], safer=safer, **given)
     boosting: Any = None if flags["boosting"] == "none" else flags["boosting"] or "auto"
-    binary = True if flags["above"] is not None else False if flags["cap"] else None
+    binary = None  # The losses themselves decide.
+    if flags["above"] is not None:
+        binary = True
+    elif flags["cap"]:
+        binary = False
     return cb.SCoRE(
         flags["alpha"],
         target=flags["method"],
@@ -223,26 +224,16 @@ def _rule(flags: dict[str, Any]) -> Any:
     )
 
 
-def _in_words(record: dict[str, Any]) -> str:
-    if "feasible" not in record:
-        return f"{record['safer']} scores, by e-value"
-    if not record["feasible"]:
-        return "nobody"
-    relation = (">" if record["safer"] == "high" else "<") + ("" if record["strict"] else "=")
-    return f"score {relation} {record['threshold']!r}"
+def _weights(rows: pd.DataFrame) -> list[pd.Series]:
+    """The argument of weights, or none: only SCoRE takes one."""
+    return [rows["weight"]] if "weight" in rows else []
 
 
-def _least_safe(scores: pd.Series, safer: str) -> float | None:
-    return float(scores.min() if safer == "high" else scores.max()) if len(scores) else None
-
-
-def _finite(value: Any) -> Any:
-    """JSON has no infinity, so that becomes text, and no NaN, which becomes null."""
-    if isinstance(value, float) and math.isnan(value):
-        return None
-    if isinstance(value, dict):
-        return {name: _finite(inner) for name, inner in value.items()}
-    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
+def _flags_used(flags: dict[str, Any], is_saved: bool) -> dict[str, Any]:
+    ignored = _OF_THE_RULE if is_saved else ()
+    return {
+        name: value for name, value in flags.items() if value is not None and name not in ignored
+    }
 
 
 def _beside_book(
@@ -252,3 +243,12 @@ def _beside_book(
 
     for chunk in files.read_chunks(book, reading, keep_others_as_text=True):
         yield beside(chunk, decided.loc[chunk.index])
+
+
+def _print_summary(rule: Any, accept: pd.Series) -> None:
+    from claimband.triage.base import loss_lines
+
+    click.echo("\n".join(wrapped(rule.guarantee().splitlines())))
+    click.echo(f"\nAccepts: {whom_it_accepts(rule.record_)}")
+    click.echo("\n".join(f"{line.capitalize()}." for line in loss_lines(rule.summary_)))
+    click.echo(f"Accepted {accept.sum():,} of {len(accept):,} risks ({percent(accept.mean())}).")

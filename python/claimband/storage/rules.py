@@ -45,6 +45,7 @@ def decode_rule(record: Record) -> TriageRule:
     }
     found |= {k: finite(v, k) for k, v in found.items() if k in _NUMBERS and v is not None}
     require(found["safer"] in ("low", "high"), "the safer end is unknown")
+    found.setdefault("score_exact", _was_named_exactly(found["score"]))
     require(record["method"] in ("score", "selective"), "the rule's method is unknown")
     rule = (_score if record["method"] == "score" else _selective)(record, found)
     summary = decode_table(record["summary"], ["risks", "share", "mean_loss"])
@@ -53,6 +54,11 @@ def decode_rule(record: Record) -> TriageRule:
     rule.summary_ = summary.astype({"risks": int})
     rule.guarantee()  # It fails now, if a setting is amiss.
     return rule
+
+
+def _was_named_exactly(name: object) -> bool:
+    """Files of 0.2.0 lack ``score_exact``. Its command line began its own names in these ways."""
+    return isinstance(name, str) and name.startswith(("the column '", "the model's "))
 
 
 def _options(found: Record, *names: str) -> dict[str, Any]:

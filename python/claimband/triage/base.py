@@ -22,7 +22,15 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _SIGNIFICANT = 3
+_NOT_LISTED = ("safer", "score_exact")
 _OTHER = {"low": "high", "high": "low"}
+
+
+class ExactScoreName(str):
+    """A name made from the score's own definition, so that another name means another score.
+
+    A name that a person gave is only a reminder.
+    """
 
 
 class TriageRule(Guaranteed, Saved):
@@ -75,7 +83,11 @@ class TriageRule(Guaranteed, Saved):
         check_choice("safer", self.safer, _OTHER)
         if not isinstance(score_name, str | None):
             raise InputError(f"score_name must be text, not {score_name!r}.")
-        return {"safer": self.safer, "score": score_name}
+        return {
+            "safer": self.safer,
+            "score": None if score_name is None else str(score_name),
+            "score_exact": isinstance(score_name, ExactScoreName),
+        }
 
     def _sign(self, record: dict[str, Any] | None = None) -> int:
         """What turns a score into the method's own sense, and back."""
@@ -115,7 +127,7 @@ class TriageRule(Guaranteed, Saved):
     def facts(self) -> list[str]:
         if not self.record_:
             return ["not calibrated"]
-        known = {k: v for k, v in self.record_.items() if v is not None and k != "safer"}
+        known = {k: v for k, v in self.record_.items() if v is not None and k not in _NOT_LISTED}
         return [
             f"accepts: {self.record_['safer']} scores",
             *(f"{k}: {format(v, '.6g' if isinstance(v, float) else '')}" for k, v in known.items()),

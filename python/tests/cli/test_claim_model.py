@@ -36,6 +36,13 @@ def test_fit_is_claim_model_and_predict_adds_the_distribution(cli, policies, tmp
     assert f"<b>{figures[0]['coverage']:.1%}</b>of all policies" in page
 
 
+@pytest.mark.parametrize("flags", ["", "--method hurdle --shape upper --cap 900"])
+def test_an_amount_alone_fits_the_claim_model_with_forests(cli, policies, flags):
+    found = cli(f"{FIT} {flags} --json")
+    assert found.status == 0
+    assert found == cli(f"{FIT} {flags} --learner forest --json")
+
+
 def test_counts_are_left_out_and_the_figures_are_printed(cli, policies):
     result = cli("fit policies.csv --amount amount --counts nclaims --drop id --learner glm -o m")
     assert "held out: 160 policies" in result.out
@@ -43,7 +50,9 @@ def test_counts_are_left_out_and_the_figures_are_printed(cli, policies):
 
 
 def test_mistakes_are_refused(cli, policies):
-    assert cli(f"{FIT} --method hurdle").refused("Only fit --learner needs no claim counts")
+    for flag in ("--method split", "--method oob", "--trees 5", "--spread glm", "--severity age"):
+        assert cli(f"{FIT} {flag}").refused("is for a two-stage model, which needs --counts")
+    assert cli("fit policies.csv -o m").refused("Missing option '--amount'")
     assert cli("fit policies.csv --severity amount --learner glm -o m").refused("give --amount")
     cli("fit policies.csv --amount amount --counts nclaims --drop id --trees 5 -o m")
     assert cli("predict m policies.csv --exceeds 100").refused("use claim_model")

@@ -148,6 +148,21 @@ def test_a_saved_rule_decides_alike_and_insists_on_its_own_score(cli):
     assert cli("predict rule.claimband new.csv").refused("holds a rule, and not a model")
 
 
+@pytest.mark.parametrize("of_release_2", [False, True])
+@pytest.mark.parametrize("name", ["the column 'x'", "the model's upper bound", "my score"])
+def test_a_name_that_a_person_gave_the_score_is_only_a_reminder(cli, name, of_release_2):
+    rule = cb.SCoRE(0.2).calibrate(np.zeros(99), range(99), score_name=name)
+    if of_release_2:  # It did not record whose name this was, and went by the words.
+        del rule.record_["score_exact"]
+    rule.save("rule.claimband")
+    result = cli("triage rule.claimband new.csv --score age -o out.csv")
+    if of_release_2 and name != "my score":
+        assert result.refused("but these flags give the column 'age'")
+    else:
+        assert result.status == 0
+        assert "Check that the column 'age' is the same" in result.err
+
+
 def test_on_a_real_book_a_claim_model_accepts_the_safer_risks_and_two_stage_is_backwards(cli):
     cb.load_data("ausprivauto0405").drop(columns="ClaimOcc").to_parquet("aus.parquet")
     pd.read_parquet("aus.parquet")[:500].to_parquet("new.parquet")
