@@ -16,7 +16,7 @@ def test_each_summary_fits_on_its_line(cli, monkeypatch):
 
 @pytest.mark.parametrize("name", claimband.commands)
 def test_each_flag_is_listed_once_and_many_have_headings(cli, name):
-    shown = cli(f"{name} --help").out
+    shown = cli(f"{name} --help").out.split(":\n", 1)[1]  # From the first heading on.
     flags = [opt for each in claimband.commands[name].params for opt in each.opts if opt[0] == "-"]
     listed = " ".join(re.findall(r"^  (-[\w-]+(?:, -[\w-]+)*)", shown, re.MULTILINE))
     assert sorted(listed.replace(",", "").split()) == sorted([*flags, "-h", "--help"])
