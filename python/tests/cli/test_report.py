@@ -1,13 +1,12 @@
 import io
 import json
-from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import claimband as cb
-from claimband.conformal import origin
+from claimband.tables.policies import Policies
 from portfolios import example
 
 FIT = "fit policies.csv --counts nclaims --amount amount --exposure expo --drop id --threads 1 -o m"
@@ -28,10 +27,16 @@ def test_the_fitted_file_is_reported_on_its_held_out_rows(cli, policies, tmp_pat
 def test_the_table_is_hashed_once_and_refused_if_none_was_held_out(cli, policies, monkeypatch):
     fit = "fit policies.csv --amount amount --drop id,nclaims --learner glm -o m"
     cli(fit)
-    hashing = Mock(wraps=origin.table_fingerprint)
-    monkeypatch.setattr(origin, "table_fingerprint", hashing)
+    hashed = []
+    fingerprint = Policies.fingerprint
+
+    def counted(rows, y):
+        hashed.append(len(rows.raw))
+        return fingerprint(rows, y)
+
+    monkeypatch.setattr(Policies, "fingerprint", counted)
     assert cli("report m policies.csv -o report.html").status == 0
-    assert hashing.call_count == 1
+    assert hashed.count(len(policies)) == 1
     cli(f"{fit} --holdout 0")
     assert cli("report m policies.csv -o no.html").refused("fitted on all these policies")
 
