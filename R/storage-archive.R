@@ -3,7 +3,7 @@
 # A record is a tree of lists. A named list is a JSON object and an unnamed one a JSON list; the
 # leaves are NULL, single values and new_array()s.
 
-format_version <- 2L
+format_version <- 3L
 max_unpacked_bytes <- 32 * 2^30
 max_manifest_bytes <- 256 * 2^20
 type_sizes <- c(uint8 = 1, uint16 = 2, int32 = 4, float64 = 8)

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from claimband.claims.distribution import Hurdle
 from claimband.claims.forecast import LEAST_PROBABILITY, HurdleForecast, learn_shape
+from claimband.claims.hurdle import Hurdle
 from claimband.common.arrays import Floats, Mask
 from claimband.conformal.scores import Question
 from claimband.errors import collected_warnings, listing, reissue, warn
@@ -29,7 +29,7 @@ class BoosterHurdle(Hurdle):
     """The share of claimants whose claims are not all nil, which a model of counts cannot see."""
     sizes: tuple[Booster, ...]
 
-    def outlook(self, policies: Policies) -> HurdleForecast:
+    def base_forecast(self, policies: Policies) -> HurdleForecast:
         if len(policies) == 0:
             return HurdleForecast(np.empty(0), np.empty(0), np.empty(0), self.shape)
         with collected_warnings():  # `fit_sizes` has named the levels that had no claim.

@@ -60,8 +60,8 @@ class Component:
     """The largest prediction in training, beyond which none is trusted."""
 
     def predict(self, table: pd.DataFrame) -> Floats:
-        if len(table) == 0:
-            return np.empty(0)
+        if len(table) == 0 or not self.models:
+            return np.zeros(len(table))
         coded = table.copy(deep=False)
         for name, values in self.values.items():
             coded[name] = values[codes_of(table[name])]
@@ -69,6 +69,8 @@ class Component:
         return arrays.log(np.clip(total / len(self.models), _LEAST_RELATIVITY, self.most))
 
     def __str__(self) -> str:
+        if not self.models:
+            return "no predictors"
         model = self.models[0]
         if takes_of(model).options == "forest":
             return f"{name_of(model)}, node size {model.min_node_size:,}"
@@ -121,6 +123,8 @@ class Trainer:
         """
         template = self.template()
         n_rows = len(table)
+        if table.shape[1] == 0:
+            return Component(self.role, (), {}, most=1.0), np.zeros(n_rows)
         kind = takes_of(template).options
         folds = _folds(n_rows, self.n_folds, self.seed)
         rows_needed = _CLAIMS_A_LEVEL * (1 if claims is None else n_rows / claims[0].sum())

@@ -1,40 +1,38 @@
-"""Each policy's distribution: the model's own, at the level that the calibration rows set."""
+"""`ClaimDistribution`: each policy's distribution, and the figures that money rests on."""
 
 from __future__ import annotations
 
 import math
-from abc import abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Self, cast
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import brentq
-from scipy.special import expit
 
-from claimband.claims.forecast import LEAST_PROBABILITY, LOGITS, HurdleForecast
-from claimband.common.arrays import Floats
+from claimband.claims.bounded import mean_excess
+from claimband.claims.pareto import LargeClaims
+from claimband.common.arrays import Floats, Ints
 from claimband.common.display import Displayed
-from claimband.conformal.calibration import Calibration
 from claimband.conformal.scores import Question
-from claimband.conformal.state import Forecaster
 from claimband.errors import InputError, check_whole, collected_warnings, warn
 from claimband.tables import Vector, as_vector
-from claimband.tables.policies import Policies
+from claimband.tables.columns import as_numbers, as_series
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_FURTHEST = 5.0
+HIGHER_CEILING = 10
+LEANING = 0.1
+"""A figure leans on the ceiling if one `HIGHER_CEILING` times as high would add this share."""
 
 
 @dataclass(frozen=True)
 class ClaimDistribution(Displayed):
-    """A mass at zero, and claims whose log is `location` + `scale` × a bounded shape.
+    """A mass at zero, and claims whose log is `location` + `scale` × a law that all policies share.
 
-    The shape has the distribution function `levels` at its `knots`, and is even between them. Each
-    method takes one number or one a row, and returns an array of shape (rows,).
+    That law has the distribution function `levels` at its `knots`, and is uniform between them. It
+    ends at the last knot, unless a Pareto `tail` begins there. Each method takes one number or one
+    a row, and returns an array of shape (rows,). A single policy takes any number of values.
     """
 
     probability: Floats
@@ -43,8 +41,12 @@ class ClaimDistribution(Displayed):
     knots: Floats
     levels: Floats
     largest: float = math.inf
-    """The largest outcome among the calibration rows."""
+    """The amount beyond which the data says little."""
     cap: float = math.inf
+    tail: LargeClaims | None = None
+    unreached: float = 0.0
+    """The largest claim of the experience that is beyond the end of its own bounded law."""
+    index: pd.Index | None = None
 
     def __len__(self) -> int:
         return len(self.probability)
@@ -56,11 +58,30 @@ class ClaimDistribution(Displayed):
         )
 
     def answering(self, question: Question) -> ClaimDistribution:
-        return replace(self, probability=np.ones(len(self))) if question.given_claim else self
+        return self.given_claim() if question.given_claim else self
+
+    def given_claim(self) -> ClaimDistribution:
+        """The distribution should there be a claim."""
+        return replace(self, probability=np.ones(len(self)))
+
+    def take(self, rows: Ints) -> ClaimDistribution:
+        """The distributions of the policies at these positions."""
+        arrays = {name: getattr(self, name)[rows] for name in ("probability", "location", "scale")}
+        return replace(self, **arrays, index=None)
+
+    def thresholds(self) -> Floats:
+        """Each policy's amount at the last knot, above which a claim is large."""
+        return np.exp(self.location + self.scale * self.knots[-1])
+
+    def ceilings(self) -> Floats:
+        """The amount at which each policy's mean, and any unlimited layer, stops."""
+        if self.tail is None:
+            return np.full(len(self), self.cap)
+        return np.minimum(self.tail.ceilings(self.thresholds()), self.cap)
 
     def mean(self) -> Floats:
         """The expected outcome."""
-        return self._stop_loss(np.zeros(len(self)))
+        return self.cost_between(np.zeros(len(self)), self.ceilings())
 
     def cdf(self, x: Vector) -> Floats:
         """The probability of an outcome of at most `x`."""
@@ -68,30 +89,72 @@ class ClaimDistribution(Displayed):
 
     def exceedance(self, x: Vector) -> Floats:
         """The probability of an outcome above `x`."""
-        amounts = self._amounts(x, "x")
-        standard = self._standard(amounts)
+        claims = self._repeated_for(x)
+        amounts = claims._read(x, "x")
+        claims._warn_if_beyond(amounts, "x")
+        with np.errstate(divide="ignore"):
+            standard = (np.log(amounts) - claims.location) / claims.scale
         above = np.interp(standard, self.knots, 1 - self.levels, left=1)
-        reached = (standard < self.knots[-1]) & (amounts < self.cap)
-        return np.asarray(self.probability * above * reached)
+        large = standard >= self.knots[-1]
+        if self.tail is None:
+            above[large] = 0
+        else:
+            above[large] *= self.tail.law.survival(amounts[large] / claims.thresholds()[large])
+        return np.asarray(claims.probability * above * (amounts < self.cap))
 
     def quantile(self, q: Vector) -> Floats:
         """The least outcome whose `cdf` reaches `q`."""
-        level = self._read(q, "q")
-        if (level > 1).any():
-            raise InputError(f"q must be from 0 to 1, such as 0.995, not {level.max():g}.")
-        claims = 1 - level < self.probability
-        share = 1 - (1 - level) / np.where(claims, self.probability, 1)
-        standard = np.interp(share, self.levels, self.knots)
-        sizes = np.minimum(np.exp(self.location + self.scale * standard), self.cap)
-        return self._amounts(claims * sizes, "The quantile")
+        claims = self._repeated_for(q)
+        wanted = claims._read(q, "q")
+        if (wanted > 1).any():
+            raise InputError(f"q must be from 0 to 1, such as 0.995, not {wanted.max():g}.")
+        positive = 1 - wanted < claims.probability
+        beyond = (1 - wanted) / np.where(positive, claims.probability, 1)
+        standard = np.interp(1 - beyond, self.levels, self.knots)
+        sizes = np.exp(claims.location + claims.scale * standard)
+        if self.tail is not None and (large := positive & (beyond < self.tail.share)).any():
+            sizes[large] *= self.tail.law.ratio_at(beyond[large] / self.tail.share)
+        amounts = np.where(positive, np.minimum(sizes, self.cap), 0)
+        claims._warn_if_beyond(amounts, "The quantile", asked=False)
+        return amounts
 
     def layer_cost(self, attachment: Vector, limit: Vector = math.inf) -> Floats:
-        """The expected part of the outcome above `attachment`, up to a width of `limit`."""
-        start = self._amounts(attachment, "attachment")
-        if np.isscalar(limit) and limit == math.inf:
-            return self._stop_loss(start)
-        end = start + self._read(limit, "limit")
-        return np.maximum(self._stop_loss(start) - self._stop_loss(end), 0)
+        """The expected part of the outcome above `attachment`, up to a width of `limit`.
+
+        A layer with no limit stops at the ceiling.
+        """
+        claims = self._repeated_for(attachment, limit)
+        start = claims._read(attachment, "attachment")
+        width = claims._read(limit, "limit", allow_infinite=True)
+        claims._warn_if_beyond(start, "attachment")
+        unlimited = width == math.inf
+        end = np.where(unlimited, claims.ceilings(), start + width)
+        cost = claims.cost_between(start, end)
+        if self.tail is not None and (unlimited & (start > 0)).any():
+            higher = np.where(unlimited, HIGHER_CEILING * end, end)
+            more = claims.cost_between(np.maximum(start, end), higher).sum()
+            if more > LEANING * cost.sum():
+                warn(
+                    "leans_on_ceiling",
+                    "The cost of this unlimited layer leans on the ceiling of "
+                    f"{self.tail.ceiling:,.0f}. Give the layer a limit, or fit with the largest "
+                    "claim that you think possible as ceiling.",
+                )
+        return cost
+
+    def cost_between(self, start: Floats, end: Floats) -> Floats:
+        """The expected part of the outcome between two finite or bounded amounts, unchecked."""
+        end = np.minimum(end, self.cap)
+        start = np.minimum(start, end)
+        law = (self.location, self.scale, self.knots, self.levels)
+        thresholds = self.thresholds()
+        cost = mean_excess(start, *law) - mean_excess(np.where(end < thresholds, end, np.inf), *law)
+        if self.tail is not None:
+            excess = self.tail.law.limited_excess(end / thresholds)
+            within = start > thresholds
+            excess[within] -= self.tail.law.limited_excess(start[within] / thresholds[within])
+            cost += self.tail.share * thresholds * excess
+        return np.asarray(self.probability * np.maximum(cost, 0))
 
     def summary(self) -> pd.DataFrame:
         """How the chance of a claim, the mean and the 99.5% quantile vary over the policies."""
@@ -107,139 +170,53 @@ class ClaimDistribution(Displayed):
         """Draw, for each of the first `n` policies, the chance of an outcome above each amount."""
         from claimband.plots.results import AMOUNTS, plot_curves
 
-        rows = slice(check_whole("n", n, 1))
-        names = ("probability", "location", "scale")
-        first = replace(self, largest=math.inf, **{k: getattr(self, k)[rows] for k in names})
-        top = first.answering(Question((), given_claim=True)).quantile(0.95).max(initial=1)
-        amounts = np.linspace(0, top, 200)
-        chances = 100 * np.array([first.exceedance(amount) for amount in amounts])
+        first = self.take(np.arange(min(check_whole("n", n, 1), len(self))))
+        with collected_warnings():
+            amounts = np.linspace(0, first.given_claim().quantile(0.95).max(initial=1), 200)
+            chances = 100 * np.array([first.exceedance(amount) for amount in amounts])
         curves = {f"Policy {i + 1}": chance for i, chance in enumerate(chances.T)}
         labels = ("Each policy's distribution", "Amount", "Chance of a larger amount (%)")
         ax = plot_curves(amounts, curves, *labels, ax)
         ax.xaxis.set_major_formatter(AMOUNTS)
         return ax
 
-    def _read(self, values: Vector, name: str) -> Floats:
+    def _repeated_for(self, *values: Vector) -> ClaimDistribution:
+        """A single policy, once for each value that it is asked about."""
+        count = max(np.size(each) for each in values)
+        return self.take(np.zeros(count, np.int64)) if len(self) == 1 < count else self
+
+    def _read(self, values: Vector, name: str, allow_infinite: bool = False) -> Floats:
+        rows = pd.DataFrame(index=range(len(self)) if self.index is None else self.index)
         if np.ndim(values) == 0:
-            if isinstance(values, str) or not 0 <= values < math.inf:
+            is_number = not isinstance(values, str) and values >= 0
+            if not is_number or (values == math.inf and not allow_infinite):
                 raise InputError(f"{name} must be a finite number from 0, not {values!r}.")
-            values = np.full(len(self), values)
-        return as_vector(np.asarray(values), pd.DataFrame(index=range(len(self))), name)
+            return np.full(len(self), float(values))
+        if not allow_infinite:
+            return as_vector(values, rows, name)
+        numbers = as_numbers(as_series(values, rows, name), name)
+        infinite = numbers == math.inf
+        return np.where(infinite, math.inf, as_vector(np.where(infinite, 0, numbers), rows, name))
 
-    def _amounts(self, values: Vector, name: str) -> Floats:
-        amounts = self._read(values, name)
-        if (np.minimum(amounts, self.cap) > self.largest).any():
-            warn(
-                "beyond_data",
-                f"{name} is above the largest calibration outcome, {self.largest:,.0f}. The "
-                "model's tail is bounded, and the data says little so far out.",
+    def _warn_if_beyond(self, amounts: Floats, name: str, asked: bool = True) -> None:
+        """`asked` amounts are the user's, and the others are results."""
+        out_of_reach = (self.thresholds() <= amounts) & (amounts < self.unreached)
+        if asked and (amounts >= self.cap).any():
+            problem = f"is at or above the cap of {self.cap:,.0f}, beyond which nothing counts."
+        elif asked and 2 * out_of_reach.sum() > len(self):
+            problem = (
+                "is beyond the model's bounded tail, though the book has had a claim of "
+                f"{self.unreached:,.0f}. The figure is too low."
             )
-        return amounts
-
-    def _standard(self, amounts: Floats) -> Floats:
-        with np.errstate(divide="ignore"):
-            return (np.log(amounts) - self.location) / self.scale
-
-    def _stop_loss(self, amounts: Floats) -> Floats:
-        if self.cap == math.inf:
-            return self._uncapped_stop_loss(amounts)
-        beyond = self._uncapped_stop_loss(np.full(len(self), self.cap))
-        return np.maximum(self._uncapped_stop_loss(amounts) - beyond, 0)
-
-    def _uncapped_stop_loss(self, amounts: Floats) -> Floats:
-        """The expected excess over `amounts`: from the masses at both ends, then each piece."""
-        standard = self._standard(amounts)
-        total = np.zeros(len(self))
-        for knot, mass in ((self.knots[0], self.levels[0]), (self.knots[-1], 1 - self.levels[-1])):
-            total += mass * np.maximum(np.exp(self.location + self.scale * knot) - amounts, 0)
-        for low, high, mass in zip(self.knots, self.knots[1:], np.diff(self.levels), strict=False):
-            start = np.clip(standard, low, high)
-            width = np.maximum(self.scale * (high - start), 1e-300)
-            mean = np.exp(self.location + self.scale * start) * (np.expm1(width) / width)
-            total += mass * (high - start) / (high - low) * (mean - amounts)
-        return np.asarray(self.probability * np.maximum(total, 0))
-
-
-@dataclass(frozen=True)
-class Hurdle(Forecaster):
-    """Gives a `HurdleForecast`. Calibration sets the level of the distribution that follows."""
-
-    shape: Floats
-    power: float = field(default=1.0, kw_only=True)
-    """The probability of no claim is raised to this, which multiplies a claim rate."""
-    factor: float = field(default=1.0, kw_only=True)
-    """It multiplies every claim."""
-    largest: float = field(default=math.inf, kw_only=True)
-    cap: float = field(default=math.inf, kw_only=True)
-
-    @abstractmethod
-    def outlook(self, policies: Policies) -> HurdleForecast:
-        """In the money of the base period."""
-
-    def forecast(self, policies: Policies) -> HurdleForecast:
-        outlook = self.outlook(policies)
-        if self.index is None:
-            return outlook
-        return replace(outlook, location=outlook.location + np.log(self.index.at(policies.raw)))
-
-    def distribution(self, outlook: HurdleForecast) -> ClaimDistribution:
-        """Claims stop at the size that one of the training claims reached."""
-        assert self.training is not None
-        kept = np.abs(LOGITS) <= max(3.05, math.log(self.training.claimants))
-        return ClaimDistribution(
-            _raised(outlook.probability, self.power),
-            outlook.location + math.log(self.factor),
-            outlook.scale,
-            self.shape[kept],
-            expit(LOGITS[kept]),
-            self.largest,
-            self.cap,
-        )
-
-    def prediction(self, forecast: Any, question: Question) -> Floats:
-        return self.distribution(forecast).answering(question).mean()
-
-    def stages(self, outlook: HurdleForecast) -> tuple[Floats, Floats]:
-        """The probability of a claim, and its mean size."""
-        claims = self.distribution(outlook)
-        return claims.probability, claims.answering(Question((), given_claim=True)).mean()
-
-    def level_facts(self) -> list[str]:
-        if self.largest == math.inf:
-            return []
-        return [
-            f"level set by calibration: claim rate x {self.power:.2f}, size x {self.factor:.2f}"
-        ]
-
-    def rescale_to(self, scored: Calibration, cap: float | None = None) -> Self:
-        forecast = cast(HurdleForecast, scored.forecast)
-        y = scored.y
-        weights = scored.scope.weights.values if scored.scope.weights else 1
-        claimants = np.sum(weights * (y > 0))
-        paid = float(np.sum(weights * y))
-        power = _multiplier(
-            lambda by: np.sum(weights * _raised(forecast.probability, by)) - claimants
-        )
-        levelled = replace(self, power=power, largest=float(y.max()), cap=cap or math.inf)
-
-        def expected(factor: float) -> float:
-            return float(
-                np.sum(weights * replace(levelled, factor=factor).distribution(forecast).mean())
+        elif not (amounts > self.largest).any():
+            return
+        elif self.tail is None:
+            problem = (
+                f"is above the largest calibration outcome, {self.largest:,.0f}. The model's tail "
+                "is bounded, and the data says little so far out."
             )
-
-        if cap:
-            return replace(levelled, factor=_multiplier(lambda by: expected(by) - paid, True))
-        return replace(levelled, factor=paid / plain if (plain := expected(1)) * paid else 1.0)
-
-
-def _multiplier(surplus: Callable[[float], float], or_most: bool = False) -> float:
-    """The root of a rising function; 1 if it has none within reason, or else the largest tried."""
-    least, most = (surplus(math.exp(end)) for end in (-_FURTHEST, _FURTHEST))
-    if least < -1e-6 and most > 1e-6:
-        return math.exp(brentq(lambda x: surplus(math.exp(x)), -_FURTHEST, _FURTHEST, xtol=1e-14))
-    return math.exp(_FURTHEST) if or_most and least < -1e-6 else 1.0
-
-
-def _raised(probability: Floats, power: float) -> Floats:
-    with np.errstate(divide="ignore"):
-        return -np.expm1(power * np.log1p(-probability)) * (probability > LEAST_PROBABILITY)
+        else:
+            problem = (
+                f"is above the ceiling of {self.largest:,.0f}. The data says little so far out."
+            )
+        warn("beyond_data", f"{name} {problem}")

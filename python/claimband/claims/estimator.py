@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from typing import Any, Literal, Self
+import copy
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -10,10 +13,14 @@ import pandas as pd
 from claimband.claims import learner_hurdle as learned
 from claimband.claims.booster_hurdle import BoosterHurdle, fit_sizes, make_folds
 from claimband.claims.component import Trainer
-from claimband.claims.distribution import ClaimDistribution, Hurdle
+from claimband.claims.distribution import ClaimDistribution
+from claimband.claims.experience import Experience
 from claimband.claims.forecast import HurdleForecast
+from claimband.claims.hurdle import Hurdle
+from claimband.claims.large_losses import LargeLosses
 from claimband.claims.scores import SHAPES
 from claimband.claims.totals.distribution import AggregateDistribution
+from claimband.claims.totals.layer import Layer
 from claimband.claims.totals.ranges import Totals
 from claimband.common.arrays import Floats
 from claimband.common.parallel import progress_bar, thread_count
@@ -37,6 +44,13 @@ from claimband.tables import Table, Vector, as_frame, as_vector
 from claimband.tables.policies import Layout, Policies, Training, read_training
 
 _CLAIMS_A_FOLD = 2
+
+
+class Trained(NamedTuple):
+    """A trained state, and a way to forecast its training rows out of sample, if there is one."""
+
+    state: State[Hurdle]
+    own_forecast: Callable[[], HurdleForecast] | None = None
 
 
 class HurdleConformal(SplitConformal[Hurdle]):
@@ -116,12 +130,12 @@ class HurdleConformal(SplitConformal[Hurdle]):
         The arguments are those of `TwoStageSplit.fit`, but `y` may also be the total. Only `amount`
         and a `frequency` booster need counts; naming their column keeps it from being a predictor.
         """
-        self.state = self._train(X, y, counts, exposure, amount)
+        self.state = self._train(X, y, counts, exposure, amount).state
         return self
 
     def _train(
         self, X: Table, y: Vector, counts: Vector, exposure: Vector, amount: Vector
-    ) -> State[Hurdle]:
+    ) -> Trained:
         check_choice("shape", self.shape, SHAPES)
         n_folds = check_whole("n_folds", self.n_folds, 2)
         _check_booster("frequency", self.frequency, COUNTS)
@@ -132,21 +146,21 @@ class HurdleConformal(SplitConformal[Hurdle]):
         if counts is None and (self.frequency is None or not boosted):
             counts = as_vector(y, as_frame(X), "y") > 0
         layout, policies, sizes, claims, record = read_training(X, y, counts, exposure)
-        predictors = policies.clean.shape[1]
-        if policies.exposure is not None and not boosted:
-            at_risk = policies.exposure > 0
-            predictors = predictors - 1
-            policies = policies.where(at_risk)
-            sizes = sizes[at_risk]
-        if np.sum(sizes > 0) < _CLAIMS_A_FOLD * n_folds or predictors == 0:
-            raise InputError(
-                f"The hurdle method needs a predictor and {_CLAIMS_A_FOLD * n_folds} claims."
+        at_risk = boosted or policies.exposure is None or policies.exposure > 0
+        if np.sum(at_risk & (sizes > 0)) < _CLAIMS_A_FOLD * n_folds:
+            raise InputError(f"The hurdle method needs {_CLAIMS_A_FOLD * n_folds} claims.")
+        if not boosted:
+            hurdle, out_of_sample = self._learn(layout, record, policies, sizes)
+            return Trained(
+                State(hurdle, outcome), lambda: hurdle.base_forecast(policies, out_of_sample)
             )
-        if boosted:
-            return State(self._boost(layout, record, policies, sizes, claims), outcome)
-        return State(self._learn(layout, record, policies, sizes), outcome)
+        if policies.clean.shape[1] == 0:
+            raise InputError('Boosters need a predictor. For claims alone, give learner="glm".')
+        return Trained(State(self._boost(layout, record, policies, sizes, claims), outcome))
 
-    def _learn(self, layout: Layout, record: Training, policies: Policies, y: Floats) -> Hurdle:
+    def _learn(
+        self, layout: Layout, record: Training, policies: Policies, y: Floats
+    ) -> tuple[learned.LearnerHurdle, dict[str, Floats]]:
         stream = as_stream(self.random_state)
         trainers = {}
         for role, own in zip(learned.ROLES, (self.frequency, self.severity, None), strict=True):
@@ -192,7 +206,7 @@ class HurdleConformal(SplitConformal[Hurdle]):
 
     def predict_stages(self, X: Table, *, exposure: Vector = None) -> pd.DataFrame:
         """Each policy's ``probability`` of a claim, and the mean ``severity`` of one."""
-        columns = self.fitted_.stages(self._outlook(X, exposure))
+        columns = self.fitted_.stages(self._forecast(X, exposure))
         return pd.DataFrame(
             dict(zip(("probability", "severity"), columns, strict=True)), as_frame(X).index
         )
@@ -202,11 +216,12 @@ class HurdleConformal(SplitConformal[Hurdle]):
     ) -> ClaimDistribution:
         """Each policy's ``mean``, ``cdf``, ``quantile``, ``exceedance`` and ``layer_cost``.
 
-        Unlike the interval, this is the model's opinion: calibration only sets its level. With
+        Unlike the interval, this is the model's opinion: the experience only sets its level. With
         ``given="claim"`` it is the distribution should there be a claim.
         """
         question = self.ask(given)
-        return self.fitted_.distribution(self._outlook(X, exposure)).answering(question)
+        claims = self.fitted_.distribution(self._forecast(X, exposure))
+        return replace(claims.answering(question), index=as_frame(X).index)
 
     def predict_aggregate(  # type: ignore[override]
         self,
@@ -218,6 +233,7 @@ class HurdleConformal(SplitConformal[Hurdle]):
         systemic: float = 0.0,
         side: Side = "both",
         exposure: Vector = None,
+        layer: tuple[float, float] | None = None,
     ) -> pd.DataFrame:
         """A range for the total of these policies, or of each group of them.
 
@@ -229,19 +245,24 @@ class HurdleConformal(SplitConformal[Hurdle]):
         alpha, side, exposure
             As for `predict_interval`.
         by
-            A column. If it is among the model's `groups`, each uses its own calibration rows.
+            A column. If it is among the model's `groups`, each has its own level.
         guaranteed
             For a model with a `cap`, and a book like the calibration rows; or for each new holder,
             if `by` is the model's `holder`.
         systemic
             The coefficient of variation of a factor that moves all claims together, such as 0.05.
+        layer
+            An attachment and a limit. Only that part of each policy's total is added up, so
+            ``(0, retention)`` gives the net total and ``(retention, limit)`` the ceded one.
 
         Returns
         -------
         DataFrame
-            A row a group: ``policies``, ``expected``, ``lower``, ``upper`` and ``basis``.
+            A row a group: ``policies``, ``expected``, ``lower``, ``upper`` and ``basis``. If `by`
+            is among the `groups`, ``expected`` is at each group's own level, and ``predicted`` is
+            the sum of its policies' predictions.
         """
-        totals = self.totals(by, guaranteed, systemic)
+        totals = self.totals(by, guaranteed, systemic, layer)
         return totals.answer(totals.tally(X, exposure), alpha, side)
 
     def aggregate_distribution(
@@ -251,28 +272,51 @@ class HurdleConformal(SplitConformal[Hurdle]):
         systemic: float = 0.0,
         calibration_error: bool = True,
         exposure: Vector = None,
+        layer: tuple[float, float] | None = None,
     ) -> AggregateDistribution:
         """The total's ``quantile``, ``tvar``, ``exceedance``, ``layer_cost`` and ``plot``.
 
         It is the distribution behind the approximate `predict_aggregate`. Without
         `calibration_error`, the model is taken to be right, as in a classical compound model.
         """
-        totals = self.totals(systemic=systemic)
+        totals = self.totals(systemic=systemic, layer=layer)
         return totals.whole(totals.tally(X, exposure), calibration_error)
 
     def totals(
-        self, by: str | None = None, guaranteed: bool = False, systemic: float = 0.0
+        self,
+        by: str | None = None,
+        guaranteed: bool = False,
+        systemic: float = 0.0,
+        layer: tuple[float, float] | None = None,
     ) -> Totals:
         """`predict_aggregate` in its two steps, for a book that is read in parts."""
         self.ask()
-        return Totals(self.state_, by, guaranteed, systemic)
+        return Totals(self.state_, by, guaranteed, systemic, Layer.read(layer))
 
-    def _outlook(self, X: Table, exposure: Vector) -> HurdleForecast:
+    @property
+    def experience_(self) -> Experience:
+        """The rows that set the level, the tail and totals."""
+        return self.fitted_.experience_or(self.calibration_)
+
+    @property
+    def large_losses_(self) -> LargeLosses:
+        """The tail of large claims, and how the expected total differs from the book's own."""
+        return LargeLosses.of(self.fitted_, self.experience_)
+
+    def before_held_out(self) -> Self:
+        experience = self.fitted_.experience
+        if experience is None or experience.held_out == 0:
+            return self
+        state = self.state_
+        fitted = state.forecaster.with_experience(experience.without_held_out(), state.outcome.cap)
+        return copy.copy(self).restore(replace(state, forecaster=fitted))
+
+    def _forecast(self, X: Table, exposure: Vector) -> HurdleForecast:
         return self.fitted_.forecast(self.fitted_.read(X, exposure))
 
     def predict(self, X: Table, *, exposure: Vector = None) -> Floats:
         """Each policy's expected outcome; shape (rows,)."""
-        return self.fitted_.prediction(self._outlook(X, exposure), Question(()))
+        return self.fitted_.prediction(self._forecast(X, exposure), Question(()))
 
     def guarantee_terms(self) -> Guarantee:
         return self._guarantee("hurdle", shape=self.shape)

@@ -52,6 +52,24 @@ class HurdleForecast:
     def answering(self, question: Question) -> HurdleForecast:
         return replace(self, probability=np.ones(len(self.scale))) if question.given_claim else self
 
+    def take(self, rows: slice) -> HurdleForecast:
+        return HurdleForecast(
+            self.probability[rows], self.location[rows], self.scale[rows], self.shape
+        )
+
+    def followed_by(self, *others: HurdleForecast) -> HurdleForecast:
+        forecasts = (self, *others)
+        return HurdleForecast(
+            np.concatenate([each.probability for each in forecasts]),
+            np.concatenate([each.location for each in forecasts]),
+            np.concatenate([each.scale for each in forecasts]),
+            self.shape,
+        )
+
+    def inflated(self, prices: Floats) -> HurdleForecast:
+        """With each row's claims multiplied by its price index."""
+        return replace(self, location=self.location + np.log(prices))
+
     def size_logit(self, y: Floats) -> Floats:
         """The logit of the probability that a claim is at most `y`."""
         with np.errstate(divide="ignore"):

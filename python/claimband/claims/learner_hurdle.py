@@ -18,13 +18,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from claimband.claims.component import Component, Trainer
-from claimband.claims.distribution import Hurdle
 from claimband.claims.forecast import LEAST_PROBABILITY, HurdleForecast, learn_shape
+from claimband.claims.hurdle import Hurdle
 from claimband.claims.regressions import (
     LEAST_DISTANCE,
     SIZE_PULL,
@@ -67,18 +68,30 @@ class LearnerHurdle(Hurdle):
     scales: Floats
     """The least and the greatest scale in training."""
 
-    def outlook(self, policies: Policies) -> HurdleForecast:
+    def base_forecast(
+        self, policies: Policies, known: Mapping[str, Floats] | None = None
+    ) -> HurdleForecast:
+        """`known` has any predictions that are already made, by component, and NaN elsewhere."""
         table, log_exposure = _inputs(self.layout, policies, self.usual_exposure)
+
+        def predicted(role: str) -> Floats:
+            if known is None:
+                return self.components[role].predict(table)
+            values = known[role].copy()
+            lacking = np.isnan(values)
+            values[lacking] = self.components[role].predict(table[lacking])
+            return values
+
         probability = np.ones(len(log_exposure))
         log_count = _log_count(self.coefficients.get("curve"), log_exposure)
         if "frequency" in self.components:
-            frequency = self.components["frequency"].predict(table)
+            frequency = predicted("frequency")
             log_rate = linear(self.coefficients["rate"], log_exposure, frequency)
             probability = -np.expm1(-claim_rate(log_rate))
         if policies.exposure is not None:
             probability = np.where(policies.exposure > 0, probability, 0)
-        severity = self.components["severity"].predict(table)
-        spread = self.components["spread"].predict(table)
+        severity = predicted("severity")
+        spread = predicted("spread")
         location = linear(self.coefficients["location"], log_exposure, log_count, severity)
         scale = np.exp(linear(self.coefficients["scale"], log_count, spread))
         probability = np.maximum(probability, LEAST_PROBABILITY)
@@ -90,7 +103,15 @@ class LearnerHurdle(Hurdle):
             facts.append(
                 f"exposure: the claim rate follows its power {self.coefficients['rate'][1]:.2f}"
             )
-        return facts + self.level_facts()
+        return facts + self.level_facts(f"claim rate x {self.power:.2f}, size x {self.factor:.2f}")
+
+
+class _Step(NamedTuple):
+    """A component, the regression that it feeds, and its out-of-sample predictions."""
+
+    component: Component
+    coefficients: Floats
+    out_of_sample: Floats
 
 
 def learn(
@@ -100,8 +121,16 @@ def learn(
     y: Floats,
     trainers: Mapping[str, Trainer],
     done: Callable[[], object],
-) -> LearnerHurdle:
-    """Fit to rows that have exposure, calling `done` after each component."""
+) -> tuple[LearnerHurdle, dict[str, Floats]]:
+    """The hurdle, and each component's out-of-sample predictions for the rows that it learned from.
+
+    Those are NaN for the other rows. `done` is called after each component.
+    """
+    at_risk = np.ones(len(y), dtype=bool) if policies.exposure is None else policies.exposure > 0
+    out_of_sample = {role: np.full(len(y), np.nan) for role in ROLES}
+    claimant_rows = at_risk & (y > 0)
+    policies = policies.where(at_risk)
+    y = y[at_risk]
     # Among thousands of levels new ones are usual, and the commonest would be a poor stand-in.
     layout = replace(layout, schema=layout.schema.reserving())
     factors = {c.name: c.dtype for c in layout.schema.columns if isinstance(c, Category)}
@@ -113,8 +142,11 @@ def learn(
     components: dict[str, Component] = {}
     coefficients: dict[str, Floats] = {}
     if not claimed.all():
-        components["frequency"], coefficients["curve"], coefficients["rate"] = _learn_frequency(
+        frequency, coefficients["curve"] = _learn_frequency(
             trainers["frequency"], table, log_exposure, claimed
+        )
+        components["frequency"], coefficients["rate"], out_of_sample["frequency"][at_risk] = (
+            frequency
         )
     done()
 
@@ -122,25 +154,28 @@ def learn(
     log_exposure = log_exposure[claimed]
     log_count = _log_count(coefficients.get("curve"), log_exposure)
     log_sizes = arrays.log(round_bits(y[claimed]))
-    components["severity"], coefficients["location"], residuals = _learn_severity(
+    severity, residuals = _learn_severity(
         trainers["severity"], claimants, log_exposure, log_count, log_sizes
+    )
+    components["severity"], coefficients["location"], out_of_sample["severity"][claimant_rows] = (
+        severity
     )
     done()
 
-    components["spread"], coefficients["scale"], scale = _learn_spread(
-        trainers["spread"], claimants, log_count, residuals
-    )
+    spread, scale = _learn_spread(trainers["spread"], claimants, log_count, residuals)
+    components["spread"], coefficients["scale"], out_of_sample["spread"][claimant_rows] = spread
     done()
 
     knots = learn_shape(residuals / scale)
     scales = np.array([scale.min(), scale.max()])
-    return LearnerHurdle(layout, training, knots, components, coefficients, usual, scales)
+    hurdle = LearnerHurdle(layout, training, knots, components, coefficients, usual, scales)
+    return hurdle, out_of_sample
 
 
 def _learn_frequency(
     trainer: Trainer, table: pd.DataFrame, log_exposure: Floats, claimed: Mask
-) -> tuple[Component, Floats, Floats]:
-    """The frequency component, and the coefficients of ``curve`` and of ``rate``."""
+) -> tuple[_Step, Floats]:
+    """The frequency step, and the coefficients of ``curve``."""
     likelihood = claims_likelihood(claimed)
     power = Slope(log_exposure, prior=1, least=_LEAST_POWER)
     curve = fit_line(likelihood, float(np.log(-np.log1p(-claimed.mean()))), [power])
@@ -150,7 +185,7 @@ def _learn_frequency(
     target = 1 + (claimed - expected) / divisor
     component, frequency = trainer.fit(table, target, (claimed.astype(float), expected))
     rate = fit_line(likelihood, curve[0], [power, Slope(frequency, prior=1)])
-    return component, curve, rate
+    return _Step(component, rate, frequency), curve
 
 
 def _learn_severity(
@@ -159,8 +194,8 @@ def _learn_severity(
     log_exposure: Floats,
     log_count: Floats,
     log_sizes: Floats,
-) -> tuple[Component, Floats, Floats]:
-    """The severity component, the coefficients of ``location``, and the residuals of log sizes."""
+) -> tuple[_Step, Floats]:
+    """The severity step, and the residuals of log sizes."""
     likelihood = squares_likelihood(log_sizes)
     growth = [
         Slope(log_exposure, prior=0, pull=SIZE_PULL),
@@ -171,19 +206,20 @@ def _learn_severity(
     large_loss = np.sort(relative)[int(_LARGE_LOSS * len(relative))]
     component, severity = trainer.fit(claimants, np.minimum(relative, large_loss))
     location = fit_line(likelihood, baseline[0], [*growth, Slope(severity, prior=1)])
-    return component, location, log_sizes - linear(location, log_exposure, log_count, severity)
+    residuals = log_sizes - linear(location, log_exposure, log_count, severity)
+    return _Step(component, location, severity), residuals
 
 
 def _learn_spread(
     trainer: Trainer, claimants: pd.DataFrame, log_count: Floats, residuals: Floats
-) -> tuple[Component, Floats, Floats]:
-    """The spread component, the coefficients of ``scale``, and each claimant's scale."""
+) -> tuple[_Step, Floats]:
+    """The spread step, and each claimant's scale."""
     distances = np.abs(residuals - np.median(residuals)) + LEAST_DISTANCE
     distances = _SPREAD_FLOOR + distances / round_bits(distances.mean(), SUMMARY_BITS)
     component, spread = trainer.fit(claimants, distances)
     terms = [count_slope_of_scale(log_count), Slope(spread, prior=0, pull=SIZE_PULL)]
     coefficients = fit_line(scale_likelihood(distances), 0, terms)
-    return component, coefficients, np.exp(linear(coefficients, log_count, spread))
+    return _Step(component, coefficients, spread), np.exp(linear(coefficients, log_count, spread))
 
 
 def _inputs(layout: Layout, policies: Policies, usual: float) -> tuple[pd.DataFrame, Floats]:

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from claimband.claims.distribution import ClaimDistribution, Hurdle
+from claimband.claims.distribution import ClaimDistribution
+from claimband.claims.experience import Experience
 from claimband.claims.forecast import LEAST_PROBABILITY, HurdleForecast, learn_shape
+from claimband.claims.hurdle import Hurdle
 from claimband.claims.regressions import (
     LEAST_DISTANCE,
     Slope,
@@ -40,6 +42,9 @@ _SUSPECT_RATIO = 3
 # Claims rise with exposure to a power from about 0.25 to 1. A wrong unit moves that by 1.
 _HIGHEST_POWER = 1.1
 _LOWEST_POWER = 0.2
+# Each shift of a policy's claims leaves a few per cent of the gap to its mean, down to rounding.
+_MOST_SHIFTS = 30
+_LEAST_SHIFT = 1e-13
 
 
 @dataclass(frozen=True)
@@ -55,6 +60,8 @@ class TariffHurdle(Hurdle):
     per_exposure: bool
     coefficients: dict[str, Floats]
     scales: Floats
+    premium_factor: float = 1.0
+    """With a tail, each expected amount over its premium. Without one, that is `factor`."""
 
     def read(self, X: Table, exposure: Vector = None) -> Policies:
         with collected_warnings():  # The tariff's models have their own rules for odd values.
@@ -74,7 +81,7 @@ class TariffHurdle(Hurdle):
             else found | {"premium": found["frequency"] * found["severity"]}
         )
 
-    def outlook(self, policies: Policies) -> HurdleForecast:
+    def base_forecast(self, policies: Policies) -> HurdleForecast:
         rows = _Rows.of(self.quote(policies), policies)
         probability, log_size, log_count = rows.given(self.coefficients["rate"])
         scale = np.clip(np.exp(linear(self.coefficients["scale"], log_count)), *self.scales)
@@ -85,20 +92,43 @@ class TariffHurdle(Hurdle):
     def distribution(self, forecast: HurdleForecast) -> ClaimDistribution:
         """Every mean is the tariff's premium times one factor, so its relativities stand."""
         claims = super().distribution(forecast)
-        premium = forecast.probability * np.exp(forecast.location - self.coefficients["centre"][0])
-        shift = np.log(
-            self.factor * premium / np.where(claims.probability > 0, claims.mean(), np.nan)
-        )
-        return replace(claims, location=claims.location + np.nan_to_num(shift))
+        if self.tail is None:
+            return _shifted(claims, self.factor * self._premium(forecast))
+        # A policy's claims are scaled and its ceiling is not, so the mean is reached in steps.
+        wanted = self.premium_factor * self._premium(forecast)
+        claims = replace(claims, cap=math.inf)
+        for _ in range(_MOST_SHIFTS):
+            earlier = claims
+            claims = _shifted(claims, wanted, _LEAST_SHIFT)
+            if np.array_equal(claims.location, earlier.location):
+                break
+        return replace(claims, cap=self.cap)
+
+    def _levelled(self, experience: Experience, cap: float | None) -> Self:
+        levelled = super()._levelled(experience, cap)
+        if levelled.tail is None:
+            return levelled
+        claims = replace(Hurdle.distribution(levelled, experience.forecast), cap=math.inf)
+        weights = experience.weights
+        premium = weights @ (self._premium(experience.forecast) * (claims.probability > 0))
+        return replace(levelled, premium_factor=float(weights @ claims.mean() / premium))
+
+    def _premium(self, forecast: HurdleForecast) -> Floats:
+        return forecast.probability * np.exp(forecast.location - self.coefficients["centre"][0])
 
     def facts(self) -> list[str]:
         facts = []
         for role, stage in self.sources.items():
             unit = ", per unit of exposure" if self.per_exposure and role != "severity" else ""
             facts.append(f"{role}: {name_of(stage.model)}{unit}")
-        if self.largest < math.inf:
-            facts.append(f"level set by calibration: premium x {self.factor:.2f}")
-        return facts
+        factor = self.premium_factor if self.tail else self.factor
+        return facts + self.level_facts(f"premium x {factor:.2f}")
+
+
+def _shifted(claims: ClaimDistribution, means: Floats, least: float = 0.0) -> ClaimDistribution:
+    """With each policy's claims scaled by the ratio of its wanted mean to its present one."""
+    shift = np.nan_to_num(np.log(means / np.where(claims.probability > 0, claims.mean(), np.nan)))
+    return replace(claims, location=claims.location + np.where(np.abs(shift) > least, shift, 0))
 
 
 @dataclass(frozen=True)

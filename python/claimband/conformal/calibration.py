@@ -29,6 +29,10 @@ class Calibration:
     scope: CoverageSpec
     margins: tuple[Margin, ...] = ()
     """The mix of the calibration rows."""
+    uncapped: Floats | None = None
+    """The outcomes before the cap, if there is one."""
+    exposure: Floats | None = None
+    """Each row's exposure (or 1) times its price index, for a model that gives totals."""
 
     def peers(self, rows: int, labelled: tuple[Groups, ...] = ()) -> list[ReferenceSet]:
         """The sets that new rows are ranked in.

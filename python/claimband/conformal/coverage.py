@@ -58,6 +58,14 @@ class CoverageSpec:
         }
         return [name for name, value in used.items() if value]
 
+    def take(self, rows: slice) -> CoverageSpec:
+        """The groups, holders and weights of some of the rows."""
+        return CoverageSpec(
+            groups=tuple(replace(each, codes=each.codes[rows]) for each in self.groups),
+            holders=self.holders and replace(self.holders, codes=self.holders.codes[rows]),
+            weights=self.weights and replace(self.weights, values=self.weights.values[rows]),
+        )
+
     @classmethod
     def read(
         cls,

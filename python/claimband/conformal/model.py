@@ -154,7 +154,7 @@ class ConformalModel(IntervalModel, Generic[F]):
     def _no_distribution(self) -> InputError:
         return InputError(
             f"A {type(self).__name__} gives intervals, but no distribution. For probabilities, "
-            "quantiles, layer costs and totals, use claim_model (or fit --learner forest)."
+            "quantiles, layer costs and totals, use claim_model (or fit --amount)."
         )
 
     def summary(self, alpha: Levels = (0.5, 0.2, 0.1, 0.05, 0.01, 0.005)) -> pd.DataFrame:
@@ -264,6 +264,10 @@ class ConformalModel(IntervalModel, Generic[F]):
         policies = self.fitted_.read(X, exposure)
         peers = self._peers(policies, groups)
         return PreparedRows(policies, peers, self.fitted_.forecast(policies))
+
+    def before_held_out(self) -> Self:
+        """The model with nothing that its held-out rows taught it, for them to judge."""
+        return self
 
     def risk(self, rows: PreparedRows) -> Floats:
         """A figure that orders policies from safe to risky: by default, the ``prediction``."""

@@ -6,6 +6,8 @@ import copy
 from dataclasses import replace
 from typing import Any, ClassVar, Self
 
+import numpy as np
+
 from claimband.common.arrays import Floats
 from claimband.conformal.calibration import Calibration
 from claimband.conformal.conflicts import check_conflicts
@@ -26,7 +28,7 @@ class SplitConformal(ConformalModel[F]):
     """A conformal model with a ``calibrate`` step."""
 
     keeps_margins: ClassVar[bool] = False
-    """Whether calibration notes the mix of its rows, which a monitor needs."""
+    """Whether calibration notes its rows' mix and exposure, for monitors and totals."""
 
     def calibrate(
         self,
@@ -79,7 +81,11 @@ class SplitConformal(ConformalModel[F]):
         )
         fitted = state.forecaster
         usual = state.forecaster.layout.counts
-        y, source = state.outcome.read(frame, y, amount, usual if counts is None else counts)
+        cap = state.outcome.cap
+        uncapped, source = replace(state.outcome, cap=None).read(
+            frame, y, amount, usual if counts is None else counts
+        )
+        y = np.minimum(uncapped, cap or np.inf)
         policies = fitted.read(X, exposure).without(*source.names)
         if fitted.saw(policies, y):
             warn(
@@ -89,7 +95,7 @@ class SplitConformal(ConformalModel[F]):
             )
         totals = totals_of(y, frame, counts, usual)
         scope = CoverageSpec.read(policies.raw, groups, protected, confidence, holder)
-        scope = replace(scope, weights=_weigh(fitted, policies, weights, half_life, like))
+        scope = replace(scope, weights=weigh(fitted, policies, weights, half_life, like))
         _warn_of_slips(state, y, self._scope().options, scope)
         if isinstance(protected, str) and protected in fitted.columns():
             warn(
@@ -98,20 +104,17 @@ class SplitConformal(ConformalModel[F]):
                 "prediction needs it. Fit the model without it.",
             )
         forecast = fitted.forecast(policies)
-        margins = margins_of(policies.clean) if self.keeps_margins else ()
-        scored = Calibration(forecast, y, y > 0, totals, scope, margins)
+        scored = Calibration(forecast, y, y > 0, totals, scope, uncapped=uncapped if cap else None)
+        if self.keeps_margins:
+            exposure = fitted.exposure_in_money(policies)
+            scored = replace(scored, margins=margins_of(policies.clean), exposure=exposure)
         origin = state.origin and replace(state.origin, calibration=None)
-        self.state = State(
-            fitted.rescale_to(scored, state.outcome.cap), state.outcome, scored, origin
-        )
+        self.state = State(fitted.rescale_to(scored, cap), state.outcome, scored, origin)
         return self
 
     def fit_split(self, book: SplitBook) -> Self:
         """Train on one part of a table and calibrate on another, and remember those parts."""
-        draft = copy.copy(self)  # A step that fails leaves this model as it was.
-        draft.state = book.completed(draft._train_on(book))
-        draft.calibrate(book.frame.iloc[book.calibrate], **book.specification.calibration_options)
-        self.state = replace(draft.state_, origin=book.origin(draft.fitted_))
+        self.state = self._calibrated_on(book, copy.copy(self)._train_on(book))
         return self
 
     def recalibrate(self, X: Table, *, floor: bool = False, **options: Any) -> Self:
@@ -138,13 +141,20 @@ class SplitConformal(ConformalModel[F]):
         spec = book.specification
         return self.fit(book.training(), spec.y, **spec.roles).state_
 
+    def _calibrated_on(self, book: SplitBook, trained: State[F]) -> State[F]:
+        draft = copy.copy(self)  # A step that fails leaves this model as it was.
+        draft.state = book.completed(trained)
+        rows = book.frame.iloc[book.calibrate]
+        SplitConformal.calibrate(draft, rows, **book.specification.calibration_options)
+        return replace(draft.state_, origin=book.origin(draft.fitted_))
+
     def _to_calibrate(
         self, X: Table, y: Vector, amount: Vector, counts: Vector, exposure: Vector
     ) -> State[F]:
         return self.state_
 
 
-def _weigh(
+def weigh(
     fitted: Forecaster, policies: Policies, weights: Vector, half_life: float | None, like: Table
 ) -> Weights | None:
     if weights is not None:

@@ -46,6 +46,11 @@ class Forecaster(ABC):
         with collected_warnings():  # Predicting these rows will warn.
             return self.layout.read(frame).fingerprint(np.empty(0))
 
+    def exposure_in_money(self, policies: Policies) -> Floats:
+        """Each row's exposure (or 1) times its price index: what burning cost is a rate of."""
+        exposure = np.ones(len(policies)) if policies.exposure is None else policies.exposure
+        return exposure * self.index.at(policies.raw) if self.index else exposure
+
     def saw(self, policies: Policies, y: Floats) -> bool:
         """Whether these are plainly its training rows, at least in part."""
         deflated = y / self.index.at(policies.raw) if self.index else y

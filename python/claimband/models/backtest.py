@@ -90,7 +90,7 @@ def _tested(
     assert y is not None
     plain, sizes = (model.predict_interval(new, alpha, given=given) for given in (None, "claim"))
     total: Any = pd.Series({"expected": plain["prediction"].sum(), "lower": 0, "upper": math.inf})
-    if np.sum(model.calibration_.y > 0) >= FEWEST_CLAIMANTS:
+    if model.experience_.claimants >= FEWEST_CLAIMANTS:
         total = model.predict_aggregate(new, alpha, systemic=systemic).iloc[0]
     return {
         "policies": len(new),

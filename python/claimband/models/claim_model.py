@@ -5,17 +5,26 @@ from __future__ import annotations
 import copy
 from collections.abc import Sequence
 from dataclasses import fields, replace
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, get_args
 
+import numpy as np
 import pandas as pd
 
-from claimband.claims.distribution import Hurdle
 from claimband.claims.estimator import HurdleConformal
+from claimband.claims.forecast import HurdleForecast
+from claimband.claims.hurdle import Hurdle
+from claimband.claims.level import Claims, Tail, TailOptions
+from claimband.conformal.conflicts import check_conflicts
 from claimband.conformal.periods import Trend
 from claimband.conformal.specification import Specification, SplitBook
 from claimband.conformal.state import State
-from claimband.errors import InputError
+from claimband.errors import (
+    InputError,
+    check_choice,
+    check_positive,
+)
 from claimband.learners.forest.estimator import CppLibrary
+from claimband.models.experience import warn_of_experience, whole_experience
 from claimband.models.holdout import held_out_figures
 from claimband.tables import Table, Vector, as_frame
 from claimband.tables.outcomes import Negative
@@ -48,6 +57,9 @@ def claim_model(
     calibration: float = 0.2,
     alpha: float = 0.1,
     random_state: int = 42,
+    tail: Tail = "auto",
+    ceiling: float | None = None,
+    experience: Literal["all", "calibration"] = "all",
     **options: Any,
 ) -> ClaimModel:
     """Split the policies at random, then fit a model, calibrate it, and test it.
@@ -82,6 +94,13 @@ def claim_model(
         The level of the held-out figures. The model serves any level.
     random_state
         R's ``seed``.
+    tail, ceiling
+        ``"auto"`` gives large claims a Pareto tail, but keeps a ``"bounded"`` one for tariff cells
+        and under 130 claims; ``"pareto"`` insists. Means and totals stop each claim at the ceiling:
+        by default, ten times the largest. Neither changes an interval's bounds.
+    experience
+        The rows that set the level and totals: ``"all"``, or only those of ``"calibration"``. That,
+        with ``tail="bounded"``, gives the figures of claimband 0.2.0.
     **options
         Further options of `HurdleConformal`, such as ``shape``, ``n_jobs`` and ``progress``.
 
@@ -118,6 +137,9 @@ def claim_model(
         calibration=calibration,
         alpha=alpha,
         random_state=random_state,
+        tail=tail,
+        ceiling=ceiling,
+        experience=experience,
         **options,
     )
     return model.fit(X)
@@ -132,7 +154,7 @@ class ClaimModel(HurdleConformal):
         As for `claim_model`.
     groups, protected, confidence, holder, weights, half_life, like
         As for `claim_model`.
-    holdout, calibration, alpha, random_state
+    holdout, calibration, alpha, random_state, tail, ceiling, experience
         As for `claim_model`.
     shape, frequency, severity, n_folds, n_jobs, progress, cpp_library
         As for `HurdleConformal`.
@@ -168,6 +190,9 @@ class ClaimModel(HurdleConformal):
         calibration: float = 0.2,
         alpha: float = 0.1,
         random_state: int = 42,
+        tail: Tail = "auto",
+        ceiling: float | None = None,
+        experience: Literal["all", "calibration"] = "all",
         shape: Literal["central", "upper", "shortest"] = "central",
         frequency: Any = None,
         severity: Any = None,
@@ -204,6 +229,9 @@ class ClaimModel(HurdleConformal):
         self.holdout = holdout
         self.calibration = calibration
         self.alpha = alpha
+        self.tail = tail
+        self.ceiling = ceiling
+        self.experience = experience
 
     def fit(
         self,
@@ -219,11 +247,26 @@ class ClaimModel(HurdleConformal):
         Given outcomes, as in ``fit(train, "paid")``, it only trains, on all those rows, and keeps
         the floor, cap and trend. ``calibrate`` is then the next step.
         """
+        check_choice("tail", self.tail, get_args(Tail))
+        check_choice("experience", self.experience, ("all", "calibration"))
+        if self.ceiling is not None:
+            check_positive("ceiling", self.ceiling)
+        check_conflicts(ceiling=self.ceiling, bounded=self.tail == "bounded")
         if all(role is None for role in (y, counts, exposure, amount)):
             self.state = self._fit_and_test(self._split(as_frame(X)))
         else:
             self.state = self._train_only(X, y, counts, exposure, amount)
         return self
+
+    def calibrate(self, X: Table, y: Vector = None, **options: Any) -> Self:
+        """As for any split conformal model. These rows then set the level and totals alone."""
+        super().calibrate(X, y, **options)
+        warn_of_experience(self.fitted_, self.experience_, as_frame(X).index, slice(None))
+        return self
+
+    def facts(self) -> list[str]:
+        facts = super().facts()
+        return facts + self.large_losses_.facts() if self._gives_totals else facts
 
     def specification(self) -> Specification:
         """The roles of the columns and the options, checked."""
@@ -247,6 +290,14 @@ class ClaimModel(HurdleConformal):
         """The columns that the model reads, the exposure among them."""
         return pd.Index(self.fitted_.layout.schema.names).to_numpy(object)
 
+    @property
+    def _gives_totals(self) -> bool:
+        return bool(self.state and self.state.calibration and self.state.outcome.amount is None)
+
+    def _verdict(self) -> list[str]:
+        remarks = self.large_losses_.remarks() if self._gives_totals else []
+        return [*remarks, *super()._verdict()]
+
     def _split(self, frame: pd.DataFrame) -> SplitBook:
         book = self.specification().split(frame)
         if self.like is not None:
@@ -255,19 +306,49 @@ class ClaimModel(HurdleConformal):
         return book
 
     def _fit_and_test(self, book: SplitBook) -> State[Hurdle]:
-        model = copy.copy(self).fit_split(book)
-        figures = held_out_figures(model, book)
-        if figures is None:
-            return model.state_
+        trained, training_forecast = self._train_claims(book)
+        state = self._calibrated_on(book, trained)
+        model = copy.copy(self).restore(state)
+        held_out = model.prepare(book.frame.iloc[book.test]) if len(book.test) else None
+        rows = book.calibrate
+        if self.experience == "all" and training_forecast is not None:
+            # The verdict judges the level that the other rows set. Then these join them.
+            rows = np.concatenate([book.train, book.calibrate, book.test])
+            experience = whole_experience(state, book, rows, training_forecast, held_out)
+            hurdle = state.forecaster.with_experience(experience, self.cap)
+            state = replace(state, forecaster=hurdle)
+            model = model.restore(state).before_held_out()
+        warn_of_experience(
+            state.forecaster,
+            state.forecaster.experience_or(model.calibration_),
+            book.frame.index,
+            rows,
+        )
+        if held_out is None:
+            return state
+        figures = held_out_figures(model, book, held_out)
         columns = {name: figures.attrs[name] for name in ("alpha", "actual", "expected")}
         figures = with_verdict(figures.assign(**columns), figures.verdict, alpha=columns["alpha"])
-        return replace(model.state_, held_out=figures)
+        return replace(state, held_out=figures)
 
     def _train_on(self, book: SplitBook) -> State[Hurdle]:
+        return self._train_claims(book)[0]
+
+    def _train_claims(
+        self, book: SplitBook, **roles: Vector
+    ) -> tuple[State[Hurdle], HurdleForecast | None]:
+        """The trained state, and the training rows' out-of-sample forecast in their own money."""
         spec = book.specification
-        state = self._train(book.training(), spec.y, spec.counts, spec.exposure, spec.amount)
-        is_total = spec.counts is None and spec.amount is None
-        return replace(state, outcome=replace(state.outcome, total=is_total))
+        roles = spec.roles | roles
+        state, own_forecast = self._train(book.training(), spec.y, **roles)
+        is_total = roles["counts"] is None and roles["amount"] is None
+        state = replace(state, outcome=replace(state.outcome, total=is_total))
+        if own_forecast is None:
+            return state, None
+        forecast = own_forecast().inflated(book.prices[book.train])
+        claims = None if self.tail == "bounded" else Claims.of(forecast, book.outcomes[book.train])
+        options = TailOptions(self.tail, self.ceiling and float(self.ceiling), claims)
+        return replace(state, forecaster=replace(state.forecaster, tail_options=options)), forecast
 
     def _train_only(
         self, X: Table, y: Vector, counts: Vector, exposure: Vector, amount: Vector
@@ -276,7 +357,7 @@ class ClaimModel(HurdleConformal):
         if amount is not None or not isinstance(y, str):
             if self.cap is not None or self.period is not None:
                 raise InputError("With cap or period, y must name the column of total amounts.")
-            return self._train(X, y, counts, exposure, amount)
+            return self._train(X, y, counts, exposure, amount).state
         frame = as_frame(X)
         if exposure is None and self.exposure in frame:
             exposure = self.exposure
@@ -294,4 +375,4 @@ class ClaimModel(HurdleConformal):
             weights=self.weights,
         )
         book = spec.whole(frame)
-        return book.completed(self._train(book.training(), y, counts, exposure, None))
+        return book.completed(self._train_claims(book, counts=counts, exposure=exposure)[0])

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from claimband.claims.estimator import HurdleConformal
-from claimband.conformal.model import ConformalModel
+from claimband.conformal.model import ConformalModel, PreparedRows
 from claimband.conformal.periods import Trend
 from claimband.conformal.specification import Specification, SplitBook
 from claimband.conformal.split import SplitConformal
@@ -76,7 +76,7 @@ def fit_and_test(
     is_claim_model = isinstance(model, HurdleConformal) and getattr(model, "learner", True)
     if (cap, period) != (None, None) and not (is_claim_model and amount is None):
         raise InputError(
-            "cap and period are for a model of each policy's total: claim_model, or fit --learner."
+            "cap and period are for a model of each policy's total: claim_model, or fit --amount."
         )
     specification = Specification(
         y=y,
@@ -99,20 +99,22 @@ def fit_and_test(
     if unusable and not calibrates:
         raise InputError(f"Out-of-bag scores cannot take {unusable[0]}; use another method.")
     book = specification.split(X)
-    return held_out_figures(model.fit_split(book), book)
-
-
-def held_out_figures(model: ConformalModel[Any], book: SplitBook) -> Evaluation | None:
-    """How a model fares on the rows of `book` that it has not seen, if there are any."""
+    model.fit_split(book)
     if len(book.test) == 0:
         return None
+    return held_out_figures(model, book, model.prepare(book.frame.iloc[book.test]))
+
+
+def held_out_figures(model: ConformalModel[Any], book: SplitBook, rows: PreparedRows) -> Evaluation:
+    """How a model fares on the `rows` of `book` that it has not seen."""
     spec = book.specification
-    rows = book.frame.iloc[book.test]
     outcomes = book.capped[book.test]
-    claimed = None if spec.counts is None else as_vector(spec.counts, rows, "counts") > 0
+    claimed = (
+        None if spec.counts is None else as_vector(spec.counts, book.frame, "counts")[book.test] > 0
+    )
     found = examine(
         model,
-        model.prepare(rows),
+        rows,
         outcomes,
         spec.alpha,
         reference=book.capped[book.train],

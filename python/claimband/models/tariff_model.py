@@ -9,7 +9,8 @@ from typing import Any, Literal, Self
 import numpy as np
 import pandas as pd
 
-from claimband.claims.distribution import Hurdle
+from claimband.claims.estimator import Trained
+from claimband.claims.level import Tail
 from claimband.claims.scores import SHAPES
 from claimband.claims.tariff_hurdle import TariffHurdle, learn_around
 from claimband.common.arrays import Mask
@@ -61,6 +62,9 @@ class TariffModel(ClaimModel):
         calibration: float = 0.4,
         alpha: float = 0.1,
         random_state: int = 42,
+        tail: Tail = "auto",
+        ceiling: float | None = None,
+        experience: Literal["all", "calibration"] = "all",
     ) -> None:
         super().__init__(
             y,
@@ -82,6 +86,9 @@ class TariffModel(ClaimModel):
             calibration=calibration,
             alpha=alpha,
             random_state=random_state,
+            tail=tail,
+            ceiling=ceiling,
+            experience=experience,
             shape=shape,
         )
         self.premium = premium
@@ -111,7 +118,7 @@ class TariffModel(ClaimModel):
 
     def _train(
         self, X: Table, y: Vector, counts: Vector, exposure: Vector, amount: Vector
-    ) -> State[Hurdle]:
+    ) -> Trained:
         """Learn what the tariff lacks. `y` is the total."""
         check_choice("shape", self.shape, SHAPES)
         if amount is not None or counts is not None:
@@ -134,8 +141,12 @@ class TariffModel(ClaimModel):
             stages[role] = Stage(role, met.model, "raw", met.reads.exposure, read[role], met)
         per_exposure = self._per_exposure(first, layout.exposure, read[first.role])
         blank = TariffHurdle(layout, record, np.empty(0), stages, per_exposure, {}, np.empty(0))
-        fitted = learn_around(blank, blank.read(frame, exposure).without(y), sizes)
-        return State(fitted, Outcome.named(y, None))
+        policies = blank.read(frame, exposure).without(y)
+        fitted = learn_around(blank, policies, sizes)
+        # Its few coefficients are too few to have learned any one row.
+        return Trained(
+            State(fitted, Outcome.named(y, None)), lambda: fitted.base_forecast(policies)
+        )
 
     def _split(self, frame: pd.DataFrame) -> SplitBook:
         """Check what the tariff reads. The table's other columns are dropped."""
@@ -206,6 +217,9 @@ def tariff_model(
     calibration: float = 0.4,
     alpha: float = 0.1,
     random_state: int = 42,
+    tail: Tail = "auto",
+    ceiling: float | None = None,
+    experience: Literal["all", "calibration"] = "all",
 ) -> ClaimModel:
     """A calibrated claim model whose expected amounts follow your tariff.
 
@@ -226,6 +240,8 @@ def tariff_model(
     shape, groups, protected, confidence, holder, negative, cap, period, trend
         As for `claim_model`. With a trend, the tariff must be in constant money.
     weights, half_life, like, holdout, calibration, alpha, random_state
+        As for `claim_model`.
+    tail, ceiling, experience
         As for `claim_model`.
 
     Returns
@@ -267,6 +283,9 @@ def tariff_model(
         calibration=calibration,
         alpha=alpha,
         random_state=random_state,
+        tail=tail,
+        ceiling=ceiling,
+        experience=experience,
         shape=shape,
     )
     return model.fit(X)

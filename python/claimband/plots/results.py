@@ -165,3 +165,13 @@ def draw_intervals(ax: Axes, intervals: pd.DataFrame, y: Floats | None, at: Any 
         ax.plot(policy[~hit], y[~hit], "X", color=ALERT, label="outcome outside")
     if top > 100:
         ax.yaxis.set_major_formatter(AMOUNTS)
+
+
+def plot_large_losses(largest: Floats, curve: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """The `largest` claims by rank, and the number ``expected`` above each ``amount``."""
+    ax = open_axes(ax)
+    ax.plot(curve["expected"], curve["amount"], label="fitted tail", **style(0))
+    # The r-th largest claim has r claims at or above it, and r − 1 above it.
+    ax.plot(np.arange(len(largest)) + 0.5, largest, "o", color=ALERT, markersize=4, label="claims")
+    ax.yaxis.set_major_formatter(AMOUNTS)
+    return finish(ax, "Large losses", "Number of larger claims in the book", "Amount")

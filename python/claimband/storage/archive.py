@@ -21,7 +21,7 @@ from claimband.files.options import PathLike
 Record: TypeAlias = dict[str, Any]
 """JSON values, with flat NumPy arrays allowed among them."""
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MAX_UNPACKED_BYTES = 32 * GIB
 
 _MAX_MANIFEST_BYTES = 256 * 2**20

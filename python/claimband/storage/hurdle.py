@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 from sklearn.base import clone
 
 from claimband.claims.booster_hurdle import BoosterHurdle
-from claimband.claims.distribution import Hurdle
 from claimband.claims.estimator import HurdleConformal
 from claimband.claims.forecast import LOGITS, HurdleForecast
+from claimband.claims.hurdle import Hurdle
 from claimband.claims.learner_hurdle import LearnerHurdle
 from claimband.claims.tariff_hurdle import LINES, TariffHurdle
 from claimband.common.arrays import Floats
@@ -22,6 +23,15 @@ from claimband.learners.boosting.probability import ClaimProbability
 from claimband.learners.stages import Stage
 from claimband.storage.archive import Record
 from claimband.storage.boosters import decode_ensemble, encode_ensemble
+from claimband.storage.experience import (
+    decode_experience,
+    decode_rows,
+    decode_tail_options,
+    encode_experience,
+    encode_rows,
+    encode_tail_options,
+    optional_amounts,
+)
 from claimband.storage.fields import doubles, finite, flag, require
 from claimband.storage.learner_hurdle import decode_learned, decode_lines, encode_learned
 from claimband.storage.learners import decode_learner, encode_learner
@@ -34,8 +44,6 @@ from claimband.storage.parts import (
 )
 from claimband.tables.policies import Layout, Training
 
-_OUTLOOK = ("probability", "location", "scale")
-
 
 def encode_hurdle(model: HurdleConformal) -> Record:
     fitted = model.fitted_
@@ -44,9 +52,15 @@ def encode_hurdle(model: HurdleConformal) -> Record:
     if fitted.index:
         record["index"] = vars(fitted.index)
     if scored:
-        rows = {name: getattr(scored.forecast, name) for name in _OUTLOOK}
-        record["calibration"] = {**rows, "y": scored.y, **encode_scope(scored.scope)}
-        record["calibration"]["margins"] = [vars(each) for each in scored.margins]
+        record["calibration"] = {
+            **encode_rows(cast(HurdleForecast, scored.forecast), scored.y),
+            **encode_scope(scored.scope),
+            "margins": [vars(each) for each in scored.margins],
+            "uncapped": scored.uncapped,
+            "exposure": scored.exposure,
+        }
+    record["tail"] = encode_tail_options(fitted.tail_options)
+    record["experience"] = encode_experience(fitted.experience)
     if isinstance(fitted, LearnerHurdle):
         return record | encode_learned(model, fitted)
     if isinstance(fitted, TariffHurdle):
@@ -64,17 +78,28 @@ def decode_hurdle(
     decode = decode_learned if "parts" in record else _decode_boosted
     decode = _decode_tariffed if record["kind"] == "tariff" else decode
     fitted = decode(model, record, layout, training, shape)
-    fitted = replace(fitted, index=_decode_index(record.get("index")))
+    fitted = replace(
+        fitted,
+        index=_decode_index(record.get("index")),
+        tail_options=decode_tail_options(record.get("tail")),
+    )
     if (scored := record["calibration"]) is None:
         return fitted, None
-    y = doubles(scored["y"], "the calibration outcomes")
-    probability, location, scale = (doubles(scored[name], name, len(y)) for name in _OUTLOOK)
-    valid = (probability > 0) & (probability <= 1) & (scale > 0) & (y >= 0)
-    require(valid.all(), "a calibration row is impossible")
-    outlook = HurdleForecast(probability, location, scale, shape)
-    margins = tuple(_decode_margin(each, layout) for each in scored.get("margins", ()))
-    calibration = Calibration(outlook, y, y > 0, None, decode_scope(scored, len(y)), margins)
-    return fitted.rescale_to(calibration, record.get("cap")), calibration
+    forecast, y = decode_rows(scored, shape, "calibration")
+    calibration = Calibration(
+        forecast,
+        y,
+        claimed=y > 0,
+        totals=None,
+        scope=decode_scope(scored, len(y)),
+        margins=tuple(_decode_margin(each, layout) for each in scored.get("margins", ())),
+        uncapped=optional_amounts(scored, "uncapped", len(y)),
+        exposure=optional_amounts(scored, "exposure", len(y)),
+    )
+    if record.get("experience") is None:
+        return fitted.rescale_to(calibration, record.get("cap")), calibration
+    experience = decode_experience(record["experience"], shape)
+    return fitted.with_experience(experience, record.get("cap")), calibration
 
 
 def _decode_index(record: Record | None) -> PriceIndex | None:

@@ -5,8 +5,8 @@ from __future__ import annotations
 from sklearn.base import clone
 
 from claimband.claims.component import Component
-from claimband.claims.distribution import Hurdle
 from claimband.claims.estimator import HurdleConformal
+from claimband.claims.hurdle import Hurdle
 from claimband.claims.learner_hurdle import LINES, ROLES, LearnerHurdle
 from claimband.common.arrays import Floats
 from claimband.learners.fitted.reads import Reads
@@ -78,7 +78,7 @@ def _decode_component(role: str, record: Record, layout: Layout) -> Component:
     }
     models = tuple(map(decode_learner, record["learners"]))
     names = tuple(name for name in layout.schema.encoded_names if name != layout.exposure)
-    require(models, f"the {role} part has no learner")
+    require(models or not names, f"the {role} part has no learner")
     for each in models:
         unnamed = takes_of(each).plain_names
         fits = each.n_features_in_ == len(names) if unnamed else Reads.of(each).names == names

@@ -26,6 +26,9 @@ _PLAIN = (
     "holdout",
     "calibration",
     "alpha",
+    "tail",
+    "ceiling",
+    "experience",
 )
 _COLUMN_LISTS = ("drop", "groups")
 OPTIONS = (*_PLAIN, *_COLUMN_LISTS, "trend", "like")
@@ -61,6 +64,8 @@ def specification_of(state: State[Any]) -> dict[str, Any]:
         "y": state.outcome.column,
         "exposure": state.forecaster.layout.exposure,
         "drop": NOT_SAVED,
+        "tail": "bounded",
+        "experience": "calibration",
         "negative": "floor" if state.outcome.floor else "refuse",
         "cap": state.outcome.cap,
         "groups": [each.column for each in scope.groups if each.column] or None,

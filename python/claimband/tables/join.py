@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from claimband.common.arrays import Floats, Ints
-from claimband.errors import InputError, check_choice, check_positive
+from claimband.errors import InputError, check_choice, check_positive, name_rows, warn
 from claimband.tables import Table, as_frame
 from claimband.tables.columns import refuse_rows
 from claimband.tables.keys import as_days, by_key, by_period, column_of, key_codes, read_keys
@@ -34,13 +34,14 @@ def join_claims(
     cap: float | None = None,
     unmatched: Literal["refuse", "drop"] = "refuse",
     quiet: bool = False,
+    claim: str | None = None,
 ) -> pd.DataFrame:
     """Add each policy's ``claim_count`` and ``claim_amount``, and account for all the money.
 
     Parameters
     ----------
     policies, claims
-        One row a policy, and one row a claim. Every row of `claims` counts as a claim.
+        One row a policy, and one row a claim. Without `claim`, each row counts as a claim.
     on
         The columns that identify a policy; or a dict from their names to those in `claims`.
     amount
@@ -55,6 +56,9 @@ def join_claims(
         ``"drop"`` leaves out claims that have no policy.
     quiet
         Whether to keep from printing the reconciliation.
+    claim
+        The column that identifies a claim within its policy, if a claim has several rows, such as
+        payments and recoveries. They are added up before the claim is counted and capped.
 
     Returns
     -------
@@ -85,16 +89,21 @@ def join_claims(
         refuse_rows(lost, claims.index, "No policy matches the claims", advice)
     owner = owner[~lost]
     matched = paid[~lost]
+    if claim is not None:
+        owner, matched = _by_claim(owner, matched, _claim_codes(claims, claim)[~lost])
+    counts = np.bincount(owner, minlength=len(policies))
+    if claim is None:
+        owner, matched = _with_recoveries(owner, matched, limit, policies.index)
     capped = np.minimum(matched, limit)
     net = _net(owner, capped, len(policies))
     totals = np.maximum(net, 0)
-    book = policies.assign(**{COUNT: np.bincount(owner, minlength=len(policies)), AMOUNT: totals})
+    book = policies.assign(**{COUNT: counts, AMOUNT: totals})
     lines = {
         "claims given": (len(paid), paid.sum()),
         "claims unmatched": (lost.sum(), -paid[lost].sum()),
         "claims capped": ((capped < matched).sum(), (capped - matched).sum()),
         "policies floored": ((net < 0).sum(), -net[net < 0].sum()),
-        "claims in the book": (len(owner), totals.sum()),
+        "claims in the book": (counts.sum(), totals.sum()),
     }
     book.attrs = {
         "reconciliation": {
@@ -129,6 +138,41 @@ def _owners(
         raise InputError("Give both date, and between: the columns of the first and last day.")
     start, end = (as_days(column_of(policies, name, "policy")) for name in between)
     return by_period(*codes, policies.index, start, end, as_days(column_of(claims, date, "claim")))
+
+
+def _claim_codes(claims: pd.DataFrame, claim: str) -> Ints:
+    codes = pd.factorize(column_of(claims, claim, "claim"))[0]
+    refuse_rows(codes < 0, claims.index, f"claim ('{claim}') is missing")
+    return np.asarray(codes, np.int64)
+
+
+def _by_claim(owner: Ints, amounts: Floats, codes: Ints) -> tuple[Ints, Floats]:
+    """The policy and the net amount of each claim, in order of appearance."""
+    ids = pd.factorize(owner * (codes.max(initial=0) + 1) + codes)[0]
+    firsts = np.unique(ids, return_index=True)[1]
+    return owner[firsts], _net(ids, amounts, len(firsts))
+
+
+def _with_recoveries(
+    owner: Ints, amounts: Floats, cap: float, labels: pd.Index
+) -> tuple[Ints, Floats]:
+    """Net a capped claim's recoveries first, where its policy has no other claim to own them."""
+
+    def of_policy(rows: np.ndarray) -> Ints:
+        return np.bincount(owner[rows], minlength=len(labels))
+
+    affected = (of_policy(amounts > cap) > 0) & (of_policy(amounts < 0) > 0)
+    alone = affected & (of_policy(amounts > 0) == 1)
+    if (unclear := affected & ~alone).any():
+        warn(
+            "recovery_after_cap",
+            f"The policies in {name_rows(labels[unclear])} have a capped claim, other claims and a "
+            "recovery. The recovery is taken off after the cap, so it may count for too much. "
+            "Give the column that identifies a claim as claim.",
+        )
+    if not alone.any():
+        return owner, amounts
+    return _by_claim(owner, amounts, np.where(alone[owner], 0, 1 + np.arange(len(owner))))
 
 
 def _net(owner: Ints, amounts: Floats, policies: int) -> Floats:

@@ -41,6 +41,10 @@ if TYPE_CHECKING:
 _LEVELS = (0.5, 0.4, 0.3, 0.2, 0.1, 0.05, 0.02, 0.01)
 _WIDTHS = {"least": 0, "10%": 0.1, "25%": 0.25, "median": 0.5, "75%": 0.75, "90%": 0.9, "most": 1}
 _THESE = "These policies"
+_TOTAL_COLUMNS = ["actual", "expected", "lower", "upper"]
+_BURNING_COLUMNS = ("burning_cost", "burning_lower", "burning_upper")
+# The level at which Solvency II sets capital.
+_CAPITAL = 0.995
 
 
 def examine(
@@ -192,24 +196,43 @@ def _totals(
     backtest: Backtest | None,
 ) -> pd.DataFrame | None:
     """A row for these policies, if the model gives totals, and for each year of a backtest."""
-    parts = []
-    scored = model.calibration_
-    if isinstance(model, HurdleConformal) and model.state_.outcome.amount is None:
-        counted = (scored.y > 0) & (scored.scope.weights.values > 0 if scored.scope.weights else 1)
-        if counted.sum() >= FEWEST_CLAIMANTS:
-            with collected_warnings():
-                totals = model.totals()
-                total = totals.answer(
-                    totals.tally_forecast(seen.policies, seen.forecast), alpha, "both"
-                )
-            parts.append(total.assign(label=_THESE, actual=y.sum()))
+    rows = []
+    if (
+        isinstance(model, HurdleConformal)
+        and model.state_.outcome.amount is None
+        and model.experience_.claimants >= FEWEST_CLAIMANTS
+    ):
+        rows.append(_these_policies(model, seen, y, alpha))
     if backtest is not None:
-        years = backtest.periods
-        parts.append(years.assign(label=[f"Backtest of {year}" for year in years.index]))
-    if not parts:
+        years = backtest.periods[_TOTAL_COLUMNS].to_dict("index")
+        rows += [{"label": f"Backtest of {year}", **row} for year, row in years.items()]
+    if not rows:
         return None
-    table = pd.concat(parts, ignore_index=True)[["label", "actual", "expected", "lower", "upper"]]
-    return table.assign(inside=table["actual"].between(table["lower"], table["upper"]))
+    table = pd.DataFrame(rows)
+    table.insert(5, "inside", table["actual"].between(table["lower"], table["upper"]))
+    return table
+
+
+def _these_policies(
+    model: HurdleConformal, seen: PreparedRows, y: Floats, alpha: float
+) -> dict[str, Any]:
+    """Their total in its range, its 99.5% quantile, and what burning cost would have said."""
+    totals = model.totals()
+    with collected_warnings():
+        total = totals.whole(totals.tally_forecast(seen.policies, seen.forecast))
+    lower, upper, capital = total.quantile([alpha / 2, 1 - alpha / 2, _CAPITAL])
+    row = {
+        "label": _THESE,
+        "actual": y.sum(),
+        "expected": total.expected,
+        "lower": lower,
+        "upper": upper,
+        "quantile_0.995": capital,
+        "leans_on_ceiling": total.leans_on_ceiling(_CAPITAL),
+    }
+    exposure = model.fitted_.exposure_in_money(seen.policies).sum()
+    burning = model.experience_.burning_cost(model.fitted_.cap, exposure, alpha)
+    return row | dict(zip(_BURNING_COLUMNS, burning or (), strict=False))
 
 
 def _other_facts(totals: pd.DataFrame | None, monitor: Monitor | None) -> dict[str, Any]:
@@ -220,6 +243,14 @@ def _other_facts(totals: pd.DataFrame | None, monitor: Monitor | None) -> dict[s
         place = "inside" if row["inside"] else "above" if row["actual"] > row["upper"] else "below"
         names = {"actual": "actual", "from": "lower", "to": "upper"}
         facts["total"] = {"place": place, **{k: money(row[v]) for k, v in names.items()}}
+        facts["total"] |= {
+            "capital": money(row["quantile_0.995"]),
+            "leans": row["leans_on_ceiling"],
+            "expected": money(row["expected"]),
+        }
+        if _BURNING_COLUMNS[0] in row:
+            figures = (money(row[name]) for name in _BURNING_COLUMNS)
+            facts["burning"] = dict(zip(("cost", "from", "to"), figures, strict=True))
     if years := [row["inside"] for row in rows if np.isfinite(row["upper"])]:
         facts["backtest"] = {"inside": str(sum(years)), "years": str(len(years))}
     if monitor is not None:

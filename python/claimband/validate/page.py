@@ -68,7 +68,19 @@ def write_up(findings: Findings, record: dict[str, str], **later: object) -> str
         view["experience"] = {"leading": leading, "tail": _table(findings.ranges("tail"))}
     if findings.totals is not None:
         view["totals"] = _table(findings.ranges("total")) | {"tested": "backtest" in view}
+        view["totals"] |= _beside_total(findings.totals.iloc[0])
     return render("page", view)
+
+
+def _beside_total(row: pd.Series) -> dict[str, Any]:
+    """The 99.5% quantile of these policies' total, and their burning cost, if it has those."""
+    names = {
+        "capital": "quantile_0.995",
+        "burning": "burning_cost",
+        "burning_from": "burning_lower",
+        "burning_to": "burning_upper",
+    }
+    return {key: money(row[name]) for key, name in names.items() if name in row}
 
 
 def _factor(findings: Findings, title: str) -> dict[str, Any]:

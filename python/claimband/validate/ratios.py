@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from scipy import special
 from claimband.claims.distribution import ClaimDistribution
 from claimband.claims.estimator import HurdleConformal
 from claimband.claims.forecast import HurdleForecast
-from claimband.claims.totals.tally import second_moments, shape_atoms
+from claimband.claims.totals.tally import relative_squares
 from claimband.common.arrays import Floats, Ints, Mask
 from claimband.common.templates import money
 from claimband.errors import collected_warnings
@@ -59,11 +59,7 @@ class Measure:
     @classmethod
     def of_amounts(cls, y: Floats, claims: ClaimDistribution, holders: Ints | None) -> Measure:
         mean = claims.mean()
-        size = mean / np.maximum(claims.probability, _LEAST_PROBABILITY)
-        size_weighted_mean = np.minimum(
-            size * second_moments(*shape_atoms(claims), claims.scale), claims.cap
-        )
-        return cls(y, mean, mean * (size_weighted_mean - mean), holders)
+        return cls(y, mean, mean * (relative_squares(claims) - mean), holders)
 
     def error(self, rows: Mask | slice, weights: Floats | float = 1.0) -> float:
         """The squared relative error of a sum: the model's or, if larger, the observed one.
@@ -108,13 +104,14 @@ def actual_against_expected(
     holders: Ints | None,
 ) -> pd.DataFrame:
     """Claimants and amounts in each segment, then the tail. ``off`` is at 5% over all the rows."""
-    scored = model.calibration_
+    experience = model.experience_
     claims = model.fitted_.distribution(forecast)
-    weights = scored.scope.weights.values if scored.scope.weights else 1.0
+    weights = experience.weights
+    outcomes = np.minimum(experience.uncapped, claims.cap)
     past = _measures(
-        model.fitted_.distribution(cast(HurdleForecast, scored.forecast)),
-        scored.y,
-        scored.scope.holders.codes if scored.scope.holders else None,
+        model.fitted_.distribution(experience.forecast),
+        outcomes,
+        experience.scope.holders.codes if experience.scope.holders else None,
     )
     measures = {
         name: replace(each, level_error=past[name].error(slice(None), weights))
@@ -128,7 +125,7 @@ def actual_against_expected(
     ]
     assert model.fitted_.training
     with collected_warnings():  # That the data says little so far out is what the bands show.
-        for label, limits in _tail_limits(claims, scored.y).items():
+        for label, limits in _tail_limits(claims, outcomes).items():
             events = _exceeding(claims, y, limits, measures, model.fitted_.training.claimants)
             rows.append({"section": TAIL, "label": label, "measure": "count", **events.compared()})
     table = pd.DataFrame(rows)

@@ -86,6 +86,7 @@ def validation_report(
         if parts and len(test := parts[1]):
             lines["Rows"] = f"The {len(test):,} of {len(frame):,} that were held out at fit."
             reference = _training_outcomes(model, frame, outcomes, parts[0])
+            model = model.before_held_out()
             frame = frame.iloc[test]
             outcomes = outcomes[test]
         alpha = check_alpha(alpha)

@@ -31,15 +31,22 @@ class AggregateDistribution(Displayed):
     expected: float
     """The sum of the policies' expected amounts."""
     basis: str
+    at_ceiling: float = 0.0
+    """The chance that some claim in the total is stopped by the ceiling."""
 
     def __repr__(self) -> str:
+        leans = ", which leans on the ceiling" if self.leans_on_ceiling(0.995) else ""
         return (
             f"Total of {self.policies:,} policies: {self.expected:,.0f} expected, 99.5% quantile "
-            f"{self.quantile(0.995):,.0f}\nbasis: {self.basis}"
+            f"{self.quantile(0.995):,.0f}{leans}\nbasis: {self.basis}"
         )
 
+    def leans_on_ceiling(self, q: float) -> bool:
+        """Whether half or more of the totals beyond this quantile have a claim at the ceiling."""
+        return self.at_ceiling >= (1 - q) / 2
+
     def mean(self) -> float:
-        """A little above `expected`, by the allowance for a claim larger than any yet seen."""
+        """With a bounded tail it is a little above `expected`, for a claim not yet seen."""
         return float(self.layer_cost(0))
 
     def cdf(self, x: ArrayLike) -> Any:

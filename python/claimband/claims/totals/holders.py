@@ -9,7 +9,7 @@ from scipy.special import expit, ndtri
 from claimband.claims.distribution import ClaimDistribution
 from claimband.claims.forecast import LEAST_PROBABILITY, LOGITS, HurdleForecast
 from claimband.claims.scores import SHAPES
-from claimband.claims.totals.tally import tally
+from claimband.claims.totals.tally import tally_holders
 from claimband.common.arrays import Floats
 from claimband.conformal.calibration import Calibration
 from claimband.conformal.coverage import CoverageSpec, Holders
@@ -38,7 +38,7 @@ def holder_bounds(
     """
     codes = np.unique(holders.codes, return_inverse=True)[1]
     totals = np.bincount(codes, y).astype(np.float64)
-    sums = tally(past, Groups(None, tuple(map(str, range(len(totals)))), codes), True)
+    sums = tally_holders(past, Groups(None, tuple(map(str, range(len(totals)))), codes))
     scored = Calibration(_forecast(sums), totals, totals > 0, None, CoverageSpec((_bands(sums),)))
     question = Question(SHAPES["central" if both else "upper"])
     everyone = scored.peers(len(new))

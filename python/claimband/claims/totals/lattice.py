@@ -1,9 +1,11 @@
-"""The distribution of a total, by the fast Fourier transform. Nothing is simulated.
+"""The total of ordinary claims, by the fast Fourier transform. Nothing is simulated.
 
-The total is L × S + G. S adds the strata, each a binomial number of ordinary claims. L has mean 1,
-and carries the error of their calibrated level. G repeats each of the largest calibration claims a
-geometric number of times, which allows for not knowing how rare it is. The upper half of the
-distribution has the very largest twice, to stand for a claim not yet seen.
+The total is L × S. S adds the strata, each a binomial number of claims. L has mean 1, and carries
+the error of their level.
+
+With a bounded tail, G is added. It repeats each of the largest claims of the experience a geometric
+number of times, which allows for not knowing how rare it is. The upper half of the distribution has
+the very largest twice, to stand for a claim not yet seen.
 """
 
 from __future__ import annotations
@@ -16,63 +18,88 @@ from numpy.typing import NDArray
 from scipy.fft import irfft, rfft
 from scipy.special import expit, gammainc, gammaincinv
 
-from claimband.claims.totals.variation import Experience
+from claimband.claims.totals.strata import Strata, Sums
+from claimband.claims.totals.variation import ClaimVariation
 from claimband.common.arrays import Floats
 
+# A lattice may leave out this much probability.
 _NEGLIGIBLE = 1e-9
+# A factor that varies less is taken to be 1.
 _LEAST_CV = 1e-6
+# The cells of the grid of logs on which a total is multiplied by a factor.
 _LOG_CELLS = 2048
+# The probabilities at which two distributions are blended.
 _LEVELS = expit(np.linspace(-12, 12, 1201))
+# A lattice has from 2¹¹ to 2²⁰ cells.
+_CELL_BITS = (11, 20)
 
 Complex = NDArray[np.complex128]
+Curve = tuple[Floats, Floats]
+"""Amounts from 0, and the distribution function at each. It is straight between them."""
+
+NO_CLAIMS: Curve = (np.zeros(2), np.ones(2))
 
 
-def total_of(strata: Floats, past: Experience) -> tuple[Floats, Floats]:
-    """Amounts from 0, and the distribution function at each. `strata` has a tally's first sums."""
-    policies, claimants, amount, scale = strata[strata[:, 2] > 0, :4].T
-    if len(amount) == 0:
-        return np.zeros(2), np.ones(2)
-    chance = np.minimum(past.rate * claimants / policies, 1)
+def ordinary_total(strata: Strata, past: ClaimVariation, most: float) -> Curve:
+    """L × S. `most` is the largest possible total."""
+    if len(strata.policies) == 0:
+        return NO_CLAIMS
+    lattice, product, nothing = _transformed(strata, past, largest=0, recurs=0)
+    return lattice.finished(product, nothing, most)
+
+
+def total_with_repeats(sums: Sums, past: ClaimVariation) -> Curve:
+    """L × S + G, for a bounded tail."""
+    policies = sums.policies
+    chance = np.minimum(past.rate * sums.claimants / policies, 1)
     recurs = float(policies @ chance) / past.claimants
-    large = np.array(past.large) * past.level * amount.sum() / (policies @ chance)
+    large = np.array(past.large) * past.level * sums.amount.sum() / (policies @ chance)
     large = np.minimum(large, past.cap)
     chance *= 1 - len(large) / past.claimants
-    means = past.level * amount * (1 - sum(past.large) / past.claimants) / (policies * chance)
-    sizes = np.array([past.sizes(*each) for each in zip(means, scale / amount, strict=True)])
-    unseen = (
-        large[0] if len(large) else float(policies * chance @ sizes[:, -1] / (policies @ chance))
-    )
-
-    lattice, error = _Lattice.around(policies, chance, sizes, past, unseen, recurs)
-    product = np.ones(lattice.cells // 2 + 1, complex)
-    for n, q, amounts in zip(policies, chance, sizes, strict=True):
-        product *= (1 + q * (lattice.transform(amounts, past.weights) - 1)) ** int(n)
-    nothing = float(np.prod((1 - chance) ** policies))
-    if error > _LEAST_CV:
-        edges, levels = _multiply(*lattice.curve(product, nothing), error, past.skew)
-        middles = np.r_[0, (edges[1:] + edges[:-1]) / 2]
-        product = lattice.transform(middles, np.r_[nothing, (1 - nothing) * np.diff(levels)])
-
-    def finished(product: Complex, nothing: float) -> tuple[Floats, Floats]:
-        edges, levels = lattice.curve(product, nothing)
-        most = past.cap * policies.sum()
-        return np.minimum(np.r_[0, edges], most), nothing + (1 - nothing) * np.r_[0, levels]
+    means = past.level * sums.amount * (1 - sum(past.large) / past.claimants) / (policies * chance)
+    strata = past.strata(policies, chance, means, sums.scale / sums.amount)
+    tops = float(policies * chance @ strata.sizes[:, -1] / (policies @ chance))
+    unseen = large[0] if len(large) else tops
+    lattice, product, nothing = _transformed(strata, past, unseen, recurs)
+    most = past.cap * policies.sum()
+    if recurs == 0:
+        return lattice.finished(product, nothing, most)
 
     def geometric(claim: float) -> Complex:
         return 1 / (1 + recurs * (1 - lattice.transform(np.array([claim]), np.ones(1))))
 
-    if recurs == 0:
-        return finished(product, nothing)
     product = math.prod(map(geometric, large), start=product)
-    nothing = nothing / (1 + recurs) ** len(large)
-    plain = finished(product, nothing)
-    wary = finished(product * geometric(unseen), nothing / (1 + recurs))
-    levels = wary[1][0] + (1 - wary[1][0]) * _LEVELS
+    nothing /= (1 + recurs) ** len(large)
+    plain = lattice.finished(product, nothing, most)
+    wary = lattice.finished(product * geometric(unseen), nothing / (1 + recurs), most)
+    return _blended(plain, wary)
+
+
+def _transformed(
+    strata: Strata, past: ClaimVariation, largest: float, recurs: float
+) -> tuple[Lattice, Complex, float]:
+    """A lattice, the transform of L × S on it, and the chance that S is zero."""
+    lattice, error = Lattice.around(strata, past, largest, recurs)
+    product = np.ones(lattice.cells // 2 + 1, complex)
+    rows = zip(strata.policies, strata.chance, strata.sizes, strata.weights, strict=True)
+    for policies, chance, sizes, weights in rows:
+        product *= (1 + chance * (lattice.transform(sizes, weights) - 1)) ** int(policies)
+    nothing = float(np.prod((1 - strata.chance) ** strata.policies))
+    if error > _LEAST_CV:
+        edges, levels = _multiply(*lattice.curve(product, nothing), error, past.skew)
+        middles = np.r_[0, (edges[1:] + edges[:-1]) / 2]
+        product = lattice.transform(middles, np.r_[nothing, (1 - nothing) * np.diff(levels)])
+    return lattice, product, nothing
+
+
+def _blended(plain: Curve, wary: Curve) -> Curve:
+    """The quantiles of `plain` up to a quarter, and those of `wary` from three quarters."""
+    nothing = wary[1][0]
+    levels = nothing + (1 - nothing) * _LEVELS
     weight = np.clip(2 * levels - 0.5, 0, 1)
-    amounts = (1 - weight) * np.interp(levels, *plain[::-1]) + weight * np.interp(
-        levels, *wary[::-1]
-    )
-    return np.maximum.accumulate(np.r_[0, amounts, 0]), np.r_[wary[1][0], levels, 1]
+    low, high = (np.interp(levels, curve[1], curve[0]) for curve in (plain, wary))
+    amounts = (1 - weight) * low + weight * high
+    return np.maximum.accumulate(np.r_[0, amounts, 0]), np.r_[nothing, levels, 1]
 
 
 def with_systemic(amounts: Floats, levels: Floats, cv: float) -> tuple[Floats, Floats]:
@@ -85,7 +112,7 @@ def with_systemic(amounts: Floats, levels: Floats, cv: float) -> tuple[Floats, F
 
 
 @dataclass(frozen=True)
-class _Lattice:
+class Lattice:
     """Equal cells from the `first`, which wrap round: the total is all but sure to lie in them."""
 
     first: int
@@ -94,41 +121,43 @@ class _Lattice:
 
     @classmethod
     def around(
-        cls,
-        policies: Floats,
-        chance: Floats,
-        sizes: Floats,
-        past: Experience,
-        largest: float,
-        recurs: float,
-    ) -> tuple[_Lattice, float]:
+        cls, strata: Strata, past: ClaimVariation, largest: float, recurs: float
+    ) -> tuple[Lattice, float]:
         """The lattice, and L's coefficient of variation, which takes in any excess dispersion."""
-        counts = policies * chance
-        means = sizes @ past.weights
-        mean = counts @ means
-        square = counts @ (sizes**2 @ past.weights)
+        counts = strata.policies * strata.chance
+        mean = strata.mean
+        square = strata.square
         expected = counts.sum()
-        deviation = math.sqrt(max(square - counts @ (chance * means**2), 1e-4 * square))
+        variance = square - counts @ (strata.chance * strata.means**2)
+        deviation = math.sqrt(max(variance, 1e-4 * square))
         share = deviation**2 / (deviation**2 + mean**2)
         error = math.sqrt(past.error**2 + (past.dispersion - 1) * share)
         repeats = 1 + math.log(_NEGLIGIBLE) / math.log(recurs / (1 + recurs)) if recurs else 0
         # A sum of amounts from zero has a lower tail no heavier than a normal one (Maurer, 2003).
         low = max(float(mean) - 7 * math.sqrt(square), 0.0) * max(1 - 7 * error, 0)
-        high = (mean + 8 * deviation + 3 * sizes.max()) * (1 + 12 * error)
+        high = (mean + 8 * deviation + 3 * strata.sizes.max()) * (1 + 12 * error)
         high += (repeats + 8 * recurs) * largest
         # Sharing a claim between two cells adds to its variance, so cells must be small.
         fine = min(
             deviation / math.sqrt(expected) / 10, mean / expected * max(1, expected**0.5) / 40
         )
-        cells = 2 ** min(max(math.ceil(math.log2((high - low) / fine)), 11), 20)
+        cells = 2 ** int(np.clip(math.ceil(math.log2((high - low) / fine)), *_CELL_BITS))
         step = (high - low) / (cells - 2)
         return cls(math.floor(low / step), cells, step), error
 
     def transform(self, amounts: Floats, masses: Floats) -> Complex:
+        return np.asarray(rfft(self.shared(amounts, masses)))
+
+    def shared(self, amounts: Floats, masses: Floats) -> Floats:
+        """Each mass, shared between the two nearest cells so as to keep its mean."""
         whole, part = np.divmod(amounts / self.step, 1)
         at = np.r_[whole, whole + 1].astype(np.int64) % self.cells
         shared = np.r_[masses * (1 - part), masses * part]
-        return np.asarray(rfft(np.bincount(at, shared, self.cells)))
+        return np.bincount(at, shared, self.cells).astype(np.float64)
+
+    def finished(self, transform: Complex, nothing: float, most: float) -> Curve:
+        edges, levels = self.curve(transform, nothing)
+        return np.minimum(np.r_[0, edges], most), nothing + (1 - nothing) * np.r_[0, levels]
 
     def curve(self, transform: Complex, nothing: float) -> tuple[Floats, Floats]:
         """The cells' edges, and the distribution function there, given a total above zero."""
