@@ -6,7 +6,8 @@
 #' `"mtpl"` and `"crop"` are from Graziadei et al. (MIT licence). The others are from Dutang and
 #' Charpentier's CASdatasets (GPL 2 or later): `"ausautoBI8999"`, `"ausprivauto0405"`, `"freMPL1"`,
 #' `"pg15training"`, `"pg16trainpol"`, `"pg16trainclaim"`, `"pg17trainpol"`, `"pg17trainclaim"`,
-#' `"swautoins"`, `"swmotorcycle"`, `"usprivautoclaim"` and `"usworkcomp"`.
+#' `"swautoins"`, `"swmotorcycle"`, `"usprivautoclaim"` and `"usworkcomp"`; and the tables of large
+#' claims `"danishuni"`, `"freMTPL2sev"`, `"norfire"` and `"SOAGMI"`.
 #'
 #' @param name One of those.
 #' @param folder Read it from here, and download nothing.

@@ -15,7 +15,7 @@ from claimband.cli.display import print_json, print_table
 from claimband.cli.headings import GroupedCommand
 
 _HEADINGS = {
-    "The range": "--by --alpha --side --guaranteed --systemic",
+    "The range": "--by --layer --alpha --side --guaranteed --systemic",
     "Output": "--output --json",
     "Computing": "--scheduler",
 }
@@ -25,6 +25,13 @@ _HEADINGS = {
 @click.argument("model_file", metavar="MODEL", type=options.FILE)
 @click.argument("file", type=options.FILE)
 @click.option("--by", metavar="COL", help="Give a total for each level of this column.")
+@click.option(
+    "--layer",
+    type=float,
+    nargs=2,
+    metavar="ATTACHMENT LIMIT",
+    help="Add up only this part of each policy's total. The limit may be inf.",
+)
 @options.alphas_option
 @click.option(
     "--side", type=click.Choice(["both", "upper"]), default="both", help="upper gives [0, b]."

@@ -25,6 +25,7 @@ _HEADINGS = {
     "Claim model": "--learner --seed --cpp-library",
     "A tariff instead": "--frequency --severity --premium --per",
     "Testing": "--trend --half-life --systemic --alpha",
+    "Large losses": "--tail --ceiling --experience",
     "Output": "--output --plot --json",
 }
 
@@ -40,6 +41,7 @@ _HEADINGS = {
 @click.option("--holder", metavar="COL", help="The policyholder or fleet.")
 @options.negative_option
 @options.cap_option
+@options.tail_options
 @options.systemic_option
 @options.alpha_option
 @options.seed_option
@@ -87,7 +89,7 @@ def _run(file: Path, reading: files.ReadOptions, flags: dict[str, Any]) -> Any:
     table, roles = read_roles(file, reading, drop, numbers)
 
     settings = {name: flags[name] for name in _PASSED_ON}
-    settings |= labels
+    settings |= labels | options.tail_settings(flags)
     if "exposure" in roles:
         settings["exposure"] = roles["exposure"]
     if tariff := {role: roles[role] for role in _TARIFF if role in roles}:

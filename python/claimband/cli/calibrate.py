@@ -18,7 +18,7 @@ from claimband.errors import InputError
 _TARIFF = ("frequency", "severity", "premium", "exposure")
 _NUMBERS = ("amount", "weights", *_TARIFF)
 _LABELS = ("protected", "holder", "period")
-_FIXED_AT_FIT = (*_TARIFF, "per", "shape", "cap", "period", "trend")
+_FIXED_AT_FIT = (*_TARIFF, "per", "shape", "cap", "period", "trend", *options.TAIL_FLAGS)
 _OF_A_CALIBRATION = (
     "amount",
     "groups",
@@ -37,6 +37,7 @@ _HEADINGS = {
     "A tariff": "--frequency --severity --premium --exposure --per --shape --cap --period --trend",
     "Coverage": "--groups --protected --confidence --weights --half-life",
     "Splitting and testing a tariff": "--holdout --calibration --alpha --seed",
+    "Large losses": "--tail --ceiling --experience",
     "Output": "--output --json",
 }
 
@@ -58,6 +59,7 @@ _HEADINGS = {
 @options.scope_options
 @options.negative_option
 @options.cap_option
+@options.tail_options
 @options.seed_option
 @click.option("--holdout", type=options.SHARE, default=0.2, help="Tariff: share kept for testing.")
 @click.option(
@@ -115,7 +117,7 @@ def _from_tariff(
     table = files.read_table(
         file, reading, expect=dict.fromkeys(numbers, "number"), skip=set(headers) - used
     )
-    settings: dict[str, Any] = flags | {"shape": flags["shape"] or "central"}
+    settings = {name: value for name, value in flags.items() if value is not None}
     amount = settings.pop("amount")
     seed = settings.pop("seed")
     return cb.tariff_model(table, amount, random_state=seed, **settings)

@@ -47,8 +47,9 @@ _HEADINGS = {
     "Model": "--learner --shape --method --frequency --severity-model --spread --trees",
     "Coverage": "--groups --protected --confidence",
     "Several years": "--period --trend --half-life --weights",
-    "Joining a file of claims": "--claims --on --date --between --unmatched --claim-cap",
+    "Joining a file of claims": "--claims --on --date --between --unmatched --claim-cap --claim-id",
     "Splitting and testing": "--holdout --calibration --alpha --seed",
+    "Large losses": "--tail --ceiling --experience",
     "Output": "--output --json",
     "Computing": "--threads --scheduler --cpp-library",
 }
@@ -60,6 +61,7 @@ _HEADINGS = {
 @joining_options
 @options.negative_option
 @options.cap_option
+@options.tail_options
 @options.period_options
 @options.weights_option
 @click.option(

@@ -31,6 +31,9 @@ _FLAGS = (
     click.option(
         "--claim-cap", type=options.POSITIVE, metavar="X", help="Count each claim as at most X."
     ),
+    click.option(
+        "--claim-id", metavar="COL", help="What identifies a claim that has several rows."
+    ),
 )
 
 
@@ -44,6 +47,7 @@ class Joining:
     between: tuple[str, ...]
     unmatched: Any
     claim_cap: float | None
+    claim_id: str | None
 
 
 def joining_options(command: options.Command) -> options.Command:
@@ -86,6 +90,7 @@ def read_joined(
     keys = _find_keys(joining.on, policy_headers, claim_headers)
     between = [find_column("--between", name, policy_headers) for name in joining.between]
     date = joining.date and find_column("--date", joining.date, claim_headers)
+    claim_id = joining.claim_id and find_column("--claim-id", joining.claim_id, claim_headers)
     amount = find_column("--amount", amount, claim_headers)
     exposure = exposure and find_column("--exposure", exposure, policy_headers)
 
@@ -107,7 +112,7 @@ def read_joined(
         joining.claims,
         _reading_for(reading, claim_headers, policy_headers),
         expect=claim_types,
-        skip=set(claim_headers) - {*keys.values(), *claim_types},
+        skip=set(claim_headers) - {*keys.values(), *claim_types, claim_id},
     )
 
     table = cb.join_claims(
@@ -121,6 +126,7 @@ def read_joined(
         cap=joining.claim_cap,
         unmatched=joining.unmatched or "refuse",
         quiet=True,
+        claim=claim_id,
     )
     outcome = {"y": AMOUNT} if totals else {"amount": AMOUNT, "counts": COUNT}
     roles = {**outcome, "exposure": exposure, "drop": [*keys, *between, COUNT]}

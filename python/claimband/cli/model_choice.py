@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import claimband as cb
+from claimband.cli.options import tail_settings
 from claimband.cli.stages import stage_learners
 from claimband.errors import InputError
 
@@ -52,6 +53,9 @@ def choose_model(flags: dict[str, Any]) -> ModelChoice:
         arguments = _hurdle_arguments(flags, learner)
     else:
         arguments = _two_stage_arguments(flags, method)
+    if (money := tail_settings(flags)) and learner is None:
+        raise InputError(f"--{next(iter(money))} applies to the claim model; give --learner.")
+    arguments |= money
     arguments["random_state"] = flags["seed"]
     arguments["n_jobs"] = flags["threads"]
     arguments["cpp_library"] = flags["cpp_library"]

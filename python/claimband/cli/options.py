@@ -101,6 +101,39 @@ cap_option = click.option(
     "--cap", type=POSITIVE, metavar="X", help="Claim model: count a policy's total as at most X."
 )
 
+
+TAIL_FLAGS = ("tail", "ceiling", "experience")
+_TAIL = (
+    click.option(
+        "--tail",
+        type=click.Choice(["auto", "pareto", "bounded"]),
+        help="auto gives large claims a Pareto tail, except in tariff cells and small books.  "
+        "[default: auto]",
+    ),
+    click.option(
+        "--ceiling",
+        type=POSITIVE,
+        metavar="X",
+        help="Where a claim stops in means and totals.  [default: ten times the largest]",
+    ),
+    click.option(
+        "--experience",
+        type=click.Choice(["all", "calibration"]),
+        help="The rows that set the level and totals.  [default: all]",
+    ),
+)
+
+
+def tail_options(command: Command) -> Command:
+    """Add the flags of a claim model's money figures."""
+    return with_flags(command, _TAIL)
+
+
+def tail_settings(flags: dict[str, Any]) -> dict[str, Any]:
+    """Those of them that were given."""
+    return {name: flags[name] for name in TAIL_FLAGS if flags[name] is not None}
+
+
 systemic_option = click.option(
     "--systemic",
     type=click.FloatRange(0, 1),

@@ -30,7 +30,8 @@ def load_data(
     and Charpentier's CASdatasets (GPL 2 or later): ``"ausautoBI8999"``, ``"ausprivauto0405"``,
     ``"freMPL1"``, ``"pg15training"``, ``"pg16trainpol"``, ``"pg16trainclaim"``, ``"pg17trainpol"``,
     ``"pg17trainclaim"``, ``"swautoins"``, ``"swmotorcycle"``, ``"usprivautoclaim"`` and
-    ``"usworkcomp"``.
+    ``"usworkcomp"``; and the tables of large claims ``"danishuni"``, ``"freMTPL2sev"``,
+    ``"norfire"`` and ``"SOAGMI"``.
 
     Parameters
     ----------

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,8 +27,8 @@ class Sums(NamedTuple):
     in_layer: Floats
     """The expected amount in the layer."""
 
-    def with_claims(self) -> Self:
-        return self._make(column[self.amount > 0] for column in self)
+    def with_claims(self) -> Sums:
+        return Sums(*(column[self.amount > 0] for column in self))
 
 
 @dataclass(frozen=True)

@@ -8,14 +8,16 @@ in `retired`. Then `Versioned.__setstate__` calls `upgrade` for any object that 
 from __future__ import annotations
 
 import inspect
-from typing import Any
+from typing import Any, cast
 
 from claimband.claims.estimator import HurdleConformal
+from claimband.models.claim_model import ClaimModel
 from claimband.models.tariff_model import TariffModel
 from claimband.published.bootstrap import GammaBootstrap
 from claimband.published.loboost import LoBoostCP
 from claimband.published.two_stage import TwoStage
 from claimband.storage.learners import WritesItsRecord
+from claimband.storage.specification import specification_of
 from claimband.storage.upgrade.models import upgrade_hurdle, upgrade_loboost, upgrade_two_stage
 from claimband.storage.upgrade.rules import upgrade_rule
 from claimband.storage.upgrade.stages import upgraded_stage
@@ -32,6 +34,9 @@ def upgrade(kept: Any) -> None:
         _add_missing_options(kept)
     elif isinstance(kept, HurdleConformal) and "cpp_library" not in fields:
         upgrade_hurdle(kept)
+    elif isinstance(kept, HurdleConformal) and kept.state and kept.state.outcome.total:
+        kept.__class__ = ClaimModel  # It came from claim_model.
+        _add_missing_options(cast(ClaimModel, kept))
     elif isinstance(kept, LoBoostCP) and "calibration_" in fields:
         upgrade_loboost(kept)
     elif isinstance(kept, GammaBootstrap) and "stages_" in fields:
@@ -45,7 +50,8 @@ def upgrade(kept: Any) -> None:
         fields.setdefault("named_", "feature_names_in_" in fields)
 
 
-def _add_missing_options(model: TariffModel) -> None:
-    """In 0.2.0 a cap, a period and the like were in the fitted state only, and there they stay."""
+def _add_missing_options(model: ClaimModel) -> None:
+    """In 0.2.0 a cap, a period and the like were in the fitted state only."""
+    known = specification_of(model.state) if model.state else {}
     for name, option in inspect.signature(type(model)).parameters.items():
-        model.__dict__.setdefault(name, option.default)
+        model.__dict__.setdefault(name, known.get(name, option.default))
