@@ -100,6 +100,7 @@ $(BIN)/pip:
 
 # What the benchmarks measure against. Two are wanted for one function each, without their pins.
 .venv/installed-peers: .venv/installed-dev
+	$(DEBIAN) r-cran-evd
 	$(BIN)/pip install -q crepes cvxpy mapie psutil ydf
 	$(BIN)/pip install -q --no-deps insurance-conformal score-select
 	touch $@

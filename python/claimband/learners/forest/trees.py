@@ -13,6 +13,7 @@ import numpy as np
 
 from claimband.common.arrays import Floats, Ints
 from claimband.common.parallel import in_order, spans
+from claimband.learners.forest.kernels import sieve
 from claimband.learners.forest.kernels.machine import (
     Array,
     U,
@@ -24,6 +25,8 @@ from claimband.learners.forest.kernels.machine import (
 )
 
 _LANES = 48
+# Trees with no more nodes than this for each row of a block are sieved, and larger ones walked.
+_NODES_A_ROW = 2
 _ROWS_A_TASK = 1 << 15
 _DESCENTS_A_TASK = 1 << 19
 
@@ -87,6 +90,8 @@ class Trees:
         total = np.zeros(n)
         if n * len(self) < _DESCENTS_A_TASK // 8:
             threads = 1
+        if self.sizes.mean() <= _NODES_A_ROW * min(n, sieve.BLOCK):
+            return self._sieved(matrix, threads) / len(self)
         pieces = threads * max(1, -(-n // (_ROWS_A_TASK * threads)))
         size = max(1, -(-n // pieces))
         batches = spans(len(self), _DESCENTS_A_TASK // size)
@@ -99,6 +104,13 @@ class Trees:
         for (rows, _), found in zip(tasks, in_order(descend, tasks, threads), strict=True):
             _add_in_order(found, total[rows.start : rows.stop])
         return total / len(self)
+
+    def _sieved(self, matrix: Floats, threads: int) -> Floats:
+        def of_block(rows: range) -> Floats:
+            block = matrix[rows.start : rows.stop]
+            return sieve.leaf_sums(self.feature, self.value, self.sizes, block)
+
+        return np.concatenate(list(in_order(of_block, spans(len(matrix), sieve.BLOCK), threads)))
 
 
 @kernel
