@@ -47,7 +47,7 @@ new_backtest <- function(periods, estimates, alpha) {
 tested_year <- function(fit, new, alpha, systemic) {
   y <- read_outcome(fit, new)$y
   holds <- function(bounds, y) bounds$lower <= y & y <= bounds$upper
-  total <- if (sum(fit$calibration$y > 0) >= fewest_claimants) {
+  total <- if (experience_claimants(experience_of(fit)) >= fewest_claimants) {
     predict_aggregate(fit, new, check_alpha(alpha), systemic = systemic)
   } else {
     data.frame(expected = sum(predict(fit, new, alpha)$prediction), lower = 0, upper = Inf)

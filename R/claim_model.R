@@ -4,7 +4,8 @@
 #' spread; on the second it calibrates; on the third it tests. The outcome is the policy's total
 #' amount, and no claim counts are needed.
 #'
-#' @param formula The total amount and the predictors, as plain columns: `paid ~ . - id`.
+#' @param formula The total amount and the predictors, as plain columns: `paid ~ . - id`. For a
+#'   table of claims alone, `paid ~ 1`.
 #' @param data A data frame with one row a policy.
 #' @param exposure The name of the column of time at risk.
 #' @param learner `"forest"` and `"glm"` run in R alone, and give the model that Python gives.
@@ -19,6 +20,11 @@
 #' @param holdout,calibration The shares of rows that test and that calibrate; the rest train.
 #' @param alpha The level of the held-out figures. The model serves any level.
 #' @param seed Python's `random_state`. Your random stream is left untouched.
+#' @param tail,ceiling `"auto"` gives large claims a Pareto tail, but keeps a `"bounded"` one for
+#'   tariff cells and under 130 claims; `"pareto"` insists. Means and totals stop each claim at the
+#'   ceiling: by default, ten times the largest. Neither changes an interval's bounds.
+#' @param experience The rows that set the level and totals: `"all"`, or only those of
+#'   `"calibration"`. That, with `tail = "bounded"`, gives the figures of claimband 0.2.0.
 #' @param ... Further arguments of [hurdle_conformal()], such as `shape`, `threads` and `progress`.
 #' @return A model for [predict()][predict.conformal_model()], [predict_distribution()] and
 #'   [save_model()]. `$held_out` has its figures, as [evaluate_intervals()] gives them.
@@ -32,7 +38,8 @@ claim_model <- function(formula, data, exposure = NULL, learner = "forest", grou
                         protected = NULL, confidence = NULL, holder = NULL, negative = "refuse",
                         cap = NULL, period = NULL, trend = NULL, weights = NULL,
                         half_life = NULL, like = NULL, holdout = 0.2, calibration = 0.2,
-                        alpha = 0.1, seed = 42, ...) {
+                        alpha = 0.1, seed = 42, ..., tail = "auto", ceiling = NULL,
+                        experience = "all") {
   if (!is_string(exposure %||% "")) {
     abort("exposure must be the name of a column; add it to the table.")
   }
@@ -42,7 +49,7 @@ claim_model <- function(formula, data, exposure = NULL, learner = "forest", grou
   problem$predictors <- setdiff(problem$predictors, unlist(spec[c("holder", "period", "weights")]))
   spec$drop <- setdiff(names(problem$frame), c(problem$predictors, roles))
   learn_schema(problem$frame[problem$predictors])
-  check_choice("learner", learner, c("forest", "glm", "lightgbm"))
+  check_choice("learner", learner, hurdle_learners)
   if (!is.null(like)) require_columns(as_frame(like), c(problem$predictors, exposure))
   fit_claim_model(split_book(spec, problem$frame), function(rows) {
     problem$frame <- rows
@@ -54,17 +61,50 @@ claim_model <- function(formula, data, exposure = NULL, learner = "forest", grou
 fit_claim_model <- function(book, train) {
   spec <- book$specification
   fit <- as_claim_model(train(training_rows(book)), spec)
+  training <- fit$forecast_training
+  fit$forecast_training <- NULL
+  if (!is.null(training)) {
+    training <- inflated(training(), book$prices[book$rows$train])
+    claims <- if (spec$tail != "bounded") claims_among(training, book$outcomes[book$rows$train])
+    fit$tail_options <- list(kind = spec$tail, ceiling = spec$ceiling, training = claims)
+  }
   fit$index <- book$index
   fit$cap <- spec$cap
   fit$floor_at_zero <- spec$negative == "floor"
   fit$total <- TRUE
-  fit <- do.call(calibrate, c(list(fit, book_part(book, "calibration")), spec[calibration_options]))
+  calibration <- c(list(fit, book_part(book, "calibration")), spec[calibration_options])
+  fit <- do.call(calibrate.conformal_model, calibration)
   fit$origin <- list(
     amount = NULL, fingerprint = table_fingerprint(fit, book$frame), holdout = spec$holdout,
     seed = spec$seed, holder = spec$holder, calibration = spec$calibration
   )
-  fit$held_out <- held_out_figures(fit, book)
+  held_out <- if (length(book$rows$test) > 0) prepare_rows(fit, book_part(book, "test"), NULL, NULL)
+  rows <- book$rows$calibration
+  if (spec$experience == "all" && !is.null(training)) {
+    fit <- with_experience(fit, whole_experience(fit, book, training, held_out$forecast))
+    rows <- experience_rows(book)
+  }
+  warn_of_experience(fit, row_labels(book$frame), rows)
+  # The verdict judges the level that the other rows set.
+  if (!is.null(held_out)) fit$held_out <- held_out_figures(before_held_out(fit), book, held_out)
   fit
+}
+
+# These rows then set the level and totals alone.
+#' @export
+calibrate.claim_model <- function(object, data, ...) {
+  object <- NextMethod()
+  warn_of_experience(object, row_labels(as_frame(data)))
+  object
+}
+
+gives_totals <- function(object) {
+  inherits(object, "claim_model") && !is.null(object$calibration) && is.null(object[["amount"]])
+}
+
+#' @export
+model_facts.claim_model <- function(object) {
+  c(NextMethod(), if (gives_totals(object)) large_loss_facts(large_losses(object)))
 }
 
 # A claim model is a hurdle model with a specification. The table `like` is not kept.
@@ -75,13 +115,11 @@ as_claim_model <- function(fit, spec) {
   fit
 }
 
-# How a model fares on the rows of `book` that it has not seen, if there are any.
-held_out_figures <- function(fit, book) {
-  if (length(book$rows$test) == 0) return(NULL)
+# How a model fares on the `rows` of `book` that it has not seen.
+held_out_figures <- function(fit, book, rows) {
   alpha <- book$specification$alpha
   capped <- pmin(book$outcomes, book$specification$cap %||% Inf)
   y <- capped[book$rows$test]
-  rows <- prepare_rows(fit, book_part(book, "test"), NULL, NULL)
   found <- examine(fit, rows, y, alpha, reference = capped[book$rows$train])
   figures <- cbind(found$summary, alpha = alpha, actual = sum(y), expected = found$predicted)
   with_verdict(figures, found$verdict, alpha)

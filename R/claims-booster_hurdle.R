@@ -101,7 +101,7 @@ own_forecast.claimband_boosted <- function(object, policies) {
   } else if (length(object$logits) > 0) {
     probability <- stats::plogis(average(lapply(object$logits, ensemble_scores, policies$clean)))
   }
-  new_outlook(pmax(probability, least_probability), location, ones, object$knots)
+  new_hurdle_forecast(pmax(probability, least_probability), location, ones, object$knots)
 }
 
 #' @export

@@ -23,13 +23,15 @@ component_nodes_to_step_up <- 32
 # A smaller relative gain may be rounding, on which R and Python could differ.
 component_near_tie <- 1e-9
 
+hurdle_learners <- c("forest", "glm", "lightgbm")
+
 is_forest <- function(learner) !is.null(learner$options$round_target)
 
 # `given` is a learner, or the name of one.
 part_learner <- function(role, given, seed, threads) {
   family <- if (role == "frequency") "poisson" else "gamma"
   learner <- if (is.character(given)) {
-    switch(check_choice("learner", given, c("forest", "glm", "lightgbm")),
+    switch(check_choice("learner", given, hurdle_learners),
       forest = learner_ranger(component_trees, log_target = role == "severity", threads = threads),
       glm = learner_glm(family, max_iter = component_glm_iterations),
       lightgbm = learner_python("claimband.Booster", distribution = family, n_jobs = threads)
@@ -51,6 +53,10 @@ part_learner <- function(role, given, seed, threads) {
 # is given in place of `target`.
 fit_part <- function(learner, table, target, n_folds, claims = NULL) {
   n_rows <- length(target)
+  if (ncol(table) == 0) {
+    part <- list(role = learner$role, default = TRUE, models = list(), values = list(), most = 1)
+    return(list(part = part, unseen = numeric(n_rows)))
+  }
   folds <- (order(with_seed(learner$fold_seed, stats::runif(n_rows))) - 1) %% n_folds
   needed <- component_claims_a_level * if (is.null(claims)) 1 else n_rows / sum(claims$y)
   scale <- if (learner$role == "severity") log(target) else target
@@ -136,7 +142,7 @@ predict_relativity <- function(model, table, role, offset) {
 }
 
 predict_part <- function(component, table) {
-  if (nrow(table) == 0) return(numeric())
+  if (nrow(table) == 0 || length(component$models) == 0) return(numeric(nrow(table)))
   for (name in names(component$values)) {
     table[[name]] <- component$values[[name]][as.integer(table[[name]])]
   }
@@ -146,6 +152,7 @@ predict_part <- function(component, table) {
 
 part_label <- function(component) {
   if (is.null(component)) return("every policy claims")
+  if (length(component$models) == 0) return("no predictors")
   learner <- component$models[[1]]$learner
   if (is_forest(learner)) {
     return(paste0(learner$label, ", node size ", with_commas(learner$options$min_node_size)))

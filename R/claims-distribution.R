@@ -1,71 +1,26 @@
-# Each policy's distribution: the model's own, at the level that the calibration rows set.
+# Each policy's distribution, and the figures that money rests on.
+#
+# It has a mass at zero, and claims whose log is `location` + `scale` times a law that all policies
+# share. That law has the distribution function `levels` at its `knots`, and is uniform between
+# them. It ends at the last knot, unless a Pareto `tail` begins there. Beyond `largest` the data
+# says little. `unreached` is the largest claim that is beyond the end of its own bounded law.
 
-# A mass at zero, and claims whose log is `location` + `scale` times a bounded shape. The shape has
-# the distribution function `levels` at its `knots`, and is even between them. Claims stop at the
-# size that one of the training claims reached.
-hurdle_distribution <- function(object, outlook) UseMethod("hurdle_distribution")
-
-#' @export
-hurdle_distribution.default <- function(object, outlook) {
-  level <- object$level
-  kept <- abs(shape_logits) <= max(3.05, log(object$training$claimants))
-  structure(
-    list(
-      probability = raised(outlook$probability, level$power %||% 1),
-      location = outlook$location + log(level$factor %||% 1), scale = outlook$scale,
-      knots = outlook$shape[kept], levels = stats::plogis(shape_logits[kept]),
-      largest = level$largest %||% Inf, cap = object[["cap"]] %||% Inf
-    ),
-    class = c("claim_distribution", "claimband_result")
-  )
-}
-
-# Raising the probability of no claim to a power multiplies a claim rate.
-raised <- function(probability, power) {
-  -expm1(power * log1p(-probability)) * (probability > least_probability)
-}
-
-#' @export
-rescale_to.claimband_hurdle <- function(object, scored) {
-  forecast <- scored$forecast
-  y <- scored$y
-  total <- function(values) sum((scored$scope$weights$values %||% 1) * values)
-  power <- multiplier(function(by) total(raised(forecast$probability, by)) - total(y > 0))
-  expected <- function(factor) {
-    object$level <- list(power = power, factor = factor)
-    total(mean(hurdle_distribution(object, forecast)))
-  }
-  factor <- if (is.null(object[["cap"]])) {
-    plain <- expected(1)
-    if (plain * total(y) > 0) total(y) / plain else 1
-  } else {
-    multiplier(function(by) expected(by) - total(y), or_most = TRUE)
-  }
-  object$level <- list(power = power, factor = factor, largest = max(y))
-  object
-}
-
-# The root of a rising function; 1 if it has none within reason, or else the largest tried.
-multiplier <- function(surplus, or_most = FALSE) {
-  starts_below <- surplus(exp(-5)) < -1e-6
-  if (starts_below && surplus(exp(5)) > 1e-6) {
-    return(exp(stats::uniroot(function(x) surplus(exp(x)), c(-5, 5), tol = 1e-14)$root))
-  }
-  if (or_most && starts_below) exp(5) else 1
-}
+# A figure leans on the ceiling if one `higher_ceiling` times as high would add this share.
+higher_ceiling <- 10
+leaning_share <- 0.1
 
 #' Each policy's distribution
 #'
 #' `predict_distribution()` gives each policy's distribution of outcomes, and the other functions
-#' read it. Unlike the interval, it is the model's opinion and is not guaranteed. Calibration sets
-#' its level, so that the expected number of claimants and the expected amount match the calibration
-#' rows. Its tail is bounded, and a question beyond the largest calibration outcome draws a warning.
+#' read it. Unlike the interval, it is the model's opinion and is not guaranteed. Its level is set
+#' to match past claims, and [large_losses()] shows its tail.
 #'
 #' @inheritParams predict.conformal_model
 #' @param object A model from [claim_model()], [tariff_model()] or [hurdle_conformal()].
 #' @param x,distribution The result of `predict_distribution()`.
-#' @param amount,attachment,limit,probs One number, or one a row. `layer_cost()` is the expected
-#'   part of the outcome above `attachment`, up to a width of `limit`.
+#' @param amount,attachment,limit,probs One number, or one a row. A single policy takes any number
+#'   of values. `layer_cost()` is the expected part of the outcome above `attachment`, up to a width
+#'   of `limit`. A layer with no limit stops at the ceiling.
 #' @return `predict_distribution()` returns a `claim_distribution`. The others return one number for
 #'   each policy.
 #' @examples
@@ -83,8 +38,7 @@ predict_distribution <- function(object, new_data, exposure = NULL, given = NULL
   question <- ask(object, given)
   claims <- hurdle_distribution(object,
                                 forecast_of(object, policies_of(object, new_data, exposure)))
-  if (question$given_claim) claims$probability[] <- 1
-  claims
+  if (question$given_claim) given_claim(claims) else claims
 }
 
 require_hurdle <- function(object) {
@@ -100,7 +54,7 @@ require_hurdle <- function(object) {
 #' @export
 mean.claim_distribution <- function(x, ...) {
   refuse_dots(...)
-  stop_loss(x, 0)
+  cost_between(x, 0, claim_ceilings(x))
 }
 
 #' @rdname predict_distribution
@@ -113,11 +67,18 @@ exceedance <- function(distribution, amount) UseMethod("exceedance")
 
 #' @export
 exceedance.claim_distribution <- function(distribution, amount) {
-  knots <- distribution$knots
-  amounts <- within_data(distribution, amount, "amount")
-  standard <- standardised(distribution, amounts)
-  above <- stats::approx(knots, 1 - distribution$levels, standard, yleft = 1, yright = 0)$y
-  distribution$probability * above * (standard < max(knots) & amounts < distribution$cap)
+  claims <- repeated_for(distribution, length(amount))
+  amounts <- one_a_policy(claims, amount, "amount")
+  warn_if_beyond(claims, amounts, "amount")
+  standard <- (log(amounts) - claims$location) / claims$scale
+  above <- stats::approx(claims$knots, 1 - claims$levels, standard, yleft = 1, rule = 2)$y
+  large <- standard >= max(claims$knots)
+  above[large] <- if (is.null(claims$tail)) {
+    0
+  } else {
+    above[large] * pareto_survival(claims$tail$law, (amounts / claim_thresholds(claims))[large])
+  }
+  claims$probability * above * (amounts < claims$cap)
 }
 
 #' @rdname predict_distribution
@@ -125,12 +86,21 @@ exceedance.claim_distribution <- function(distribution, amount) {
 #' @export
 quantile.claim_distribution <- function(x, probs, ...) {
   refuse_dots(...)
-  level <- one_a_policy(x, probs, "probs")
-  if (any(level > 1)) abort("probs must be from 0 to 1, such as 0.995, not ", max(level), ".")
-  claims <- 1 - level < x$probability
-  share <- 1 - (1 - level) / ifelse(claims, x$probability, 1)
-  standard <- stats::approx(x$levels, x$knots, share, rule = 2)$y
-  within_data(x, claims * pmin(exp(x$location + x$scale * standard), x$cap), "The quantile")
+  claims <- repeated_for(x, length(probs))
+  wanted <- one_a_policy(claims, probs, "probs")
+  if (any(wanted > 1)) abort("probs must be from 0 to 1, such as 0.995, not ", max(wanted), ".")
+  positive <- 1 - wanted < claims$probability
+  beyond <- (1 - wanted) / ifelse(positive, claims$probability, 1)
+  standard <- stats::approx(claims$levels, claims$knots, 1 - beyond, rule = 2)$y
+  sizes <- exp(claims$location + claims$scale * standard)
+  tail <- claims$tail
+  large <- positive & beyond < (tail$share %||% 0)
+  if (any(large)) {
+    sizes[large] <- sizes[large] * pareto_ratio_at(tail$law, beyond[large] / tail$share)
+  }
+  amounts <- ifelse(positive, pmin(sizes, claims$cap), 0)
+  warn_if_beyond(claims, amounts, "The quantile", asked = FALSE)
+  amounts
 }
 
 #' @rdname predict_distribution
@@ -139,10 +109,26 @@ layer_cost <- function(distribution, attachment, limit = Inf) UseMethod("layer_c
 
 #' @export
 layer_cost.claim_distribution <- function(distribution, attachment, limit = Inf) {
-  start <- within_data(distribution, attachment, "attachment")
-  if (identical(limit, Inf)) return(stop_loss(distribution, start))
-  end <- start + one_a_policy(distribution, limit, "limit")
-  pmax(stop_loss(distribution, start) - stop_loss(distribution, end), 0)
+  claims <- repeated_for(distribution, max(length(attachment), length(limit)))
+  start <- one_a_policy(claims, attachment, "attachment")
+  unlimited <- limit %in% Inf
+  width <- one_a_policy(claims, if (any(unlimited)) replace(limit, unlimited, 0) else limit, "limit")
+  warn_if_beyond(claims, start, "attachment")
+  unlimited <- rep_len(unlimited, length(start))
+  end <- ifelse(unlimited, claim_ceilings(claims), start + width)
+  cost <- cost_between(claims, start, end)
+  if (!is.null(claims$tail) && any(unlimited & start > 0)) {
+    more <- cost_between(claims, pmax(start, end), ifelse(unlimited, higher_ceiling * end, end))
+    if (sum(more) > leaning_share * sum(cost)) {
+      warn(
+        "leans_on_ceiling",
+        "The cost of this unlimited layer leans on the ceiling of ",
+        with_commas(claims$tail$ceiling), ". Give the layer a limit, or fit with the largest ",
+        "claim that you think possible as ceiling."
+      )
+    }
+  }
+  cost
 }
 
 #' @export
@@ -174,39 +160,54 @@ one_a_policy <- function(distribution, values, name) {
   as_vector(values, data.frame(rows), name)
 }
 
-within_data <- function(distribution, values, name) {
-  amounts <- one_a_policy(distribution, values, name)
-  if (any(pmin(amounts, distribution$cap) > distribution$largest)) {
-    warn(
-      "beyond_data",
-      name, " is above the largest calibration outcome, ", with_commas(distribution$largest),
-      ". The model's tail is bounded, and the data says little so far out."
-    )
-  }
-  amounts
+given_claim <- function(claims) replace(claims, "probability", list(rep(1, length(claims$scale))))
+
+# A single policy, once for each value that it is asked about.
+repeated_for <- function(claims, count) {
+  if (length(claims$scale) == 1 && count > 1) take_rows(claims, rep(1, count)) else claims
 }
 
-standardised <- function(d, amounts) (log(amounts) - d$location) / d$scale
+# Each policy's amount at the last knot, above which a claim is large.
+claim_thresholds <- function(claims) exp(claims$location + claims$scale * max(claims$knots))
 
-stop_loss <- function(d, amounts) {
-  excess <- uncapped_stop_loss(d, amounts)
-  if (is.finite(d$cap)) pmax(excess - uncapped_stop_loss(d, d$cap), 0) else excess
+# The amount at which each policy's mean, and any unlimited layer, stops.
+claim_ceilings <- function(claims) {
+  if (is.null(claims$tail)) return(rep(claims$cap, length(claims$scale)))
+  pmin(tail_ceilings(claims$tail, claim_thresholds(claims)), claims$cap)
 }
 
-# The expected excess over `amounts`: from the masses at both ends, then each piece.
-uncapped_stop_loss <- function(d, amounts) {
-  standard <- standardised(d, amounts)
-  last <- length(d$knots)
-  beyond <- function(knot) pmax(exp(d$location + d$scale * knot) - amounts, 0)
-  total <- d$levels[[1]] * beyond(d$knots[[1]]) + (1 - d$levels[[last]]) * beyond(d$knots[[last]])
-  for (k in seq_len(last - 1)) {
-    low <- d$knots[[k]]
-    high <- d$knots[[k + 1]]
-    start <- pmin(pmax(standard, low), high)
-    width <- pmax(d$scale * (high - start), 1e-300)
-    average <- exp(d$location + d$scale * start) * (expm1(width) / width)
-    mass <- d$levels[[k + 1]] - d$levels[[k]]
-    total <- total + mass * (high - start) / (high - low) * (average - amounts)
+# The expected part of the outcome between two finite or bounded amounts, unchecked.
+cost_between <- function(claims, start, end) {
+  end <- pmin(end, claims$cap)
+  start <- pmin(start, end)
+  thresholds <- claim_thresholds(claims)
+  cost <- mean_excess(start, claims) - mean_excess(replace(end, end >= thresholds, Inf), claims)
+  tail <- claims$tail
+  if (!is.null(tail)) {
+    excess <- pareto_limited_excess(tail$law, end / thresholds)
+    within <- start > thresholds
+    excess[within] <- excess[within] -
+      pareto_limited_excess(tail$law, start[within] / thresholds[within])
+    cost <- cost + tail$share * thresholds * excess
   }
-  d$probability * pmax(total, 0)
+  claims$probability * pmax(cost, 0)
+}
+
+# `asked` amounts are the user's, and the others are results.
+warn_if_beyond <- function(claims, amounts, name, asked = TRUE) {
+  out_of_reach <- claim_thresholds(claims) <= amounts & amounts < (claims$unreached %||% 0)
+  problem <- if (asked && any(amounts >= claims$cap)) {
+    c("is at or above the cap of ", with_commas(claims$cap), ", beyond which nothing counts.")
+  } else if (asked && 2 * sum(out_of_reach) > length(amounts)) {
+    c("is beyond the model's bounded tail, though the book has had a claim of ",
+      with_commas(claims$unreached), ". The figure is too low.")
+  } else if (!any(amounts > claims$largest)) {
+    return()
+  } else if (is.null(claims$tail)) {
+    c("is above the largest calibration outcome, ", with_commas(claims$largest),
+      ". The model's tail is bounded, and the data says little so far out.")
+  } else {
+    c("is above the ceiling of ", with_commas(claims$largest), ". The data says little so far out.")
+  }
+  warn("beyond_data", name, " ", paste(problem, collapse = ""))
 }

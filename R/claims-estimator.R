@@ -33,10 +33,14 @@ hurdle_conformal <- function(formula, data, counts = NULL, exposure = NULL, cali
   finish <- calibrator(parts$calibration, exposure, groups = groups, protected = protected,
                        confidence = confidence)
   problem <- read_problem(formula, parts$data, counts, amount, protected)
-  finish(fit_hurdle(problem, counts, exposure, shape, learner, frequency, severity, n_folds, seed,
-                    threads, progress))
+  fit <- fit_hurdle(problem, counts, exposure, shape, learner, frequency, severity, n_folds, seed,
+                    threads, progress)
+  fit$forecast_training <- NULL
+  finish(fit)
 }
 
+# The result may have `forecast_training()`, which forecasts its training rows out of sample. That
+# holds the rows, so it is not to be kept.
 fit_hurdle <- function(problem, counts, exposure, shape = "central", learner = NULL,
                        frequency = NULL, severity = NULL, n_folds = 5, seed = NULL, threads = NULL,
                        progress = interactive(), ...) {
@@ -76,32 +80,30 @@ learn_in_r <- function(problem, counts, exposure, given, options, progress) {
   }, roles, given, with_seed(options$seed, ranger_seeds(3)))
   counts <- counts %||% as.double(as_vector(problem$outcome, problem$frame, "y") > 0)
   training <- read_training(problem, counts, exposure)
-  at_risk <- (training$policies$exposure %||% rep(1, length(training$sizes))) > 0
-  y <- training$sizes[at_risk]
-  predictors <- setdiff(schema_names(training$layout$schema), training$layout$exposure)
-  if (sum(y > 0) < 2 * options$n_folds || length(predictors) == 0) {
-    abort("The hurdle method needs a predictor and ", 2 * options$n_folds, " claims.")
+  at_risk <- (training$policies$exposure %||% 1) > 0
+  if (sum(at_risk & training$sizes > 0) < 2 * options$n_folds) {
+    abort("The hurdle method needs ", 2 * options$n_folds, " claims.")
   }
-  policies <- policies_where(training$policies, at_risk)
-  learn_hurdle(training$layout, training$record, policies, y, function(role, table, target, ...) {
+  fit_one <- function(role, table, target, ...) {
     if (progress) message("Fitting the ", role, " part, on ", with_commas(nrow(table)), " rows")
     fit_part(learners[[role]], table, target, options$n_folds, ...)
-  })
+  }
+  learn_hurdle(training$layout, training$record, training$policies, training$sizes, fit_one)
 }
 
 # The probability of a claim, and its mean size.
-hurdle_stages <- function(object, outlook) UseMethod("hurdle_stages")
+hurdle_stages <- function(object, forecast) UseMethod("hurdle_stages")
 
 #' @export
-hurdle_stages.claimband_hurdle <- function(object, outlook) {
-  claims <- hurdle_distribution(object, outlook)
-  list(probability = claims$probability, severity = mean(replace(claims, "probability", 1)))
+hurdle_stages.claimband_hurdle <- function(object, forecast) {
+  claims <- hurdle_distribution(object, forecast)
+  list(probability = claims$probability, severity = mean(given_claim(claims)))
 }
 
 # Boosters give the mean claim themselves.
 #' @export
-hurdle_stages.claimband_boosted <- function(object, outlook) {
-  list(probability = outlook$probability, severity = exp(outlook$location))
+hurdle_stages.claimband_boosted <- function(object, forecast) {
+  list(probability = forecast$probability, severity = exp(forecast$location))
 }
 
 #' @export

@@ -30,7 +30,7 @@ new_learned <- function(layout, training, ...) {
   new_conformal(class, layout, training, ...)
 }
 
-# `fit_one(role, table, target, claims)` fits a component. The policies all have exposure.
+# `fit_one(role, table, target, claims)` fits a component. Rows with no exposure teach nothing.
 learn_hurdle <- function(layout, training, policies, y, fit_one) {
   # Among thousands of levels new ones are usual, and the commonest would be a poor stand-in.
   layout$schema <- reserving(layout$schema)
@@ -39,6 +39,11 @@ learn_hurdle <- function(layout, training, policies, y, fit_one) {
     labels <- level_labels(column$levels)
     policies$clean[[column$name]] <- structure(codes, levels = labels, class = "factor")
   }
+  every_row <- policies
+  at_risk <- rep_len((policies$exposure %||% 1) > 0, length(y))
+  claimant_rows <- at_risk & y > 0
+  policies <- policies_where(policies, at_risk)
+  y <- y[at_risk]
   usual <- round_bits(mean(policies$exposure %||% 1), hurdle_summary_bits)
   rows <- hurdle_inputs(layout, policies, usual)
   claimed <- y > 0
@@ -50,7 +55,7 @@ learn_hurdle <- function(layout, training, policies, y, fit_one) {
   log_sizes <- log(round_bits(y[claimed]))
   severity <- learn_severity(claimants, log_exposure, log_count, log_sizes, fit_one)
   spread <- learn_spread(claimants, log_count, severity$residuals, fit_one)
-  new_learned(
+  fit <- new_learned(
     layout, training,
     knots = learn_shape(severity$residuals / spread$scale),
     parts = c(frequency$parts, severity$parts, spread$parts),
@@ -58,6 +63,12 @@ learn_hurdle <- function(layout, training, policies, y, fit_one) {
     usual_exposure = usual,
     scales = range(spread$scale)
   )
+  among <- function(rows, values) replace(rep(NA_real_, length(rows)), rows, values %||% NA)
+  known <- list(frequency = among(at_risk, frequency$unseen),
+                severity = among(claimant_rows, severity$unseen),
+                spread = among(claimant_rows, spread$unseen))
+  fit$forecast_training <- function() learned_forecast(fit, every_row, known)
+  fit
 }
 
 # The frequency component, and the coefficients of `curve` and of `rate`.
@@ -72,7 +83,8 @@ learn_frequency <- function(table, log_exposure, claimed, fit_one) {
   claims <- list(y = as.double(claimed), expected = expected)
   frequency <- fit_one("frequency", table, target, claims)
   rate <- fit_line(likelihood, curve[[1]], list(power, line_term(frequency$unseen, prior = 1)))
-  list(parts = list(frequency = frequency$part), lines = list(curve = curve, rate = rate))
+  list(parts = list(frequency = frequency$part), lines = list(curve = curve, rate = rate),
+       unseen = frequency$unseen)
 }
 
 # The severity component, the coefficients of `location`, and the residuals of log sizes.
@@ -91,6 +103,7 @@ learn_severity <- function(claimants, log_exposure, log_count, log_sizes, fit_on
   list(
     parts = list(severity = severity$part),
     lines = list(location = location),
+    unseen = severity$unseen,
     residuals = log_sizes - linear(location, log_exposure, log_count, severity$unseen)
   )
 }
@@ -108,6 +121,7 @@ learn_spread <- function(claimants, log_count, residuals, fit_one) {
   list(
     parts = list(spread = spread$part),
     lines = list(scale = coefficients),
+    unseen = spread$unseen,
     scale = exp(linear(coefficients, log_count, spread$unseen))
   )
 }
@@ -129,10 +143,18 @@ log_claim_count <- function(curve, log_exposure) {
 }
 
 #' @export
-own_forecast.claimband_learned <- function(object, policies) {
+own_forecast.claimband_learned <- function(object, policies) learned_forecast(object, policies)
+
+# `known` has any predictions that are already made, by component, and NA elsewhere.
+learned_forecast <- function(object, policies, known = NULL) {
   rows <- hurdle_inputs(object$layout, policies, object$usual_exposure)
   coefficients <- object$lines
-  component <- function(role) predict_part(object$parts[[role]], rows$table)
+  component <- function(role) {
+    if (is.null(known)) return(predict_part(object$parts[[role]], rows$table))
+    lacking <- is.na(known[[role]])
+    predicted <- predict_part(object$parts[[role]], rows$table[lacking, , drop = FALSE])
+    replace(known[[role]], lacking, predicted)
+  }
   log_count <- log_claim_count(coefficients$curve, rows$log_exposure)
   probability <- rep(1, length(log_count))
   if (!is.null(coefficients$rate)) {
@@ -142,7 +164,7 @@ own_forecast.claimband_learned <- function(object, policies) {
   probability[policies$exposure == 0] <- 0
   location <- linear(coefficients$location, rows$log_exposure, log_count, component("severity"))
   scale <- exp(linear(coefficients$scale, log_count, component("spread")))
-  new_outlook(
+  new_hurdle_forecast(
     pmax(probability, least_probability), location,
     pmin(pmax(scale, object$scales[[1]]), object$scales[[2]]), object$knots
   )
@@ -155,7 +177,7 @@ forecaster_facts.claimband_learned <- function(object) {
     if (!is.null(object$layout$exposure)) {
       sprintf("exposure: the claim rate follows its power %.2f", object$lines$rate[2])
     },
-    sprintf("level set by calibration: claim rate x %.2f, size x %.2f", object$level$power,
-            object$level$factor)
+    level_fact(object, sprintf("claim rate x %.2f, size x %.2f", object$level$power,
+                               object$level$factor))
   )
 }

@@ -129,7 +129,7 @@ check_unit <- function(power, exposures, per_exposure) {
 own_forecast.tariff_model <- function(object, policies) {
   claims <- given_line(tariff_rows(quote_of(object, policies), policies), object$lines$rate)
   scale <- exp(linear(object$lines$scale, claims$log_count))
-  new_outlook(
+  new_hurdle_forecast(
     claims$probability, claims$size + object$lines$centre,
     pmin(pmax(scale, object$scales[[1]]), object$scales[[2]]), object$knots
   )
@@ -137,12 +137,46 @@ own_forecast.tariff_model <- function(object, policies) {
 
 # Every mean is the tariff's premium times one factor, so its relativities stand.
 #' @export
-hurdle_distribution.tariff_model <- function(object, outlook) {
+hurdle_distribution.tariff_model <- function(object, forecast) {
   claims <- NextMethod()
-  premium <- outlook$probability * exp(outlook$location - object$lines$centre)
-  shift <- log((object$level$factor %||% 1) * premium / mean(claims))
-  claims$location <- claims$location + ifelse(claims$probability > 0, shift, 0)
+  premium <- tariff_premium(object, forecast)
+  if (is.null(claims$tail)) return(shifted_claims(claims, (object$level$factor %||% 1) * premium))
+  # A policy's claims are scaled and its ceiling is not, so the mean is reached in steps.
+  cap <- claims$cap
+  claims$cap <- Inf
+  for (step in seq_len(tariff_most_shifts)) {
+    earlier <- claims$location
+    claims <- shifted_claims(claims, object$level$premium_factor * premium, tariff_least_shift)
+    if (identical(claims$location, earlier)) break
+  }
+  replace(claims, "cap", cap)
+}
+
+# Each shift of a policy's claims leaves a few per cent of the gap to its mean, down to rounding.
+tariff_most_shifts <- 30
+tariff_least_shift <- 1e-13
+
+tariff_premium <- function(object, forecast) {
+  forecast$probability * exp(forecast$location - object$lines$centre)
+}
+
+# With each policy's claims scaled by the ratio of its wanted mean to its present one.
+shifted_claims <- function(claims, means, least = 0) {
+  shift <- ifelse(claims$probability > 0, log(means / mean(claims)), 0)
+  claims$location <- claims$location + shift * (abs(shift) > least)
   claims
+}
+
+# With a tail, `premium_factor` is each expected amount over its premium. Without, `factor` is.
+#' @export
+levelled.tariff_model <- function(object, experience) {
+  object <- NextMethod()
+  if (is.null(object$level$tail)) return(object)
+  claims <- replace(hurdle_distribution.default(object, experience$forecast), "cap", Inf)
+  weights <- experience_weights(experience)
+  premium <- tariff_premium(object, experience$forecast) * (claims$probability > 0)
+  object$level$premium_factor <- sum(weights * mean(claims)) / sum(weights * premium)
+  object
 }
 
 #' @export
@@ -165,7 +199,8 @@ forecaster_facts.tariff_model <- function(object) {
   c(
     paste0(roles, ": ", vapply(object$sources, function(stage) stage$model$learner$label, ""),
            unit),
-    sprintf("level set by calibration: premium x %.2f", object$level$factor)
+    level_fact(object, sprintf("premium x %.2f",
+                               object$level$premium_factor %||% object$level$factor))
   )
 }
 

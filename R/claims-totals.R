@@ -3,47 +3,56 @@ no_bad_year <- "no allowance for a bad year"
 #' A range for what a book, a segment or a fleet will cost
 #'
 #' The bounds of single policies do not add up. By default this range is approximate, for any mix of
-#' policies. It allows for chance and for the error of calibration, but not for a bad year.
+#' policies. It allows for chance and for the error in the level and the tail, but not for a bad
+#' year.
 #'
 #' @inheritParams predict_distribution
 #' @inheritParams predict.conformal_model
-#' @param by A column name. If it is among the model's `groups`, each uses its own calibration rows.
+#' @param by A column name. If it is among the model's `groups`, each has its own level.
 #' @param guaranteed For a model with a `cap`, and a book like the calibration rows; or for each new
 #'   holder, if `by` is the model's `holder`.
 #' @param systemic The coefficient of variation of a factor that moves all claims together, such as
 #'   0.05.
+#' @param layer An attachment and a limit. Only that part of each policy's total is added up, so
+#'   `c(0, retention)` gives the net total and `c(retention, limit)` the ceded one.
 #' @return A data frame with a row a group, named by it: `policies`, `expected`, `lower`, `upper`
-#'   and `basis`. It [plots][plot.claimband_result()].
+#'   and `basis`. If `by` is among the `groups`, `expected` is at each group's own level, and
+#'   `predicted` is the sum of its policies' predictions. It [plots][plot.claimband_result()].
 #' @examples
 #' book <- transform(synthetic_portfolio(2000), paid = y * d)
 #' fit <- claim_model(paid ~ . - y - d, book, learner = "glm")
 #' predict_aggregate(fit, synthetic_portfolio(500, seed = 1))
 #' @export
 predict_aggregate <- function(object, new_data, alpha = 0.1, by = NULL, guaranteed = FALSE,
-                              systemic = 0, side = "both", exposure = NULL) {
+                              systemic = 0, side = "both", exposure = NULL, layer = NULL) {
   object <- upgraded(object)
   check_totals(object, by, systemic)
-  alphas <- read_levels(alpha)
-  both <- check_choice("side", side, c("both", "upper")) == "both"
+  asked <- list(
+    alphas = read_levels(alpha), both = check_choice("side", side, c("both", "upper")) == "both",
+    by = by, systemic = systemic, layer = read_layer(layer)
+  )
   holders <- object$calibration$scope$holders
   whole_holders <- !is.null(by) && identical(name_of(by), holders$column)
-  if (check_flag("guaranteed", guaranteed)) check_guaranteed(object, by, systemic, whole_holders)
-  seen <- tally_table(object, new_data, exposure, by)
+  if (check_flag("guaranteed", guaranteed)) check_guaranteed(object, asked, whole_holders)
+  seen <- tally_table(object, new_data, exposure, asked$layer, by)
   sums <- rowsum(seen$strata[-1], seen$strata$group)
-  members <- calibration_members(object$calibration, by, seen$labels)
+  members <- experience_members(experience_of(object), by, seen$labels)
   found <- if (!guaranteed) {
-    approximate_totals(object, seen$strata, members, alphas, both, by, systemic)
+    approximate_totals(object, seen$strata, members, asked)
   } else if (whole_holders) {
-    holder_totals(object, seen$outlook, seen$codes, sums, alphas, both)
+    holder_totals(object, seen$forecast, seen$codes, sums, asked)
   } else {
-    betting_totals(object, sums, members, alphas, both)
+    betting_totals(object, sums, members, asked)
   }
   rownames(sums) <- seen$labels
   table <- tabulate_bounds(found$expected, function(level) {
-    lapply(2 * match(level, alphas) - 1:0, function(j) unname(found$bounds[, j]))
+    lapply(2 * match(level, asked$alphas) - 1:0, function(j) unname(found$bounds[, j]))
   }, alpha, sums)
   table <- cbind(policies = as.integer(sums$policies), expected = table$prediction, table[-1],
                  basis = found$basis)
+  if (!guaranteed && any(name_of(by) %in% group_columns(object$calibration$scope))) {
+    table$predicted <- sums$in_layer
+  }
   structure(table, class = c("claimband_totals", "claimband_result", "data.frame"))
 }
 
@@ -59,17 +68,24 @@ check_totals <- function(object, by, systemic) {
   }
 }
 
-check_guaranteed <- function(object, by, systemic, whole_holders) {
-  if (systemic > 0) abort("A guaranteed total cannot allow for a bad year; leave out systemic.")
+check_guaranteed <- function(object, asked, whole_holders) {
+  by <- asked$by
+  if (asked$systemic > 0) {
+    abort("A guaranteed total cannot allow for a bad year; leave out systemic.")
+  }
   scope <- object$calibration$scope
   if (!is.null(c(scope$weights, object[["index"]]))) {
     abort("A guaranteed total needs a model without period or weights.")
   }
-  if (whole_holders) return()
-  if (is.null(object[["cap"]]) || !is.null(scope$holders)) {
+  if (whole_holders) {
+    if (!asked$layer$is_whole) abort("A guaranteed total for each holder takes no layer.")
+    return()
+  }
+  if (layer_most(asked$layer, object[["cap"]] %||% Inf) == Inf || !is.null(scope$holders)) {
     abort(
       "The largest claim of all may lie among the new policies, so a guaranteed total needs a ",
-      "model fitted with cap, and without holder. Or fit with holder, and give that column as by."
+      "model fitted with cap, and without holder. A layer with a limit serves as a cap. Or fit ",
+      "with holder, and give that column as by."
     )
   }
   if (!all(name_of(by) %in% group_columns(scope))) {
@@ -77,7 +93,7 @@ check_guaranteed <- function(object, by, systemic, whole_holders) {
   }
 }
 
-tally_table <- function(object, new_data, exposure, by = NULL) {
+tally_table <- function(object, new_data, exposure, layer, by = NULL) {
   policies <- policies_of(object, new_data, exposure)
   rows <- nrow(policies$raw)
   if (rows == 0) abort("The table has no policies to add up.")
@@ -86,60 +102,60 @@ tally_table <- function(object, new_data, exposure, by = NULL) {
   } else {
     read_groups(by, policies$raw, "by")
   }
-  outlook <- forecast_of(object, policies)
+  forecast <- forecast_of(object, policies)
   list(
-    outlook = outlook, codes = groups$codes, labels = level_labels(groups$labels),
-    strata = tally_policies(hurdle_distribution(object, outlook), groups$codes)
+    forecast = forecast, codes = groups$codes, labels = level_labels(groups$labels),
+    strata = tally_policies(hurdle_distribution(object, forecast), groups$codes, layer)
   )
 }
 
-# The calibration rows of each label of `by`: none, unless the model knows them.
-calibration_members <- function(calibration, by, labels) {
-  rows <- seq_along(calibration$y)
+# The experience's rows in each label of `by`: none, unless the model knows them.
+experience_members <- function(experience, by, labels) {
+  rows <- seq_along(experience$uncapped)
   if (is.null(by)) return(stats::setNames(list(rows), labels))
-  known <- Find(function(each) identical(each$column, name_of(by)), calibration$scope$groups)
+  known <- Find(function(each) identical(each$column, name_of(by)), experience$scope$groups)
   own <- if (is.null(known)) NA else level_labels(known$labels)[known$codes]
   split(rows, factor(own, labels))
 }
 
-# A function of some calibration rows, by default all, that gives their experience.
-experience_among <- function(object) {
-  scored <- object$calibration
-  claims <- hurdle_distribution(object, scored$forecast)
-  means <- mean(claims)
-  function(rows = seq_along(scored$y)) experience_of(claims, means, scored$y, scored$scope, rows)
-}
+# With this many claimants, chance is no longer large beside a bias of a tenth.
+many_claimants <- 100
 
-calibration_experience <- function(object) experience_among(object)()
-
-approximate_totals <- function(object, strata, members, alphas, both, by, systemic) {
-  claimants <- vapply(members, function(rows) sum(object$calibration$y[rows] > 0), 0)
-  own <- claimants >= fewest_claimants & !is.null(by)
-  experience <- experience_among(object)
-  pooled <- experience()
-  levels <- c(rbind(alphas / 2 * both, 1 - alphas / (1 + both)))
+approximate_totals <- function(object, strata, members, asked) {
+  by <- asked$by
+  review <- review_of(object)
+  compound <- new_compound(review$claims$tail, asked$layer, TRUE, strata)
+  own_sizes <- has_own_sizes(object, asked$layer)
+  own <- vapply(members, function(rows) sum(review$y[rows] > 0), 0) >= fewest_claimants &
+    !is.null(by)
+  pooled <- variation_of(review, own_sizes)
+  levels <- c(rbind(asked$alphas / 2 * asked$both, 1 - asked$alphas / (1 + asked$both)))
   found <- Map(function(some, rows, is_own) {
-    past <- if (is_own) experience(rows) else pooled
-    total <- new_aggregate(some, past, systemic)
-    c(total$expected, sum(some$claimants), quantile(total, levels))
+    past <- if (is_own) variation_of(review, own_sizes, rows) else pooled
+    total <- new_aggregate(object, some, past, compound, asked)
+    c(total$expected, sum(some$claimants), leans_on_ceiling(total, max(levels)),
+      quantile(total, levels))
   }, split(strata, strata$group), members, own)
   found <- unname(do.call(rbind, found))
-  # With this many claimants, chance is no longer large beside a bias of a tenth.
-  borrowed <- names(members)[!own & found[, 2] >= 100 & !is.null(by)]
+  borrowed <- names(members)[!own & found[, 2] >= many_claimants & !is.null(by)]
   if (length(borrowed) > 0) {
     warn(
       "segment_bias",
-      "The model's bias within ", listing(borrowed, quote = TRUE),
-      " is not allowed for, and in so ",
-      "large a group it matters. Calibrate with '", by, "' among the groups."
+      "The model's bias within ", listing(borrowed, quote = TRUE), " is not allowed for, and in ",
+      "so large a group it matters. Calibrate with '", by, "' among the groups."
     )
   }
-  rows <- if (!is.null(by)) c(", on all calibration rows", ", on its own calibration rows")[1 + own]
-  list(expected = found[, 1], bounds = found[, -(1:2), drop = FALSE],
-       basis = with_risk(paste0("approximate", rows), systemic))
+  level <- if (!is.null(by)) c(", at the whole book's level", ", at its own level")[1 + own]
+  basis <- total_basis(object, paste0("approximate", level), asked)
+  list(expected = found[, 1], bounds = found[, -(1:3), drop = FALSE],
+       basis = paste0(basis, ifelse(found[, 3] == 1, "; leans on the ceiling", "")))
 }
 
-with_risk <- function(basis, systemic) {
-  risk <- if (systemic > 0) sprintf("systemic risk of %g%%", 100 * systemic) else no_bad_year
-  paste0(basis, "; ", risk)
+# Whether claims follow the model's own sizes, and not those of the experience.
+has_own_sizes <- function(object, layer) !is.null(object$level$tail) || !layer$is_whole
+
+total_basis <- function(object, method, asked) {
+  risk <- no_bad_year
+  if (asked$systemic > 0) risk <- sprintf("systemic risk of %g%%", 100 * asked$systemic)
+  paste(method, paste(c(layer_text(asked$layer), risk), collapse = "; "), sep = "; ")
 }

@@ -1,7 +1,7 @@
 #' The distribution of a total
 #'
-#' The distribution behind the approximate [predict_aggregate()]. Nothing here is guaranteed. Its
-#' `mean()` is a little above its `$expected`, by the allowance for a claim larger than any seen.
+#' The distribution behind the approximate [predict_aggregate()]. Nothing here is guaranteed. With
+#' a bounded tail, its `mean()` is a little above its `$expected`, for a claim not yet seen.
 #'
 #' @inheritParams predict_aggregate
 #' @param calibration_error Without it the model is taken to be right, as in a classical compound
@@ -18,24 +18,46 @@
 #' plot(total)
 #' @export
 aggregate_distribution <- function(object, new_data, systemic = 0, calibration_error = TRUE,
-                                   exposure = NULL) {
+                                   exposure = NULL, layer = NULL) {
   object <- upgraded(object)
   check_totals(object, NULL, systemic)
-  strata <- tally_table(object, new_data, exposure)$strata
-  if (check_flag("calibration_error", calibration_error)) {
-    return(new_aggregate(strata, calibration_experience(object), systemic))
+  asked <- list(systemic = systemic, layer = read_layer(layer))
+  strata <- tally_table(object, new_data, exposure, asked$layer)$strata
+  whole_total(object, strata, asked, check_flag("calibration_error", calibration_error))
+}
+
+# The distribution of the total of all that was tallied.
+whole_total <- function(object, strata, asked, calibration_error = TRUE) {
+  review <- review_of(object)
+  compound <- new_compound(review$claims$tail, asked$layer, calibration_error, strata)
+  if (calibration_error) {
+    past <- variation_of(review, has_own_sizes(object, asked$layer))
+    return(new_aggregate(object, strata, past, compound, asked))
   }
-  past <- trusting(hurdle_distribution(object, object$calibration$forecast))
-  new_aggregate(strata, past, systemic, "the model, taken to be right")
+  new_aggregate(object, strata, trusting(review$claims), compound, asked,
+                "the model, taken to be right")
 }
 
 # Its distribution function has these `levels` at these `amounts`, and is straight between.
-new_aggregate <- function(strata, past, systemic, basis = "approximate") {
-  facts <- list(policies = sum(strata$policies), expected = past$level * sum(strata$amount),
-                basis = with_risk(basis, systemic))
-  total <- with_systemic(total_of(strata, past), systemic)
-  structure(c(total, facts), class = c("aggregate_distribution", "claimband_result"))
+new_aggregate <- function(object, strata, past, compound, asked, method = "approximate") {
+  sums <- strata[strata$amount > 0, ]
+  total <- if (nrow(sums) == 0) {
+    no_claims
+  } else if (has_own_sizes(object, asked$layer)) {
+    compound_total(compound, sums, past)
+  } else {
+    total_with_repeats(sums, past)
+  }
+  facts <- list(
+    policies = sum(strata$policies), expected = past$level * sum(strata$in_layer),
+    basis = total_basis(object, method, asked), at_ceiling = total$at_ceiling %||% 0
+  )
+  curve <- with_systemic(total[c("amounts", "levels")], asked$systemic)
+  structure(c(curve, facts), class = c("aggregate_distribution", "claimband_result"))
 }
+
+# Whether half or more of the totals beyond this quantile have a claim at the ceiling.
+leans_on_ceiling <- function(total, level) (total$at_ceiling %||% 0) >= (1 - level) / 2
 
 from_zero <- function(values, name) {
   if (!is.numeric(values) || anyNA(values) || any(values < 0)) {
@@ -85,7 +107,8 @@ layer_cost.aggregate_distribution <- function(distribution, attachment, limit = 
 #' @export
 print.aggregate_distribution <- function(x, ...) {
   cat("Total of ", with_commas(x$policies), " policies: ", with_commas(x$expected),
-      " expected, 99.5% quantile ", with_commas(quantile(x, 0.995)), "\nbasis: ", x$basis, "\n",
+      " expected, 99.5% quantile ", with_commas(quantile(x, 0.995)),
+      if (leans_on_ceiling(x, 0.995)) ", which leans on the ceiling", "\nbasis: ", x$basis, "\n",
       sep = "")
   invisible(x)
 }

@@ -42,18 +42,20 @@ betting_bound <- function(y, cap, n_new, alpha, upper) {
   cap * stats::uniroot(excess_wealth, c(0, n_new), tol = betting_root_tolerance)$root
 }
 
-betting_totals <- function(object, sums, members, alphas, both) {
-  y <- object$calibration$y
-  means <- mean(hurdle_distribution(object, object$calibration$forecast))
+betting_totals <- function(object, sums, members, asked) {
+  review <- review_of(object)
+  y <- in_layer(review$y, asked$layer)
+  most <- layer_most(asked$layer, review$claims$cap)
   bounds <- Map(function(label, rows, n_new, amount) {
-    warn_if_unlike(label, means[rows], n_new, amount)
-    vapply(alphas / (1 + both), function(alpha) {
-      bound <- function(upper) betting_bound(y[rows], object$cap, n_new, alpha, upper)
-      c(if (both) bound(FALSE) else 0, bound(TRUE))
+    warn_if_unlike(label, review$means[rows], n_new, amount)
+    vapply(asked$alphas / (1 + asked$both), function(alpha) {
+      bound <- function(upper) if (most > 0) betting_bound(y[rows], most, n_new, alpha, upper) else 0
+      c(if (asked$both) bound(FALSE) else 0, bound(TRUE))
     }, c(0, 0))
   }, names(members), members, sums$policies, sums$amount)
-  list(expected = sums$amount, bounds = do.call(rbind, lapply(bounds, c)),
-       basis = paste("guaranteed, for a book like the calibration rows;", no_bad_year))
+  like <- if (is.null(object[["experience"]])) "the calibration rows" else "the model's own rows"
+  list(expected = sums$in_layer, bounds = do.call(rbind, lapply(bounds, c)),
+       basis = total_basis(object, paste("guaranteed, for a book like", like), asked))
 }
 
 warn_if_unlike <- function(label, means, n_new, amount) {
@@ -62,17 +64,17 @@ warn_if_unlike <- function(label, means, n_new, amount) {
     warn(
       "different_mix",
       "The policies of '", label, "' expect ", with_commas(amount / n_new), " each, and the ",
-      "calibration rows ", with_commas(mean(means)), ". They are another mix, so the guarantee ",
+      "model's own rows ", with_commas(mean(means)), ". They are another mix, so the guarantee ",
       "does not hold."
     )
   }
 }
 
 # Each holder is one observation. The level is left out, as the calibration outcomes set it.
-holder_totals <- function(object, forecast, codes, sums, alphas, both) {
+holder_totals <- function(object, forecast, codes, sums, asked) {
   object$level <- NULL
   tally <- function(forecast, codes) {
-    tally_policies(hurdle_distribution(object, forecast), codes, TRUE)
+    tally_holders(hurdle_distribution(object, forecast), codes)
   }
   holders <- object$calibration$scope$holders$codes
   past <- tally(object$calibration$forecast, holders)
@@ -83,8 +85,8 @@ holder_totals <- function(object, forecast, codes, sums, alphas, both) {
   }
   scored <- new_calibration(holder_forecast(past), c(rowsum(object$calibration$y, holders)), NULL,
                             list(groups = bands(past)))
-  question <- new_question(shape_scores(if (both) "central" else "upper"))
-  bounds <- lapply(alphas, function(alpha) {
+  question <- new_question(shape_scores(if (asked$both) "central" else "upper"))
+  bounds <- lapply(asked$alphas, function(alpha) {
     among <- function(...) row_thresholds(scored, question, peers_of(scored, nrow(new), ...), alpha)
     # Large fleets vary more than independent vehicles would. Raising a threshold to that of holders
     # of like size mends this, and cannot lose the guarantee.
@@ -94,7 +96,7 @@ holder_totals <- function(object, forecast, codes, sums, alphas, both) {
     lapply(question_bounds(question, holder_forecast(new), thresholds), pmin, most)
   })
   list(expected = sums$amount, bounds = matrix(unlist(bounds), nrow(sums)),
-       basis = paste("guaranteed, on average over new holders;", no_bad_year))
+       basis = total_basis(object, "guaranteed, on average over new holders", asked))
 }
 
 # A mass at zero, and the lognormal that gives each total its mean and variance.
@@ -103,5 +105,5 @@ holder_forecast <- function(sums) {
   mean <- pmax(sums$amount, least_probability)
   variance <- log(pmax(probability * (1 + sums$variance / mean^2), holder_least_moment_ratio))
   normal <- -sign(shape_logits) * stats::qnorm(stats::plogis(-abs(shape_logits)))
-  new_outlook(probability, log(mean / probability) - variance / 2, sqrt(variance), normal)
+  new_hurdle_forecast(probability, log(mean / probability) - variance / 2, sqrt(variance), normal)
 }

@@ -1,45 +1,68 @@
-# The distribution of a total, by the fast Fourier transform. Nothing is simulated.
+# The total of ordinary claims, by the fast Fourier transform. Nothing is simulated.
 #
-# The total is L * S + G. S adds the strata, each a binomial number of ordinary claims. L has mean
-# 1, and carries the error of their calibrated level. G repeats each of the largest calibration
-# claims a geometric number of times, which allows for not knowing how rare it is. The upper half of
-# the distribution has the very largest twice, to stand for a claim not yet seen.
+# The total is L * S. S adds the strata, each a binomial number of claims. L has mean 1, and carries
+# the error of their level.
+#
+# With a bounded tail, G is added. It repeats each of the largest claims of the experience a
+# geometric number of times, which allows for not knowing how rare it is. The upper half of the
+# distribution has the very largest twice, to stand for a claim not yet seen.
+#
+# A total is `amounts` from 0, and the distribution function at each, as `levels`.
 
+# A lattice may leave out this much probability.
 negligible <- 1e-9
 
-# `amounts` from 0, and the distribution function at each, as `levels`.
-total_of <- function(strata, past) {
-  strata <- strata[strata$amount > 0, ]
-  if (nrow(strata) == 0) return(list(amounts = c(0, 0), levels = c(1, 1)))
-  policies <- strata$policies
-  chance <- pmin(past$rate * strata$claimants / policies, 1)
-  recurs <- sum(policies * chance) / past$claimants
-  large <- pmin(past$large * past$level * sum(strata$amount) / sum(policies * chance), past$cap)
-  chance <- chance * (1 - length(large) / past$claimants)
-  means <- past$level * strata$amount * (1 - sum(past$large) / past$claimants) / (policies * chance)
-  sizes <- t(mapply(atom_sizes, list(past), means, strata$scale / strata$amount))
-  unseen <- c(large, stats::weighted.mean(sizes[, ncol(sizes)], policies * chance))[[1]]
+no_claims <- list(amounts = c(0, 0), levels = c(1, 1))
 
-  lattice <- lattice_around(policies, chance, sizes, past, unseen, recurs)
-  product <- Reduce(`*`, lapply(seq_along(policies), function(k) {
-    (1 + chance[[k]] * (lattice_transform(lattice, sizes[k, ], past$weights) - 1))^policies[[k]]
-  }))
-  nothing <- prod((1 - chance)^policies)
+# L * S. `most` is the largest possible total.
+ordinary_total <- function(strata, past, most) {
+  if (length(strata$policies) == 0) return(no_claims)
+  found <- transformed_total(strata, past, largest = 0, recurs = 0)
+  finished_total(found$lattice, found$product, found$nothing, most)
+}
+
+# L * S + G, for a bounded tail.
+total_with_repeats <- function(sums, past) {
+  policies <- sums$policies
+  chance <- pmin(past$rate * sums$claimants / policies, 1)
+  recurs <- sum(policies * chance) / past$claimants
+  large <- pmin(past$large * past$level * sum(sums$amount) / sum(policies * chance), past$cap)
+  chance <- chance * (1 - length(large) / past$claimants)
+  means <- past$level * sums$amount * (1 - sum(past$large) / past$claimants) / (policies * chance)
+  strata <- new_strata(past, policies, chance, means, sums$scale / sums$amount)
+  tops <- stats::weighted.mean(strata$sizes[, ncol(strata$sizes)], policies * chance)
+  unseen <- c(large, tops)[[1]]
+  found <- transformed_total(strata, past, unseen, recurs)
+  lattice <- found$lattice
+  finished <- function(...) finished_total(lattice, ..., most = past$cap * sum(policies))
+  if (recurs == 0) return(finished(found$product, found$nothing))
+  geometric <- function(claim) 1 / (1 + recurs * (1 - lattice_transform(lattice, claim, 1)))
+  product <- Reduce(`*`, lapply(large, geometric), found$product)
+  nothing <- found$nothing / (1 + recurs)^length(large)
+  blended(finished(product, nothing), finished(product * geometric(unseen), nothing / (1 + recurs)))
+}
+
+# A `lattice`, the transform of L * S on it, and the chance that S is zero.
+transformed_total <- function(strata, past, largest, recurs) {
+  lattice <- lattice_around(strata, past, largest, recurs)
+  product <- 1
+  for (k in seq_along(strata$policies)) {
+    claim <- lattice_transform(lattice, strata$sizes[k, ], strata$weights[k, ])
+    product <- product * (1 + strata$chance[[k]] * (claim - 1))^strata$policies[[k]]
+  }
+  nothing <- prod((1 - strata$chance)^strata$policies)
   if (lattice$error > 1e-6) {
     curve <- times_gamma(lattice_curve(lattice, product, nothing), lattice$error, past$skew)
     middles <- c(0, (curve$edges[-1] + curve$edges[-length(curve$edges)]) / 2)
     product <- lattice_transform(lattice, middles, c(nothing, (1 - nothing) * diff(curve$levels)))
   }
-  finished <- function(product, nothing) {
-    curve <- lattice_curve(lattice, product, nothing)
-    list(amounts = pmin(c(0, curve$edges), past$cap * sum(policies)),
-         levels = nothing + (1 - nothing) * c(0, curve$levels))
-  }
-  geometric <- function(claim) 1 / (1 + recurs * (1 - lattice_transform(lattice, claim, 1)))
-  if (recurs == 0) return(finished(product, nothing))
-  product <- Reduce(`*`, lapply(large, geometric), product)
-  nothing <- nothing / (1 + recurs)^length(large)
-  blended(finished(product, nothing), finished(product * geometric(unseen), nothing / (1 + recurs)))
+  list(lattice = lattice, product = product, nothing = nothing)
+}
+
+finished_total <- function(lattice, product, nothing, most) {
+  curve <- lattice_curve(lattice, product, nothing)
+  list(amounts = pmin(c(0, curve$edges), most),
+       levels = nothing + (1 - nothing) * c(0, curve$levels))
 }
 
 # The quantiles of `plain` up to a quarter, and of `wary` from three quarters.
@@ -66,18 +89,18 @@ with_systemic <- function(total, cv) {
 
 # Equal cells from the `first`, which wrap round: the total is all but sure to lie in them. `error`
 # is L's coefficient of variation, which takes in any excess dispersion.
-lattice_around <- function(policies, chance, sizes, past, largest, recurs) {
-  counts <- policies * chance
-  means <- drop(sizes %*% past$weights)
-  mean <- sum(counts * means)
-  square <- sum(counts * (sizes^2 %*% past$weights))
+lattice_around <- function(strata, past, largest, recurs) {
+  counts <- strata$policies * strata$chance
+  mean <- strata_mean(strata)
+  square <- strata_square(strata)
   expected <- sum(counts)
-  deviation <- sqrt(max(square - sum(counts * chance * means^2), 1e-4 * square))
+  variance <- square - sum(counts * strata$chance * strata_means(strata)^2)
+  deviation <- sqrt(max(variance, 1e-4 * square))
   error <- sqrt(past$error^2 + (past$dispersion - 1) * deviation^2 / (deviation^2 + mean^2))
   repeats <- if (recurs > 0) 1 + log(negligible) / log(recurs / (1 + recurs)) else 0
   # A sum of amounts from zero has a lower tail no heavier than a normal one (Maurer, 2003).
   low <- max(mean - 7 * sqrt(square), 0) * max(1 - 7 * error, 0)
-  high <- (mean + 8 * deviation + 3 * max(sizes)) * (1 + 12 * error) +
+  high <- (mean + 8 * deviation + 3 * max(strata$sizes)) * (1 + 12 * error) +
     (repeats + 8 * recurs) * largest
   # Sharing a claim between two cells adds to its variance, so cells must be small.
   fine <- min(deviation / sqrt(expected) / 10, mean / expected * max(1, sqrt(expected)) / 40)
@@ -87,19 +110,26 @@ lattice_around <- function(policies, chance, sizes, past, largest, recurs) {
 }
 
 # Half of it: the other half of a real transform mirrors this.
-lattice_transform <- function(lattice, amounts, masses) {
+lattice_transform <- function(lattice, amounts, masses, damping = 1) {
+  stats::fft(shared_masses(lattice, amounts, masses) * damping)[seq_len(lattice$cells / 2 + 1)]
+}
+
+# Each mass, shared between the two nearest cells so as to keep its mean.
+shared_masses <- function(lattice, amounts, masses) {
   whole <- floor(amounts / lattice$step)
   part <- amounts / lattice$step - whole
   at <- as.integer(c(whole, whole + 1) %% lattice$cells + 1)
   sums <- rowsum(c(masses * (1 - part), masses * part), at, reorder = FALSE)
-  stats::fft(replace(numeric(lattice$cells), unique(at), sums))[seq_len(lattice$cells / 2 + 1)]
+  replace(numeric(lattice$cells), unique(at), sums)
 }
+
+from_half_transform <- function(half) inverse_fft(c(half, Conj(half[(length(half) - 1):2])))
 
 # The cells' edges, and the distribution function there, given a total above zero.
 lattice_curve <- function(lattice, transform, nothing) {
   cells <- lattice$cells
   edges <- (lattice$first - 0.5 + 0:cells) * lattice$step
-  mass <- inverse_fft(c(transform, Conj(transform[(cells / 2):2])))
+  mass <- from_half_transform(transform)
   mass <- mass[(lattice$first + 1:cells - 1) %% cells + 1]
   if (lattice$first == 0) { # Small claims share the first cell with the chance of none.
     edges[[1]] <- edges[[2]] / 4

@@ -60,7 +60,8 @@ model_facts.conformal_model <- function(object) {
 
 #' @export
 print.claimband_model <- function(x, ...) {
-  verdict <- attr(x[["held_out"]], "verdict")
+  verdict <- c(if (gives_totals(x)) large_loss_remarks(large_losses(x)),
+               attr(x[["held_out"]], "verdict"))
   paragraphs <- c(if (length(verdict) > 0) c("", verdict, ""), guarantee_paragraphs(x))
   writeLines(c(class(x)[[1]], paste0("  ", model_facts(x)), wrapped(paragraphs)))
   invisible(x)

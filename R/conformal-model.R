@@ -23,7 +23,7 @@ forecast_of <- function(object, policies) {
   check_state_version(object)
   forecast <- own_forecast(object, policies)
   if (is.null(object[["index"]])) return(forecast)
-  replace(forecast, "location", list(forecast$location + log(index_at(object$index, policies$raw))))
+  inflated(forecast, index_at(object$index, policies$raw))
 }
 
 # The columns that it reads, by name, as far as their types are known.
@@ -33,6 +33,11 @@ read_columns_of <- function(object) {
   columns <- do.call(c, c(list(list()), lapply(schemas, `[[`, "columns")))
   names(columns) <- vapply(columns, `[[`, "", "name")
   columns[!duplicated(names(columns))]
+}
+
+# Each row's exposure (or 1) times its price index: what burning cost is a rate of.
+exposure_in_money <- function(object, policies) {
+  (policies$exposure %||% rep(1, nrow(policies$raw))) * index_at(object[["index"]], policies$raw)
 }
 
 # Whether these are plainly its training rows, at least in part.
@@ -181,9 +186,12 @@ calibrate.conformal_model <- function(object, data, y = NULL, exposure = NULL, g
   warn_if_predictor(protected, c(
     schema_names(object$layout$schema), unlist(lapply(object$stages, `[[`, "columns"))
   ))
-  # Only a hurdle model can be monitored, and so needs the mix of its rows.
-  margins <- if (inherits(object, "claimband_hurdle")) margins_of(policies$clean) else list()
-  scored <- new_calibration(forecast_of(object, policies), read$y, totals, scope, margins = margins)
+  scored <- new_calibration(forecast_of(object, policies), read$y, totals, scope)
+  if (!is.null(object[["cap"]])) scored$uncapped <- read$uncapped
+  if (inherits(object, "claimband_hurdle")) { # It can be monitored, and gives totals.
+    scored$margins <- margins_of(policies$clean)
+    scored$exposure <- exposure_in_money(object, policies)
+  }
   object$held_out <- NULL
   object$origin$calibration <- NULL
   with_calibration(rescale_to(object, scored), scored)

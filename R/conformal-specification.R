@@ -4,7 +4,8 @@ calibration_options <- c("groups", "protected", "confidence", "holder", "weights
                          "like")
 
 specification_options <- c(calibration_options, "exposure", "negative", "cap", "period", "trend",
-                           "holdout", "calibration", "alpha", "seed")
+                           "holdout", "calibration", "alpha", "seed", "tail", "ceiling",
+                           "experience")
 
 # The value of an option that a model does not keep.
 not_saved <- "(not saved)"
@@ -13,10 +14,12 @@ not_saved <- "(not saved)"
 # can be checked without a table.
 new_specification <- function(y, arguments, shape) {
   spec <- c(list(y = y), mget(specification_options, arguments))
-  check_conflicts(c(spec, shortest = identical(shape, "shortest")))
+  check_choice("tail", spec$tail, c("auto", "pareto", "bounded"))
+  check_choice("experience", spec$experience, c("all", "calibration"))
+  check_conflicts(c(spec, shortest = identical(shape, "shortest"), bounded = spec$tail == "bounded"))
   check_alpha(spec$alpha)
   check_whole("seed", spec$seed, -.Machine$integer.max, .Machine$integer.max)
-  for (name in c("cap", "half_life")) check_positive(name, spec[[name]] %||% 1)
+  for (name in c("cap", "half_life", "ceiling")) check_positive(name, spec[[name]] %||% 1)
   roles <- c("protected", "holder", "weights")
   if (!is.character(unlist(spec$groups) %||% "") ||
         !all(vapply(spec[roles], function(name) is_string(name %||% ""), NA))) {

@@ -33,15 +33,11 @@ new_weights <- function(kind, values) {
 effective_size <- function(values) sum(values)^2 / sum(values^2)
 
 weigh_rows <- function(object, policies, weights, half_life, like) {
-  if (sum(!vapply(list(weights, half_life, like), is.null, NA)) > 1) {
-    abort("Give only one of weights, half_life and like.")
-  }
   if (!is.null(like)) {
     return(new_weights("estimated", raked(policies$clean, policies_of(object, like)$clean)))
   }
   if (!is.null(weights)) return(new_weights("given", as_vector(weights, policies$raw, "weights")))
   if (is.null(half_life)) return(NULL)
-  if (is.null(object[["index"]])) abort("half_life needs a model that was fitted with period.")
   times <- read_years(object$index$column, policies$raw)$times
   new_weights("age", 0.5^((max(times) - times) / check_positive("half_life", half_life)))
 }

@@ -11,6 +11,7 @@
 #' * [evaluate_intervals()] draws coverage beside its target, and [predict_aggregate()] each range.
 #' * [predict_distribution()] draws the chance of exceeding each amount, for the first `n = 5`
 #'   policies, and [aggregate_distribution()] for the total.
+#' * [large_losses()] draws the fitted tail against the largest claims.
 #' * A [backtest()] draws the `chart` `"total"`, `"ratios"` or `"coverage"`; by default, `plot()`
 #'   draws all three.
 #' * A [monitor()] draws the evidence after each batch.
@@ -171,14 +172,23 @@ charts_of.claimband_totals <- function(x, ...) {
 
 #' @export
 charts_of.claim_distribution <- function(x, n = 5, ...) {
-  own <- c("probability", "location", "scale")
-  x[own] <- lapply(unclass(x)[own], utils::head, check_whole("n", n, 1))
-  x$largest <- Inf
-  amounts <- seq(0, max(1, quantile(replace(x, "probability", 1), 0.95)), length.out = 200)
-  chances <- do.call(rbind, lapply(amounts, exceedance, distribution = x))
+  x <- take_rows(x, utils::head(seq_along(x$scale), check_whole("n", n, 1)))
+  amounts <- seq(0, max(1, quietly(quantile(given_claim(x), 0.95))), length.out = 200)
+  chances <- quietly(do.call(rbind, lapply(amounts, exceedance, distribution = x)))
   curves <- stats::setNames(as.data.frame(100 * chances), paste("Policy", seq_len(ncol(chances))))
   one_chart(curves_chart("Each policy's distribution", "Amount", "Chance of a larger amount",
                          amounts, curves, y_unit = "%", y_from = 0), ...)
+}
+
+#' @export
+charts_of.claimband_large_losses <- function(x, ...) {
+  curve <- summary(x)
+  one_chart(new_chart(
+    "Large losses", "Number of larger claims in the book", "Amount",
+    new_mark("line", line_colours[[1]], curve$expected, curve$amount, name = "fitted tail"),
+    # The r-th largest claim has r claims at or above it, and r - 1 above it.
+    new_mark("point", alert_colour, seq_along(x$largest) - 0.5, x$largest, name = "claims")
+  ), ...)
 }
 
 #' @export

@@ -23,7 +23,7 @@ fit_python_model <- function(estimator, problem, counts, exposure, class, ...) {
 }
 
 python_forecast <- function(fields) {
-  do.call(if ("centre" %in% names(fields)) new_band else new_outlook, fields)
+  do.call(if ("centre" %in% names(fields)) new_band else new_hurdle_forecast, fields)
 }
 
 # R has read these rows, and given their warnings. Other columns may be of types that cannot cross.

@@ -1,25 +1,24 @@
 # The portable form of a hurdle model.
 
-outlook_fields <- c("probability", "location", "scale")
-
 #' @export
 encode_calibration.claimband_hurdle <- function(fit) {
   scored <- fit$calibration
   if (is.null(scored)) return(list(calibration = NULL))
-  rows <- c(unclass(scored$forecast)[outlook_fields], list(y = scored$y))
   margins <- lapply(scored$margins, function(margin) {
     list(name = margin$name, edges = if (!is.null(margin$edges)) new_array(margin$edges),
          counts = new_array(margin$counts))
   })
-  list(index = fit[["index"]],
-       calibration = c(lapply(rows, new_array), encode_scope(scored$scope),
-                       list(margins = margins)))
+  more <- list(margins = margins, uncapped = optional_array(scored$uncapped),
+               exposure = optional_array(scored$exposure))
+  list(index = fit[["index"]], experience = encode_experience(fit[["experience"]]),
+       calibration = c(encode_rows(scored$forecast, scored$y), encode_scope(scored$scope), more))
 }
 
 encode_hurdle <- function(fit) {
   options <- fit$options
   options$shape <- fit$shape
-  list(kind = "hurdle", options = encode_options(options), shape = new_array(fit$knots))
+  list(kind = "hurdle", options = encode_options(options), shape = new_array(fit$knots),
+       tail = encode_tail_options(fit$tail_options))
 }
 
 decode_hurdle <- function(record, layout, training) {
@@ -34,18 +33,23 @@ decode_hurdle <- function(record, layout, training) {
   fit$knots <- double_fields(field(record, "shape"), "the shape", length(shape_logits))
   insist(all(diff(fit$knots) > 0), "the shape does not rise")
   fit$index <- decode_index(record[["index"]])
+  fit$tail_options <- decode_tail_options(record[["tail"]])
   scored <- field(record, "calibration")
   if (is.null(scored)) return(fit)
-  y <- double_fields(field(scored, "y"), "the calibration outcomes")
-  rows <- lapply(outlook_fields, function(name) double_fields(field(scored, name), name, length(y)))
-  outlook <- do.call(new_outlook, c(rows, list(fit$knots)))
-  valid <- outlook$probability > 0 & outlook$probability <= 1 & outlook$scale > 0 & y >= 0
-  insist(all(valid), "a calibration row is impossible")
-  calibration <- new_calibration(outlook, y, NULL, decode_scope(scored, length(y)),
+  rows <- decode_rows(scored, fit$knots, "calibration")
+  count <- length(rows$y)
+  calibration <- new_calibration(rows$forecast, rows$y, NULL, decode_scope(scored, count),
                                  margins = lapply(scored[["margins"]], decode_margin, layout))
+  calibration$uncapped <- optional_amounts(scored, "uncapped", count)
+  calibration$exposure <- optional_amounts(scored, "exposure", count)
   fit$cap <- record[["cap"]]
   insist(finite_field(fit[["cap"]] %||% 1, "the cap") > 0, "the cap is not positive")
-  with_calibration(rescale_to(fit, calibration), calibration)
+  fit <- if (is.null(record[["experience"]])) {
+    rescale_to(fit, calibration)
+  } else {
+    with_experience(fit, decode_experience(record$experience, fit$knots))
+  }
+  with_calibration(fit, calibration)
 }
 
 decode_index <- function(record) {
@@ -137,11 +141,13 @@ decode_part <- function(role, record, layout) {
     insist(fits, paste("the", role, "learner reads other columns than the model has"))
     model
   })
-  insist(length(models) > 0, paste("the", role, "part has no learner"))
+  insist(length(c(models, names)) == 0 || length(models) > 0,
+         paste("the", role, "part has no learner"))
   most <- finite_field(field(record, "most"), "a part's limit")
   insist(most > 0, "a part's limit is not positive")
   list(
     role = role, default = flag_field(field(record, "default"), "a part's default"),
-    models = models, values = values, offset = isTRUE(models[[1]][["exposure"]]), most = most
+    models = models, values = values, most = most,
+    offset = length(models) > 0 && isTRUE(models[[1]][["exposure"]])
   )
 }

@@ -3,8 +3,8 @@
 #' Adds each policy's `claim_count` and `claim_amount`, and accounts for all the money: the first
 #' four amounts of the reconciliation add up to the last.
 #'
-#' @param policies,claims One row a policy, and one row a claim. Every row of `claims` counts as a
-#'   claim.
+#' @param policies,claims One row a policy, and one row a claim. Without `claim`, each row counts
+#'   as a claim.
 #' @param on The columns that identify a policy. Where the names differ, write
 #'   `c(policy_column = "claim_column")`.
 #' @param amount The claims' column of amounts.
@@ -14,13 +14,16 @@
 #' @param cap The most that one claim counts for.
 #' @param unmatched `"drop"` leaves out claims that have no policy.
 #' @param quiet Whether to keep from printing the reconciliation.
+#' @param claim The column that identifies a claim within its policy, if a claim has several rows,
+#'   such as payments and recoveries. They are added up before the claim is counted and capped.
 #' @return The policies, in their order. The attribute `reconciliation` has what was printed.
 #' @examples
 #' tables <- example_book(1000)
 #' book <- join_claims(tables$policies, tables$claims, "policy", "paid", negative = "floor")
 #' @export
 join_claims <- function(policies, claims, on, amount, date = NULL, between = NULL,
-                        negative = "refuse", cap = NULL, unmatched = "refuse", quiet = FALSE) {
+                        negative = "refuse", cap = NULL, unmatched = "refuse", quiet = FALSE,
+                        claim = NULL) {
   policies <- as_frame(policies)
   claims <- as_frame(claims)
   check_choice("unmatched", unmatched, c("refuse", "drop"))
@@ -37,13 +40,17 @@ join_claims <- function(policies, claims, on, amount, date = NULL, between = NUL
     paste0("They total ", as_money(sum(paid[lost])),
            ". Check the keys, or give unmatched=\"drop\".")
   )
-  matched <- paid[!lost]
+  kept <- list(owner = owner[!lost], amounts = paid[!lost])
+  if (!is.null(claim)) kept <- by_claim(kept, claim_codes(claims, claim)[!lost])
+  policies$claim_count <- tabulate(kept$owner, nrow(policies))
+  if (is.null(claim)) kept <- with_recoveries(kept, limit, row_labels(policies))
+  matched <- kept$amounts
   capped <- pmin(matched, limit)
-  net <- net_amounts(owner[!lost], capped, nrow(policies))
-  policies$claim_count <- tabulate(owner[!lost], nrow(policies))
+  net <- net_amounts(kept$owner, capped, nrow(policies))
   policies$claim_amount <- pmax(net, 0)
   lines <- data.frame(
-    number = c(length(paid), sum(lost), sum(capped < matched), sum(net < 0), length(matched)),
+    number = c(length(paid), sum(lost), sum(capped < matched), sum(net < 0),
+               sum(policies$claim_count)),
     amount = 0 + c(sum(paid), -sum(paid[lost]), sum(capped - matched), -sum(net[net < 0]),
                    sum(policies$claim_amount)),
     row.names = c("claims given", "claims unmatched", "claims capped", "policies floored",
@@ -65,6 +72,36 @@ claim_owners <- function(policies, claims, keys, date, between) {
   }
   ends <- lapply(between, as_days, table = policies, which = "policy")
   by_period(codes, row_labels(policies), ends[[1]], ends[[2]], as_days(claims, date, "claim"))
+}
+
+claim_codes <- function(claims, claim) {
+  values <- column_of(claims, claim, "claim")
+  refuse_rows(is.na(values), row_labels(claims), paste0("claim ('", claim, "') is missing"))
+  match(values, unique(values))
+}
+
+# The `owner` and the net `amounts` of each claim, in order of appearance.
+by_claim <- function(rows, codes) {
+  keys <- rows$owner * (max(codes, 0) + 1) + codes
+  first <- !duplicated(keys)
+  list(owner = rows$owner[first],
+       amounts = net_amounts(match(keys, keys[first]), rows$amounts, sum(first)))
+}
+
+# Net a capped claim's recoveries first, where its policy has no other claim to own them.
+with_recoveries <- function(rows, cap, labels) {
+  of_policy <- function(among) tabulate(rows$owner[among], length(labels))
+  affected <- of_policy(rows$amounts > cap) > 0 & of_policy(rows$amounts < 0) > 0
+  alone <- affected & of_policy(rows$amounts > 0) == 1
+  if (any(affected & !alone)) {
+    warn(
+      "recovery_after_cap",
+      "The policies in ", name_rows(labels[affected & !alone]), " have a capped claim, other ",
+      "claims and a recovery. The recovery is taken off after the cap, so it may count for too ",
+      "much. Give the column that identifies a claim as claim."
+    )
+  }
+  if (any(alone)) by_claim(rows, ifelse(alone[rows$owner], 0, seq_along(rows$owner))) else rows
 }
 
 # A claim that was wholly recovered leaves zero, and not a rounding error.

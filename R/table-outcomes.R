@@ -126,7 +126,8 @@ read_outcome <- function(fit, frame, y = NULL, amount = NULL, counts = NULL) {
   }
   refuse_rows(values < 0, row_labels(frame), paste(describe(y, "y"), "is negative"),
               "If these are recoveries, raise each policy's total to zero first.")
-  list(y = pmin(values, fit[["cap"]] %||% Inf), outcome = name_of(y), amount = name_of(amount))
+  list(y = pmin(values, fit[["cap"]] %||% Inf), uncapped = values, outcome = name_of(y),
+       amount = name_of(amount))
 }
 
 # `y` times the counts given, or else those of the `usual` column if it has valid ones.

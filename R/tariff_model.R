@@ -29,7 +29,8 @@ tariff_model <- function(data, y, frequency = NULL, severity = NULL, premium = N
                          protected = NULL, confidence = NULL, holder = NULL, negative = "refuse",
                          cap = NULL, period = NULL, trend = NULL, weights = NULL,
                          half_life = NULL, like = NULL, holdout = 0.2, calibration = 0.4,
-                         alpha = 0.1, seed = 42) {
+                         alpha = 0.1, seed = 42, tail = "auto", ceiling = NULL,
+                         experience = "all") {
   if (!is_string(y) || !is_string(exposure %||% "")) {
     abort("y and exposure must be names of columns; add them to the table.")
   }
@@ -56,7 +57,10 @@ tariff_model <- function(data, y, frequency = NULL, severity = NULL, premium = N
       training$layout, training$record, sources = sources, per_exposure = per_exposure,
       shape = shape, options = options, outcome = spec$y
     )
-    learn_around(blank, training$policies, training$sizes)
+    fit <- learn_around(blank, training$policies, training$sizes)
+    # Its few coefficients are too few to have learned any one row.
+    fit$forecast_training <- function() own_forecast(fit, training$policies)
+    fit
   })
 }
 

@@ -89,23 +89,37 @@ nominal_against_actual <- function(object, seen, y) {
 
 # A row for these policies, if the model gives totals, and for each year of a backtest.
 total_rows <- function(object, seen, y, alpha, backtest) {
-  scored <- object$calibration
-  counted <- sum(scored$y * (scored$scope$weights$values %||% 1) > 0)
-  table <- NULL
-  if (inherits(object, "claimband_hurdle") && is.null(object[["amount"]]) &&
-        counted >= fewest_claimants) {
-    strata <- tally_policies(hurdle_distribution(object, seen$forecast), rep(1, length(y)))
-    total <- new_aggregate(strata, calibration_experience(object), 0)
-    ends <- quantile(total, c(alpha / 2, 1 - alpha / 2))
-    table <- data.frame(label = these_label, actual = sum(y), expected = total$expected,
-                        lower = ends[[1]], upper = ends[[2]])
-  }
+  gives_total <- inherits(object, "claimband_hurdle") && is.null(object[["amount"]]) &&
+    experience_claimants(experience_of(object)) >= fewest_claimants
+  these <- if (gives_total) these_policies(object, seen, y, alpha)
+  table <- these[1:5]
   if (!is.null(backtest)) {
     years <- backtest$periods[c("actual", "expected", "lower", "upper")]
     table <- rbind(table, data.frame(label = paste("Backtest of", rownames(years)), years,
                                      row.names = NULL))
   }
-  if (!is.null(table)) cbind(table, inside = how_fared(table$actual, table)$covered)
+  if (is.null(table)) return(NULL)
+  table$inside <- how_fared(table$actual, table)$covered
+  for (name in names(these)[-(1:5)]) table[[name]] <- these[[name]][seq_len(nrow(table))]
+  table
+}
+
+# The level at which Solvency II sets capital.
+capital_level <- 0.995
+
+# Their total in its range, its 99.5% quantile, and what burning cost would have said.
+these_policies <- function(object, seen, y, alpha) {
+  asked <- list(systemic = 0, layer = read_layer(NULL))
+  claims <- hurdle_distribution(object, seen$forecast)
+  total <- whole_total(object, tally_policies(claims, rep(1, length(y)), asked$layer), asked)
+  ends <- quantile(total, c(alpha / 2, 1 - alpha / 2, capital_level))
+  exposure <- sum(exposure_in_money(object, seen$policies))
+  data.frame(c(
+    list(label = these_label, actual = sum(y), expected = total$expected, lower = ends[[1]],
+         upper = ends[[2]], quantile_0.995 = ends[[3]],
+         leans_on_ceiling = leans_on_ceiling(total, capital_level)),
+    burning_cost(experience_of(object), claims$cap, exposure, alpha)
+  ))
 }
 
 other_facts <- function(totals, monitor) {
@@ -114,7 +128,13 @@ other_facts <- function(totals, monitor) {
   list(
     total = if (NROW(row) > 0) {
       list(place = if (row$inside) "inside" else if (row$actual > row$upper) "above" else "below",
-           actual = as_amount(row$actual), from = as_amount(row$lower), to = as_amount(row$upper))
+           actual = as_amount(row$actual), from = as_amount(row$lower), to = as_amount(row$upper),
+           expected = as_amount(row$expected), capital = as_amount(row$quantile_0.995),
+           leans = row$leans_on_ceiling)
+    },
+    burning = if (!is.null(row$burning_cost)) {
+      list(cost = as_amount(row$burning_cost), from = as_amount(row$burning_lower),
+           to = as_amount(row$burning_upper))
     },
     backtest = if (length(years) > 0) list(inside = sum(years), years = length(years)),
     monitor = if (!is.null(monitor)) {

@@ -21,6 +21,7 @@ monitor_sums <- c("policies", "chances", "claimants", "expected", "paid", "sizes
 #' monitor(fit, transform(synthetic_portfolio(1000, seed = 1), paid = 5 * y * d), "paid")
 #' @export
 monitor <- function(object, new_data, y = NULL, delta = NULL, previous = NULL) {
+  object <- upgraded(object)
   require_hurdle(object)
   ask(object)
   state <- previous %||% start_monitor(object, delta %||% 0.05)

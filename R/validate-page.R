@@ -36,8 +36,17 @@ write_up <- function(report, record, backtest, monitor) {
       list(tail = table("tail"),
            leading = c(ratio_views(report, "Overall"), ratio_views(report, risk_title)))
     },
-    totals = if (!is.null(report$totals)) c(table("total"), tested = !is.null(backtest))
+    totals = if (!is.null(report$totals)) {
+      c(table("total"), tested = !is.null(backtest), beside_total(report$totals[1, ]))
+    }
   )))
+}
+
+# The 99.5% quantile of these policies' total, and their burning cost, if it has those.
+beside_total <- function(row) {
+  columns <- c(capital = "quantile_0.995", burning = "burning_cost",
+               burning_from = "burning_lower", burning_to = "burning_upper")
+  lapply(columns[columns %in% names(row)], function(name) as_amount(row[[name]]))
 }
 
 ratio_views <- function(report, section) {

@@ -20,7 +20,6 @@ ratio_past_ties <- 1 + 1e-9
 # These stand for zero in a divisor. The square of the second is still above zero.
 ratio_tiny <- 1e-12
 ratio_least_sum <- 1e-150
-ratio_least_probability <- 1e-300
 
 event_measure <- function(happened, chance, holders, level_error = 0) {
   list(actual = as.double(happened), expected = chance, variance = chance * (1 - chance),
@@ -29,8 +28,7 @@ event_measure <- function(happened, chance, holders, level_error = 0) {
 
 measures_of <- function(claims, y, holders) {
   means <- mean(claims)
-  size <- means / pmax(claims$probability, ratio_least_probability)
-  relative <- pmin(size * second_moments(shape_atoms(claims), claims$scale), claims$cap)
+  relative <- relative_squares(claims)
   list(
     claimants = event_measure(y > 0, claims$probability, holders),
     amount = list(actual = y, expected = means, variance = means * (relative - means),
@@ -70,13 +68,13 @@ compared <- function(measure, rows = TRUE) {
 
 # Claimants and amounts in each segment, then the tail. `off` is at 5% over all the rows.
 actual_against_expected <- function(object, forecast, y, sections, holders) {
-  scored <- object$calibration
+  experience <- experience_of(object)
   claims <- hurdle_distribution(object, forecast)
-  past <- measures_of(hurdle_distribution(object, scored$forecast), scored$y,
-                      scored$scope$holders$codes)
+  outcomes <- pmin(experience$uncapped, claims$cap)
+  past <- measures_of(hurdle_distribution(object, experience$forecast), outcomes,
+                      experience$scope$holders$codes)
   measures <- Map(function(now, then) {
-    weights <- scored$scope$weights$values %||% 1
-    replace(now, "level_error", measure_error(then, weights = weights))
+    replace(now, "level_error", measure_error(then, weights = experience_weights(experience)))
   }, measures_of(claims, y, holders), past)
   whole <- new_section("Overall", stats::setNames(list(TRUE), everyone_label))
   rows <- lapply(c(list(whole), sections), function(section) {
@@ -86,12 +84,12 @@ actual_against_expected <- function(object, forecast, y, sections, holders) {
       })
     }))
   })
-  claims$largest <- Inf # That the data says little so far out is what the bands show.
-  limits <- tail_limits(claims, scored$y)
-  tail <- Map(function(label, limit) {
+  # That the data says little so far out is what the bands show.
+  limits <- quietly(tail_limits(claims, outcomes))
+  tail <- quietly(Map(function(label, limit) {
     c(section = "Tail", label = label, measure = "count",
       compared(exceeding(claims, y, limit, measures, object$training$claimants)))
-  }, names(limits), limits)
+  }, names(limits), limits))
   table <- bound_rows(c(do.call(c, rows), tail))
   table$off <- failed_tests(table$p_value, length(measures))
   table

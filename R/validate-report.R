@@ -28,6 +28,7 @@
 validation_report <- function(object, new_data, y = NULL, path = NULL, alpha = 0.1, exposure = NULL,
                               groups = NULL, by = NULL, backtest = NULL, monitor = NULL,
                               record = NULL) {
+  object <- upgraded(object)
   check_report(object, backtest, monitor)
   if (!is.null(path)) check_page(path)
   frame <- as_frame(new_data)
@@ -35,6 +36,7 @@ validation_report <- function(object, new_data, y = NULL, path = NULL, alpha = 0
   made <- collecting_warnings({
     rows <- unseen_rows(object, frame, read_outcome(object, frame, y)$y, c(exposure, groups))
     check_alpha(alpha)
+    if (!is.null(rows$record)) object <- before_held_out(object)
     seen <- prepare_rows(object, rows$frame, exposure, groups)
     found <- examine(object, seen, rows$y, alpha, by, rows$reference, backtest, monitor)
     c(found, list(levels = nominal_against_actual(object, seen, rows$y),

@@ -23,7 +23,7 @@ COLUMNS = {
     "danishuni": "Loss",
     "norfire": "Loss",
     "freMTPL2sev": "ClaimAmount",
-    "SOAGMI": "size",
+    "SOAGMI": "Loss",
     "usprivautoclaim": "PAID",
     "ausautoBI8999": "AggClaim",
 }
@@ -111,7 +111,7 @@ def single_claims(claims, draws):
 
 
 def totals(claims, draws):
-    """From 3,000 training claims and 1,000 more, for 1,000 others. All are drawn with replacement."""
+    """From 3,000 training claims and 1,000 more, for 1,000 others, all with replacement."""
     found = []
     for seed in range(1, draws + 1):
         past = claims.sample(4000, replace=True, random_state=seed)

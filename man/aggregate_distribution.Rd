@@ -10,7 +10,8 @@ aggregate_distribution(
   new_data,
   systemic = 0,
   calibration_error = TRUE,
-  exposure = NULL
+  exposure = NULL,
+  layer = NULL
 )
 
 tvar(distribution, probs)
@@ -28,6 +29,9 @@ model.}
 
 \item{exposure}{A vector or column name, if not the column that the model was fitted with.}
 
+\item{layer}{An attachment and a limit. Only that part of each policy's total is added up, so
+\code{c(0, retention)} gives the net total and \code{c(retention, limit)} the ceded one.}
+
 \item{distribution}{The result of \code{aggregate_distribution()}.}
 
 \item{probs}{Levels, such as 0.995. \code{tvar()} is the mean of the worst \code{1 - probs} of outcomes.}
@@ -37,8 +41,8 @@ A distribution for \code{mean()}, \code{quantile()}, \code{tvar()}, \code{\link[
 \code{\link[=layer_cost]{layer_cost()}} \code{summary()} and \code{plot()}.
 }
 \description{
-The distribution behind the approximate \code{\link[=predict_aggregate]{predict_aggregate()}}. Nothing here is guaranteed. Its
-\code{mean()} is a little above its \verb{$expected}, by the allowance for a claim larger than any seen.
+The distribution behind the approximate \code{\link[=predict_aggregate]{predict_aggregate()}}. Nothing here is guaranteed. With
+a bounded tail, its \code{mean()} is a little above its \verb{$expected}, for a claim not yet seen.
 }
 \examples{
 book <- transform(synthetic_portfolio(2000), paid = y * d)

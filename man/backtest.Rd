@@ -7,7 +7,8 @@
 backtest(formula, data, period, alpha = 0.1, systemic = 0, tariff = NULL, ...)
 }
 \arguments{
-\item{formula}{The total amount and the predictors, as plain columns: \code{paid ~ . - id}.}
+\item{formula}{The total amount and the predictors, as plain columns: \code{paid ~ . - id}. For a
+table of claims alone, \code{paid ~ 1}.}
 
 \item{data}{A data frame with one row a policy.}
 

@@ -24,11 +24,15 @@ claim_model(
   calibration = 0.2,
   alpha = 0.1,
   seed = 42,
-  ...
+  ...,
+  tail = "auto",
+  ceiling = NULL,
+  experience = "all"
 )
 }
 \arguments{
-\item{formula}{The total amount and the predictors, as plain columns: \code{paid ~ . - id}.}
+\item{formula}{The total amount and the predictors, as plain columns: \code{paid ~ . - id}. For a
+table of claims alone, \code{paid ~ 1}.}
 
 \item{data}{A data frame with one row a policy.}
 
@@ -57,6 +61,13 @@ such as 0.05, or index values named by year. Results are then in each row's own 
 \item{seed}{Python's \code{random_state}. Your random stream is left untouched.}
 
 \item{...}{Further arguments of \code{\link[=hurdle_conformal]{hurdle_conformal()}}, such as \code{shape}, \code{threads} and \code{progress}.}
+
+\item{tail, ceiling}{\code{"auto"} gives large claims a Pareto tail, but keeps a \code{"bounded"} one for
+tariff cells and under 130 claims; \code{"pareto"} insists. Means and totals stop each claim at the
+ceiling: by default, ten times the largest. Neither changes an interval's bounds.}
+
+\item{experience}{The rows that set the level and totals: \code{"all"}, or only those of
+\code{"calibration"}. That, with \code{tail = "bounded"}, gives the figures of claimband 0.2.0.}
 }
 \value{
 A model for \link[=predict.conformal_model]{predict()}, \code{\link[=predict_distribution]{predict_distribution()}} and

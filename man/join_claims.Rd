@@ -14,12 +14,13 @@ join_claims(
   negative = "refuse",
   cap = NULL,
   unmatched = "refuse",
-  quiet = FALSE
+  quiet = FALSE,
+  claim = NULL
 )
 }
 \arguments{
-\item{policies, claims}{One row a policy, and one row a claim. Every row of \code{claims} counts as a
-claim.}
+\item{policies, claims}{One row a policy, and one row a claim. Without \code{claim}, each row counts
+as a claim.}
 
 \item{on}{The columns that identify a policy. Where the names differ, write
 \code{c(policy_column = "claim_column")}.}
@@ -36,6 +37,9 @@ the period.}
 \item{unmatched}{\code{"drop"} leaves out claims that have no policy.}
 
 \item{quiet}{Whether to keep from printing the reconciliation.}
+
+\item{claim}{The column that identifies a claim within its policy, if a claim has several rows,
+such as payments and recoveries. They are added up before the claim is counted and capped.}
 }
 \value{
 The policies, in their order. The attribute \code{reconciliation} has what was printed.

@@ -24,7 +24,8 @@ It is downloaded on first use from a fixed commit, checked against its hash, and
 \code{"mtpl"} and \code{"crop"} are from Graziadei et al. (MIT licence). The others are from Dutang and
 Charpentier's CASdatasets (GPL 2 or later): \code{"ausautoBI8999"}, \code{"ausprivauto0405"}, \code{"freMPL1"},
 \code{"pg15training"}, \code{"pg16trainpol"}, \code{"pg16trainclaim"}, \code{"pg17trainpol"}, \code{"pg17trainclaim"},
-\code{"swautoins"}, \code{"swmotorcycle"}, \code{"usprivautoclaim"} and \code{"usworkcomp"}.
+\code{"swautoins"}, \code{"swmotorcycle"}, \code{"usprivautoclaim"} and \code{"usworkcomp"}; and the tables of large
+claims \code{"danishuni"}, \code{"freMTPL2sev"}, \code{"norfire"} and \code{"SOAGMI"}.
 }
 \examples{
 \dontshow{if (interactive() || nzchar(Sys.getenv("CLAIMBAND_DATA"))) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

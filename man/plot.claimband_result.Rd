@@ -34,6 +34,7 @@ predicted risk or \code{by} a factor; or \code{"levels"}, \code{"tail"} or \code
 \item \code{\link[=evaluate_intervals]{evaluate_intervals()}} draws coverage beside its target, and \code{\link[=predict_aggregate]{predict_aggregate()}} each range.
 \item \code{\link[=predict_distribution]{predict_distribution()}} draws the chance of exceeding each amount, for the first \code{n = 5}
 policies, and \code{\link[=aggregate_distribution]{aggregate_distribution()}} for the total.
+\item \code{\link[=large_losses]{large_losses()}} draws the fitted tail against the largest claims.
 \item A \code{\link[=backtest]{backtest()}} draws the \code{chart} \code{"total"}, \code{"ratios"} or \code{"coverage"}; by default, \code{plot()}
 draws all three.
 \item A \code{\link[=monitor]{monitor()}} draws the evidence after each batch.

@@ -12,7 +12,8 @@ predict_aggregate(
   guaranteed = FALSE,
   systemic = 0,
   side = "both",
-  exposure = NULL
+  exposure = NULL,
+  layer = NULL
 )
 }
 \arguments{
@@ -23,7 +24,7 @@ predict_aggregate(
 \item{alpha}{The share of outcomes allowed outside their intervals. Several give a pair of
 columns for each, such as \code{lower_0.1} and \code{upper_0.1}.}
 
-\item{by}{A column name. If it is among the model's \code{groups}, each uses its own calibration rows.}
+\item{by}{A column name. If it is among the model's \code{groups}, each has its own level.}
 
 \item{guaranteed}{For a model with a \code{cap}, and a book like the calibration rows; or for each new
 holder, if \code{by} is the model's \code{holder}.}
@@ -34,14 +35,19 @@ holder, if \code{by} is the model's \code{holder}.}
 \item{side}{\code{"upper"} gives an interval from zero, with all of \code{alpha} above it.}
 
 \item{exposure}{A vector or column name, if not the column that the model was fitted with.}
+
+\item{layer}{An attachment and a limit. Only that part of each policy's total is added up, so
+\code{c(0, retention)} gives the net total and \code{c(retention, limit)} the ceded one.}
 }
 \value{
 A data frame with a row a group, named by it: \code{policies}, \code{expected}, \code{lower}, \code{upper}
-and \code{basis}. It \link[=plot.claimband_result]{plots}.
+and \code{basis}. If \code{by} is among the \code{groups}, \code{expected} is at each group's own level, and
+\code{predicted} is the sum of its policies' predictions. It \link[=plot.claimband_result]{plots}.
 }
 \description{
 The bounds of single policies do not add up. By default this range is approximate, for any mix of
-policies. It allows for chance and for the error of calibration, but not for a bad year.
+policies. It allows for chance and for the error in the level and the tail, but not for a bad
+year.
 }
 \examples{
 book <- transform(synthetic_portfolio(2000), paid = y * d)

@@ -34,8 +34,9 @@ layer_cost(distribution, attachment, limit = Inf)
 
 \item{...}{Must be empty.}
 
-\item{amount, attachment, limit, probs}{One number, or one a row. \code{layer_cost()} is the expected
-part of the outcome above \code{attachment}, up to a width of \code{limit}.}
+\item{amount, attachment, limit, probs}{One number, or one a row. A single policy takes any number
+of values. \code{layer_cost()} is the expected part of the outcome above \code{attachment}, up to a width
+of \code{limit}. A layer with no limit stops at the ceiling.}
 }
 \value{
 \code{predict_distribution()} returns a \code{claim_distribution}. The others return one number for
@@ -43,9 +44,8 @@ each policy.
 }
 \description{
 \code{predict_distribution()} gives each policy's distribution of outcomes, and the other functions
-read it. Unlike the interval, it is the model's opinion and is not guaranteed. Calibration sets
-its level, so that the expected number of claimants and the expected amount match the calibration
-rows. Its tail is bounded, and a question beyond the largest calibration outcome draws a warning.
+read it. Unlike the interval, it is the model's opinion and is not guaranteed. Its level is set
+to match past claims, and \code{\link[=large_losses]{large_losses()}} shows its tail.
 }
 \examples{
 book <- transform(synthetic_portfolio(2000), paid = y * d)

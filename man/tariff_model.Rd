@@ -27,7 +27,10 @@ tariff_model(
   holdout = 0.2,
   calibration = 0.4,
   alpha = 0.1,
-  seed = 42
+  seed = 42,
+  tail = "auto",
+  ceiling = NULL,
+  experience = "all"
 )
 }
 \arguments{
@@ -65,6 +68,13 @@ such as 0.05, or index values named by year. Results are then in each row's own 
 \item{alpha}{The level of the held-out figures. The model serves any level.}
 
 \item{seed}{Python's \code{random_state}. Your random stream is left untouched.}
+
+\item{tail, ceiling}{\code{"auto"} gives large claims a Pareto tail, but keeps a \code{"bounded"} one for
+tariff cells and under 130 claims; \code{"pareto"} insists. Means and totals stop each claim at the
+ceiling: by default, ten times the largest. Neither changes an interval's bounds.}
+
+\item{experience}{The rows that set the level and totals: \code{"all"}, or only those of
+\code{"calibration"}. That, with \code{tail = "bounded"}, gives the figures of claimband 0.2.0.}
 }
 \value{
 A model like that of \code{\link[=claim_model]{claim_model()}}. \code{\link[=predict_stages]{predict_stages()}} also gives the tariff's own

@@ -38,7 +38,6 @@ _PAST_TIES = 1 + 1e-9
 # These stand for zero in a divisor. The square of the second is still above zero.
 _TINY = 1e-12
 _LEAST_SUM = 1e-150
-_LEAST_PROBABILITY = 1e-300
 
 
 @dataclass(frozen=True)
