@@ -24,6 +24,8 @@ tail_most_large <- 1 / 5
 tail_cell_probability <- 0.95
 # By default, claims stop at so many times the largest yet seen.
 tail_ceiling_multiple <- 10
+# Before any is seen, the money weighting of a tail is thought to be within about this of 1.
+tail_weighting_deviation <- 0.15
 # A claim is large only if it passes its threshold by more than rounding could.
 tail_least_excess <- 1e-9
 # Most multipliers are within a tenth of 1, where they are found in fewer steps. Beyond exp(5), the
@@ -78,16 +80,29 @@ claim_pool <- function(object, experience) {
   list(own = own, training = training, amounts = c(own$amounts, training$amounts))
 }
 
-# Where the tail `start`s, each large claim's ratio to its threshold less 1, and their `share`.
-# Training claims are already at the level of their forecasts, so `factor` leaves them be.
+# Where the tail `start`s, each large claim's ratio to its threshold less 1, and their `share`; and all
+# claims' `ratios`. Training claims are already at their forecasts' level, so `factor` leaves them.
 cut_pool <- function(pool, factor) {
   standardised <- function(claims, by) (log(claims$amounts / by) - claims$location) / claims$scale
   standard <- c(standardised(pool$own, factor), standardised(pool$training, 1))
   place <- length(standard) - large_count(length(standard))
   start <- sort(standard, partial = place)[[place]]
-  excesses <- expm1(c(pool$own$scale, pool$training$scale) * (standard - start))
+  log_ratios <- c(pool$own$scale, pool$training$scale) * (standard - start)
+  excesses <- expm1(log_ratios)
   excesses <- excesses[excesses > tail_least_excess]
-  list(start = start, excesses = excesses, share = length(excesses) / (length(standard) + 1))
+  list(start = start, excesses = excesses, share = length(excesses) / (length(standard) + 1),
+       ratios = exp(log_ratios))
+}
+
+# What the excesses are multiplied by, so that the tail costs what the large claims did. The largest
+# ratios tend to come from policies whose thresholds are too low. Applied to all thresholds alike,
+# they would overstate the load. With equal thresholds this is 1.
+money_weighting <- function(amounts, ratios) {
+  thresholds <- amounts / ratios
+  relative <- thresholds / mean(thresholds)
+  shares <- pmax(ratios - 1, 0) / sum(pmax(ratios - 1, 0))
+  noise <- mean((relative - 1)^2) * sum(shares^2)
+  sum(shares * relative)^(tail_weighting_deviation^2 / (tail_weighting_deviation^2 + noise))
 }
 
 # A name of `bounded_reasons`, or NULL if the experience is to have a Pareto tail.
@@ -124,8 +139,8 @@ fit_tail <- function(object, experience) {
   cut <- cut_pool(pool, factor)
   given <- object$tail_options$ceiling
   list(factor = factor, tail = list(
-    law = fit_pareto(cut$excesses), start = cut$start, share = cut$share,
-    count = length(cut$excesses),
+    law = fit_pareto(cut$excesses * money_weighting(pool$amounts, cut$ratios)),
+    start = cut$start, share = cut$share, count = length(cut$excesses),
     ceiling = min(given %||% (tail_ceiling_multiple * max(pool$amounts)), unscaled$cap),
     ceiling_ratio = if (is.null(given)) tail_ceiling_multiple * (1 + max(cut$excesses)) else Inf
   ))

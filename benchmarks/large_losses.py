@@ -138,7 +138,7 @@ def freak_claim(claims, draws):
     return np.mean(rises)
 
 
-def main(draws=100):
+def main(draws=60):
     warnings.simplefilter("ignore")
     methods = ["ours", "2√N", "bounded", "SciPy", "evd"]
     print_row("Claims", *methods, "Total covered", "Above 99.5%", "Bias", "Freak claim adds")

@@ -152,7 +152,7 @@ def run(part, name, halvings):
     return {"seeds": seeds, "halves": halves}[part](name, halvings)
 
 
-def main(parts="seeds,halves", halvings=200):
+def main(parts="seeds,halves", halvings=100):
     for part in parts.split(","):
         print_row("Book", *HEADINGS[part])
         jobs = (delayed(run)(part, name, int(halvings)) for name in MOTOR)

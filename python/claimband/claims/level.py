@@ -42,6 +42,8 @@ _MOST_LARGE = 1 / 5
 _CELL_PROBABILITY = 0.95
 # By default, claims stop at so many times the largest yet seen.
 _CEILING_MULTIPLE = 10
+# Before any is seen, the money weighting of a tail is thought to be within about this of 1.
+_WEIGHTING_DEVIATION = 0.15
 # A claim is large only if it passes its threshold by more than rounding could.
 _LEAST_EXCESS = 1e-9
 # A multiplier is sought between exp(-5) and exp(5); beyond that, the units are wrong.
@@ -164,7 +166,7 @@ def fit_tail(
     start, excesses = pool.cut(factor)
     ceiling = options.ceiling or _CEILING_MULTIPLE * float(pool.amounts.max())
     ratio = math.inf if options.ceiling else _CEILING_MULTIPLE * (1 + float(excesses.max()))
-    law = ParetoTail.fit(excesses)
+    law = ParetoTail.fit(excesses * pool.money_weighting(factor))
     return factor, LargeClaims(
         law, start, pool.share(excesses), len(excesses), min(ceiling, cap), ratio
     )
@@ -193,7 +195,29 @@ class _Pool:
         return np.concatenate([each.amounts for each in (self.own, *self.training)])
 
     def cut(self, factor: float) -> tuple[float, Floats]:
-        """Where the tail starts, and each large claim's ratio to its threshold, less 1.
+        """Where the tail starts, and each large claim's ratio to its threshold, less 1."""
+        start, standard, scale = self._standardised(factor)
+        excesses = np.expm1(scale * (standard - start))
+        return start, excesses[excesses > _LEAST_EXCESS]
+
+    def money_weighting(self, factor: float) -> float:
+        """What the excesses are multiplied by, so that the tail costs what the large claims did.
+
+        The largest ratios tend to come from policies whose thresholds are too low. Applied to all
+        thresholds alike, they would overstate the load. With equal thresholds this is 1.
+        """
+        start, standard, scale = self._standardised(factor)
+        ratios = np.exp(scale * (standard - start))
+        thresholds = self.amounts / ratios
+        relative = thresholds / thresholds.mean()
+        excesses = np.maximum(ratios - 1, 0)
+        shares = excesses / excesses.sum()
+        noise = relative.var() * (shares @ shares)
+        credibility = _WEIGHTING_DEVIATION**2 / (_WEIGHTING_DEVIATION**2 + noise)
+        return float((shares @ relative) ** credibility)
+
+    def _standardised(self, factor: float) -> tuple[float, Floats, Floats]:
+        """Where the tail starts, and each claim's standardised log and scale.
 
         Training claims are already at the level of their forecasts, so `factor` leaves them be.
         """
@@ -202,9 +226,7 @@ class _Pool:
         )
         scale = np.concatenate([each.scale for each in (self.own, *self.training)])
         place = len(standard) - large_count(len(standard)) - 1
-        start = float(np.partition(standard, place)[place])
-        excesses = np.expm1(scale * (standard - start))
-        return start, excesses[excesses > _LEAST_EXCESS]
+        return float(np.partition(standard, place)[place]), standard, scale
 
     def share(self, excesses: Floats) -> float:
         return len(excesses) / (len(self.amounts) + 1)
