@@ -40,6 +40,7 @@ nav:
       - tariff.md
       - guarantees.md
       - totals.md
+      - large-losses.md
       - later-years.md
       - validation.md
       - triage.md

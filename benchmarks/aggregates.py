@@ -17,8 +17,9 @@ from measure import print_row
 from scipy.stats import norm
 
 import claimband as cb
-from claimband.claims.distribution import Hurdle
 from claimband.claims.forecast import HurdleForecast
+from claimband.claims.hurdle import Hurdle
+from claimband.claims.level import TailOptions
 from claimband.tables.policies import Policies
 
 CALIBRATION = 15_000
@@ -38,7 +39,7 @@ class Remembered(Hurdle):
     def read(self, X, exposure=None):
         return Policies(X, X[[]], None)
 
-    def outlook(self, policies):
+    def base_forecast(self, policies):
         columns = (policies.raw[name].to_numpy() for name in ("probability", "location", "scale"))
         return HurdleForecast(*columns, self.shape)
 
@@ -54,7 +55,12 @@ def fitted_once(book, train, seed, *kept):
         book[train].drop(columns="PolicyID", errors="ignore"), "paid", exposure=exposure
     ).fitted_
     outlook = vars(fitted.forecast(fitted.read(pool)))
-    remembered = Remembered(fitted.layout, replace(fitted.training, marks=()), outlook.pop("shape"))
+    remembered = Remembered(
+        fitted.layout,
+        replace(fitted.training, marks=()),
+        outlook.pop("shape"),
+        tail_options=TailOptions("auto"),
+    )
     model.state = replace(model.state, forecaster=remembered)
     return model, pool[["paid", *kept]].assign(**outlook)
 

@@ -29,7 +29,10 @@ COLUMNS = {
 }
 WITH_PREDICTORS = ("ausprivauto0405", "MTPL", "pg15training", "pg16", "pg17")
 EVD = """
-for (line in readLines(file("stdin"))) {
+input <- file("stdin")
+lines <- readLines(input)
+close(input)
+for (line in lines) {
   x <- as.double(strsplit(line, " ")[[1]])
   cat(evd::fpot(x, 0, std.err = FALSE)$estimate, "\\n")
 }
@@ -111,16 +114,23 @@ def single_claims(claims, draws):
 
 
 def totals(claims, draws):
-    """From 3,000 training claims and 1,000 more, for 1,000 others, all with replacement."""
+    """From 3,000 training claims and 1,000 more, for 1,000 others, all with replacement.
+
+    Without predictors one range serves every new sample, so it is judged on a thousand of them.
+    """
+    rng = np.random.default_rng(0)
     found = []
     for seed in range(1, draws + 1):
-        past = claims.sample(4000, replace=True, random_state=seed)
-        model = fitted(past, seed, learner="glm")
-        new = claims.sample(1000, replace=True, random_state=seed + draws)
-        total = model.aggregate_distribution(new)
-        lower, upper, capital = total.quantile([0.05, 0.95, 0.995])
-        actual = new.paid.sum()
-        found.append((lower <= actual <= upper, actual > capital, total.expected))
+        model = fitted(claims.sample(4000, replace=True, random_state=rng), seed, learner="glm")
+        for _ in range(1 if claims.shape[1] == 1 else 5):
+            new = claims.sample(1000, replace=True, random_state=rng)
+            total = model.aggregate_distribution(new)
+            lower, upper, capital = total.quantile([0.05, 0.95, 0.995])
+            actual = new.paid.sum()
+            if claims.shape[1] == 1:
+                actual = rng.choice(claims.paid.to_numpy(), (1000, 1000)).sum(axis=1)
+            inside = (lower <= actual) & (actual <= upper)
+            found.append((np.mean(inside), np.mean(actual > capital), total.expected))
     covered, above, expected = np.mean(found, axis=0)
     return covered, above, expected / (1000 * claims.paid.mean()) - 1
 

@@ -89,6 +89,9 @@ def write_fixtures(folder: Path) -> None:
     cb.monitor(trended, book[:9].assign(y=10.0), "y").save(folder / "trended.monitor")
     others = {"grouped": grouped, "hurdle": hurdle, "claims": claims, "trended": trended}
     others["probed"] = cb.claim_model(book, "y", exposure="years", drop="d", n_folds=2, alpha=0.3)
+    sizes = np.round(np.random.default_rng(2).pareto(2.5, 400) * 900, 2)
+    many = book.iloc[np.arange(400) % len(book)].assign(y=sizes * (np.arange(400) % 4 > 0))
+    others["tailed"] = cb.claim_model(many, "y", exposure="years", drop="d", learner="glm")
     losses, scores = np.arange(200) % 9 == 0, np.arange(200.0)
     losses[150:] = True
     cb.SCoRE(0.2).calibrate(losses, scores).save(folder / "score.rule")

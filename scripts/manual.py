@@ -99,15 +99,21 @@ def vignette():
     return _VIGNETTE_HEAD + re.sub(r"\n{3,}", "\n\n", text).rstrip() + "\n"
 
 
+def _spelled(option):
+    values = {"shortest": 'shape="shortest"', "bounded": 'tail="bounded"'}
+    return f"`{values.get(option, option)}`"
+
+
 def with_conflicts(text):
     """The text, with its table of the options that do not combine made afresh."""
     others = {}
     for option, relation, other, _ in conflicts():
-        others.setdefault(option, {"excludes": [], "needs": []})[relation].append(f"`{other}`")
+        others.setdefault(option, {"excludes": [], "needs": []})[relation].append(_spelled(other))
     rows = ["| Option | Cannot go with | Needs |", "|---|---|---|"]
     for option, found in others.items():
-        name = 'shape="shortest"' if option == "shortest" else option
-        rows.append(f"| `{name}` | {', '.join(found['excludes'])} | {', '.join(found['needs'])} |")
+        rows.append(
+            f"| {_spelled(option)} | {', '.join(found['excludes'])} | {', '.join(found['needs'])} |"
+        )
     table = "\n".join(["<!-- conflicts -->", "", *rows, "", "<!-- end -->"])
     return re.sub(r"<!-- conflicts -->.*?<!-- end -->", table, text, flags=re.S)
 

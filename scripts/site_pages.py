@@ -14,6 +14,8 @@ ROOT = Path(__file__).resolve().parents[1]
 _RESULTS = [
     "claims.distribution.ClaimDistribution",
     "claims.totals.distribution.AggregateDistribution",
+    "claims.large_losses.LargeLosses",
+    "conformal.guarantee.Guarantee",
     "validate.findings.Findings",
     "validate.backtest.Backtest",
     "validate.monitor.findings.Monitor",

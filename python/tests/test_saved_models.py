@@ -16,6 +16,7 @@ KEPT = [
         "grouped",
         "hurdle",
         *["claims", "tariff", "trended", "probed"] * (version > 1),
+        *["tailed"] * (version > 2),
     ]
 ]
 

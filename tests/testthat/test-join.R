@@ -39,3 +39,15 @@ test_that("a claim model floors, hints at a holder, and warns of slips in calibr
   expect_warning(calibrate(fit, later[later$claim_amount > 0, ], holder = "holder"),
                  "Every calibration row has a claim")
 })
+
+test_that("a claim's rows are netted before it is capped", {
+  claims <- data.frame(id = c(1, 1, 2, 2, 2), no = c("a", "a", "b", "c", "b"),
+                       paid = c(100, -60, 100, 10, -60))
+  joined <- function(...) {
+    join_claims(data.frame(id = 1:2), claims, "id", "paid", negative = "floor", cap = 25,
+                quiet = TRUE, ...)
+  }
+  expect_warning(book <- joined(), class = "claimband_warning_recovery_after_cap")
+  expect_equal(book$claim_amount, c(25, 0))
+  expect_equal(unlist(joined(claim = "no")[-1], use.names = FALSE), c(1, 2, 25, 35))
+})

@@ -10,7 +10,8 @@ test_that("every conflict, and a bad alpha, is refused before training", {
   used <- list(
     confidence = list(confidence = 0.9), holder = list(holder = "fleet"),
     weights = list(weights = "w"), half_life = list(half_life = 2), like = list(like = book),
-    shortest = list(shape = "shortest"), period = list(period = "year"), trend = list(trend = 0.05)
+    shortest = list(shape = "shortest"), period = list(period = "year"), trend = list(trend = 0.05),
+    ceiling = list(ceiling = 1e6), bounded = list(tail = "bounded")
   )
   # Training would announce itself.
   refused <- function(options, message) {

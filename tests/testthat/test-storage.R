@@ -54,7 +54,8 @@ test_that("models kept from each language give the bounds they gave when saved",
     rows <- read.csv(kept("rows.csv"), encoding = "UTF-8", na.strings = "")
     rows$start <- as.Date(rows$start)
     for (writer in c("python", "r", "grouped", "hurdle",
-                     if (version > 1) c("claims", "tariff", "trended", "probed"))) {
+                     if (version > 1) c("claims", "tariff", "trended", "probed"),
+                     if (version > 2) "tailed")) {
       found <- predict(load_model(kept(paste0(writer, ".claimband"))), rows, alpha = 0.1)
       expected <- read.csv(kept(paste0(writer, ".csv")))
       expect_lt(max(abs(as.matrix(found - expected)) / expected$upper), 1e-12)

@@ -7,9 +7,10 @@ from matplotlib.figure import Figure
 
 import claimband as cb
 from claimband.claims.totals.betting import betting_bound
-from claimband.claims.totals.lattice import total_of
+from claimband.claims.totals.lattice import total_with_repeats
+from claimband.claims.totals.strata import Sums
 from claimband.claims.totals.tally import add
-from claimband.claims.totals.variation import Experience
+from claimband.claims.totals.variation import ClaimVariation
 from portfolios import example
 from support import run_r
 
@@ -30,17 +31,21 @@ def tariffed(rng, n, rate=0.2):
     return table.assign(paid=claimed * table["size"] * rng.lognormal(0, 1, n))
 
 
-@pytest.mark.parametrize(("rate", "policies"), [(0.2, 1), (0.2, 12), (0.2, 600), (4, 15)])
-def test_a_trusted_model_matches_a_simulation_of_its_policies(rate, policies):
+@pytest.mark.filterwarnings("ignore:The quantile is above")
+@pytest.mark.parametrize("tail", ["auto", "bounded"])
+@pytest.mark.parametrize(("rate", "policies"), [(0.2, 1), (0.2, 12), (0.2, 200), (4, 15)])
+def test_a_trusted_model_matches_a_simulation_of_its_policies(rate, policies, tail):
     rng = np.random.default_rng(1)
-    model = cb.tariff_model(tariffed(rng, 4000, rate), "paid", frequency="rate", severity="size")
+    model = cb.tariff_model(
+        tariffed(rng, 4000, rate), "paid", frequency="rate", severity="size", tail=tail
+    )
     new = tariffed(rng, policies, rate)
     each = model.predict_distribution(new)
     draws = np.zeros(40_000)
-    for p, location, scale in zip(each.probability, each.location, each.scale, strict=True):
+    for i, p in enumerate(each.probability):
         claimed = rng.random(len(draws)) < p
-        standard = np.interp(rng.random(claimed.sum()), each.levels, each.knots)
-        draws[claimed] += np.exp(location + scale * standard)
+        sizes = each.take([i]).given_claim().quantile(rng.random(claimed.sum()))
+        draws[claimed] += np.minimum(sizes, each.ceilings()[i])
     total = model.aggregate_distribution(new, calibration_error=False)
     amounts = np.quantile(draws, [*LEVELS, 0.9])
     np.testing.assert_allclose(total.cdf(amounts), (draws <= amounts[:, None]).mean(1), atol=0.01)
@@ -54,8 +59,9 @@ def test_the_lattice_matches_actuar():
     sizes = np.arange(1, 401)
     weights = sizes**-1.5 / np.sum(sizes**-1.5)
     amount = 300 * 0.1 * (weights @ sizes)
-    past = Experience(np.log(sizes), weights, np.inf)
-    amounts, levels = total_of(np.array([[300, 30, amount, amount]]), past)
+    past = ClaimVariation(np.log(sizes), weights, np.inf)
+    sums = Sums(*np.array([[300, 30, amount, amount, amount, 0, amount]]).T)
+    amounts, levels = total_with_repeats(sums, past)
     x = np.arange(100, 2000, 100)
     theirs = run_r(
         """total <- actuar::aggregateDist("recursive", "binomial", c(0, weights), size = 300,
@@ -89,12 +95,15 @@ def test_groups_levels_sides_and_parts(motor):
     assert (upper.lower, upper.upper) == (0, pytest.approx(whole["upper_0.1"].item()))
     areas = model.predict_aggregate(book, by="area")
     assert areas.policies.to_dict() == book.area.value_counts().to_dict()
-    assert areas.basis.str.contains("its own calibration rows; no allowance for a bad").all()
+    assert areas.basis.str.contains("at its own level; no allowance for a bad").all()
+    predicted = pd.Series(model.predict(book)).groupby(book.area.to_numpy()).sum()
+    assert areas.predicted.to_dict() == pytest.approx(predicted.to_dict())
+    assert areas.expected.sum() == pytest.approx(predicted.sum(), rel=0.01)
     totals = model.totals("area")
     parts = add(totals.tally(book[:5000]), totals.tally(book[5000:]))
     pd.testing.assert_frame_equal(totals.answer(parts, 0.1, "both"), areas, rtol=1e-9)
     with pytest.warns(cb.ClaimbandWarning, match="Calibrate with 'cover' among the groups"):
-        assert "all calibration rows" in model.predict_aggregate(book, by="cover").basis.iloc[0]
+        assert "the whole book's level" in model.predict_aggregate(book, by="cover").basis.iloc[0]
     assert model.predict_aggregate(book[:3].assign(exposure=0)).iloc[0, 1:4].tolist() == [0, 0, 0]
     assert total.plot(Figure().subplots()).get_title() == "Distribution of the total"
 

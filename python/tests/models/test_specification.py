@@ -37,6 +37,8 @@ USED = {
     "shortest": {"shape": "shortest"},
     "period": {"period": "year"},
     "trend": {"trend": 0.05},
+    "ceiling": {"ceiling": 1e6},
+    "bounded": {"tail": "bounded"},
 }
 KEPT = {"cap": 5000, "period": "year", "trend": 0.05, "holder": "fleet", "groups": ["area"]}
 FRONT_DOORS = {

@@ -101,3 +101,17 @@ def test_refusals(policies, claims, options, message):
     claims = {"id": [1], "day": "2020-02-01", "paid": [5]} | claims
     with pytest.raises(cb.InputError, match=message):
         cb.join_claims(policies, claims, **{"on": "id", "amount": "paid"} | options)
+
+
+def test_a_claims_rows_are_netted_before_it_is_capped():
+    claims = pd.DataFrame(
+        {"id": [1, 1, 2, 2, 2], "no": list("aabcb"), "paid": [100, -60, 100, 10, -60]}
+    )
+    options = {"negative": "floor", "cap": 25, "quiet": True}
+    with pytest.warns(cb.ClaimbandWarning, match="The policies in row 1 have a capped claim"):
+        book = cb.join_claims({"id": [1, 2]}, claims, "id", "paid", **options)
+    assert book.claim_amount.tolist() == [25, 0]
+    book = cb.join_claims({"id": [1, 2]}, claims, "id", "paid", claim="no", **options)
+    assert book[["claim_count", "claim_amount"]].to_numpy().tolist() == [[1, 25], [2, 35]]
+    amounts = [line["amount"] for line in book.attrs["reconciliation"].values()]
+    assert sum(amounts[:-1]) == amounts[-1] == 60
