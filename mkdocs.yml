@@ -50,6 +50,7 @@ nav:
       - r.md
       - command-line.md
       - files.md
+      - proofs.md
       - messages.md
       - model-file.md
       - r-compatibility.md

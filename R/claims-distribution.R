@@ -115,6 +115,10 @@ layer_cost.claim_distribution <- function(distribution, attachment, limit = Inf)
   width <- one_a_policy(claims, if (any(unlimited)) replace(limit, unlimited, 0) else limit, "limit")
   warn_if_beyond(claims, start, "attachment")
   unlimited <- rep_len(unlimited, length(start))
+  if (any(start < claims$cap & claims$cap < start + width)) {
+    warn("beyond_data", "The layer ends above the cap of ", with_commas(claims$cap),
+         ", beyond which nothing counts.")
+  }
   end <- ifelse(unlimited, claim_ceilings(claims), start + width)
   cost <- cost_between(claims, start, end)
   if (!is.null(claims$tail) && any(unlimited & start > 0)) {

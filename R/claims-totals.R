@@ -157,5 +157,6 @@ has_own_sizes <- function(object, layer) !is.null(object$level$tail) || !layer$i
 total_basis <- function(object, method, asked) {
   risk <- no_bad_year
   if (asked$systemic > 0) risk <- sprintf("systemic risk of %g%%", 100 * asked$systemic)
-  paste(method, paste(c(layer_text(asked$layer), risk), collapse = "; "), sep = "; ")
+  cap <- if (!is.null(object[["cap"]])) paste("each policy capped at", as_amount(object$cap))
+  paste(method, paste(c(cap, layer_text(asked$layer), risk), collapse = "; "), sep = "; ")
 }

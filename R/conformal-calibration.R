@@ -26,14 +26,33 @@ calibration_scores <- function(calibration, question, score) {
   if (is.null(outcomes)) {
     abort("The total needs claim counts at calibration: calibrate with counts.")
   }
-  score_of(score, answering(calibration$forecast, question), outcomes)
+  forecast <- answering(calibration$forecast, question)
+  scores <- score_of(score, forecast, outcomes)
+  if (is.null(calibration$censored)) return(scores)
+  pmax(scores, score_of(score, forecast, replace(outcomes, calibration$censored, Inf)))
+}
+
+# A model's calibration rows, as they are scored. Under a trend, a cap is a different deflated amount
+# in each period, so capped outcomes are not exchangeable. Whole outcomes are scored then, and only
+# the bounds are capped. A file of format 2 kept only capped ones. A row at the cap is then
+# `censored`, and takes the worst score that it could have had.
+ranked_rows <- function(object) {
+  scored <- object$calibration
+  if (!cap_moves(object)) return(scored)
+  if (is.null(scored$uncapped)) return(c(scored, list(censored = scored$y >= object$cap)))
+  replace(scored, "y", list(scored$uncapped))
+}
+
+cap_moves <- function(object) {
+  index <- object[["index"]]
+  !is.null(object[["cap"]]) && !is.null(index) && (index$rate != 0 || length(index$values) > 0)
 }
 
 scored_rows <- function(calibration, question, score) {
   list(
     scores = calibration_scores(calibration, question, score),
     eligible = if (question$given_claim) calibration$claimed else rep(TRUE, length(calibration$y)),
-    holders = calibration$scope$holders$codes, weights = calibration$scope$weights$values
+    weights = row_weights(calibration$scope)
   )
 }
 

@@ -61,3 +61,13 @@ label_rows <- function(scope, frame, groups) {
     "table, or give a table of them as groups."
   )
 }
+
+# Each row's own weight, shared with all its holder's other rows. The sharing comes before any group
+# or the claimants are picked out. A fleet with one claim among twenty vehicles then counts as a
+# twentieth of a claimant, as it does for a new holder.
+row_weights <- function(scope) {
+  if (is.null(scope$holders)) return(scope$weights$values)
+  (scope$weights$values %||% 1) / holder_row_counts(scope$holders$codes)
+}
+
+holder_row_counts <- function(codes) tabulate(codes)[codes]

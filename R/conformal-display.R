@@ -76,7 +76,7 @@ thresholds_at.conformal_model <- function(object, alphas) {
   question <- ask(object)
   peers <- peers_of(object$calibration, 1)
   found <- do.call(rbind, lapply(alphas, function(alpha) {
-    abs(unlist(suppressWarnings(row_thresholds(object$calibration, question, peers, alpha))))
+    abs(unlist(suppressWarnings(row_thresholds(ranked_rows(object), question, peers, alpha))))
   }))
   colnames(found) <- vapply(question$scores, function(score) score$name, "")
   data.frame(alpha = alphas, found)

@@ -19,12 +19,12 @@ new_peers <- function(kind, scored, new) list(kind = kind, scored = scored, new 
 peer_labels <- function(peers) if (peers$kind == "any") peers$scored$labels else peers$new$labels
 
 # The ranked scores of each group that a new row may be in. `scored` has the calibration rows'
-# `scores`, which of them are `eligible`, and any `holders` and `weights`.
+# `scores`, which of them are `eligible`, and any `weights`.
 peer_scores <- function(peers, scored) {
   codes <- factor(peers$scored$codes, seq_along(peers$scored$labels))
   members <- unname(split(which(scored$eligible), codes[scored$eligible]))
   lapply(members[match(peer_labels(peers), peers$scored$labels)], function(rows) {
-    new_ranked(scored$scores[rows], scored$holders[rows], scored$weights[rows])
+    new_ranked(scored$scores[rows], scored$weights[rows])
   })
 }
 

@@ -15,12 +15,14 @@
 #' @export
 guarantee_terms <- function(object) UseMethod("guarantee_terms")
 
+methods_with_theorem <- c("hurdle", "split", "prefix")
+
 # A factor that was given as labels, and so has no column, is named "".
 new_guarantee <- function(object, method, scope = object$calibration$scope, shape = NULL,
                           rounded_rank = FALSE) {
   groups <- unname(group_columns(scope))
   list(
-    exact = method %in% c("hurdle", "split", "prefix") && is.null(scope$weights),
+    exact = method %in% methods_with_theorem && is.null(scope$weights),
     method = method, shape = shape, rounded_rank = rounded_rank,
     groups = replace(groups, is.na(groups), ""),
     protected = if (!is.null(scope$protected)) scope$protected$column %||% "",
@@ -33,6 +35,10 @@ new_guarantee <- function(object, method, scope = object$calibration$scope, shap
 guarantee_text <- function(terms) {
   view <- terms[c("rounded_rank", "by_holder", "by_period", "tariff")]
   view[c(terms$method, terms$shape, sprintf("weights_%s", terms$weights))] <- TRUE
+  view$theorem <- terms$method %in% methods_with_theorem
+  view$unweighted <- is.null(terms$weights)
+  view$rough_weights <- any(terms$weights %in% c("age", "estimated"))
+  if (!is.null(terms$cap)) view$cap <- list(amount = as_amount(terms$cap))
   view$one_factor <- length(terms$groups) == 1
   view$segments <- length(c(terms$groups, terms$protected)) > 0
   if (length(terms$groups) > 1) {

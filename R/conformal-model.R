@@ -71,7 +71,7 @@ rescale_to <- function(object, scored) UseMethod("rescale_to")
 with_calibration <- function(object, calibration) {
   object$calibration <- calibration
   question <- ask(object)
-  object$scores <- sort(calibration_scores(calibration, question, question$scores[[1]]))
+  object$scores <- sort(calibration_scores(ranked_rows(object), question, question$scores[[1]]))
   object
 }
 
@@ -109,11 +109,11 @@ intervals_for <- function(object, seen, question, alpha) {
   answer <- answering(seen$forecast, question)
   made_by <- list(
     two_stage = inherits(object, "two_stage"), shape = question_shape(question),
-    given_claim = question$given_claim,
+    tails = length(question$scores), given_claim = question$given_claim,
     scores = fewest_scores(object$calibration, question$given_claim)
   )
   tabulate_bounds(prediction_of(object, seen$forecast, question), function(level) {
-    thresholds <- row_thresholds(object$calibration, question, seen$peers, level)
+    thresholds <- row_thresholds(ranked_rows(object), question, seen$peers, level)
     lapply(question_bounds(question, answer, thresholds), pmin, object[["cap"]] %||% Inf)
   }, alpha, seen$policies$raw, made_by)
 }
@@ -313,7 +313,7 @@ p_values.conformal_model <- function(object, new_data, y = NULL, exposure = NULL
     read_outcome(object, frame, y)$y
   }
   seen <- prepare_rows(object, new_data, exposure, groups)
-  row_p_values(object$calibration, question, seen$peers, answering(seen$forecast, question),
+  row_p_values(ranked_rows(object), question, seen$peers, answering(seen$forecast, question),
                outcomes)
 }
 

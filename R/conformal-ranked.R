@@ -1,12 +1,9 @@
-# One group's calibration scores in order. A new row has weight 1. A score's own weight is shared
-# with its holder's other scores.
+# One group's calibration scores in order. A new row has weight 1, and no score has more.
 
 # `beyond` is the weight of the scores from each position on, and `size` the whole weight.
-new_ranked <- function(scores, holders = NULL, weights = NULL) {
-  if (is.null(c(holders, weights))) return(list(ascending = sort(scores), size = length(scores)))
+new_ranked <- function(scores, weights = NULL) {
+  if (is.null(weights)) return(list(ascending = sort(scores), size = length(scores)))
   sorted <- order(scores)
-  weights <- weights %||% rep(1, length(scores))
-  if (!is.null(holders)) weights <- weights / tabulate(holders)[holders]
   beyond <- c(rev(cumsum(rev(weights[sorted]))), 0)
   list(ascending = scores[sorted], beyond = beyond, size = beyond[[1]])
 }

@@ -5,7 +5,8 @@ save_model.claimband_monitor <- function(fit, path) {
   record <- list(
     kind = "monitor", model = fit$model, delta = fit$delta, fed = as.list(unname(fit$fed)),
     counts = lapply(fit$counts, new_array), history = lapply(fit$history, new_array),
-    labels = as.list(fit$labels)
+    labels = as.list(fit$labels), signature = optional_array(fit$signature),
+    waiting = if (!is.null(fit$waiting)) as.list(unname(fit$waiting))
   )
   write_archive(c(record, lapply(unclass(fit)[c("alarms", "sums", "usual")], new_array)), path)
 }
@@ -21,7 +22,9 @@ decode_monitor <- function(record) {
     counts = Map(function(name, n) numbers(record$counts, name, n), monitor_questions, c(18, 4, 4)),
     history = sapply(monitor_questions, numbers, holder = record$history, simplify = FALSE),
     alarms = numbers(record, "alarms", 3), usual = numbers(record, "usual", length(labels)),
-    sums = numbers(record, "sums", length(labels) * length(monitor_sums))
+    sums = numbers(record, "sums", length(labels) * length(monitor_sums)),
+    signature = if (!is.null(record[["signature"]])) numbers(record, "signature"),
+    waiting = if (!is.null(record[["waiting"]])) text_fields(record$waiting, "the waiting batches")
   ))
 }
 
@@ -29,7 +32,10 @@ decode_monitor <- function(record) {
 save_model.claimband_backtest <- function(fit, path) {
   periods <- c(list(year = as.double(rownames(fit$periods))), fit$periods)
   tables <- lapply(list(periods = periods, estimates = fit$estimates), lapply, new_array)
-  write_archive(c(list(kind = "backtest", alpha = fit$alpha), tables), path)
+  details <- if (!is.null(fit$details)) {
+    c(lapply(fit$details, new_array), list(of = as.list(rownames(fit$details))))
+  }
+  write_archive(c(list(kind = "backtest", alpha = fit$alpha, details = details), tables), path)
 }
 
 decode_backtest <- function(record) {
@@ -38,7 +44,11 @@ decode_backtest <- function(record) {
   periods <- field(record, "periods")
   periods <- decode_table(periods, names, as_labels(decode_table(periods, "year")$year))
   periods$policies <- as.integer(periods$policies)
-  periods$inside <- periods$inside == 1
-  estimates <- decode_table(record$estimates, c("estimate", "low", "high"), c("trend", "systemic"))
-  new_backtest(periods, estimates, finite_field(record$alpha, "alpha"))
+  limits <- c("estimate", "low", "high")
+  estimates <- decode_table(record$estimates, limits, c("trend", "systemic"))
+  details <- record[["details"]]
+  if (!is.null(details)) {
+    details <- decode_table(details, limits, text_fields(field(details, "of"), "the details"))
+  }
+  new_backtest(periods, estimates, finite_field(record$alpha, "alpha"), details)
 }

@@ -33,7 +33,7 @@ evaluate_intervals <- function(y, intervals, alpha = NULL, by = NULL, counts = N
                                reference = NULL, confidence = 0.95, baseline = NULL,
                                given = NULL) {
   frame <- as_frame(intervals)
-  made_by <- how_made(intervals, baseline, given)
+  made_by <- c(how_made(intervals, baseline, given), hindsight = is.null(reference))
   levels <- read_level_bounds(frame, alpha, attr(intervals, "alpha", exact = TRUE))
   check_alpha(confidence, "confidence")
   outcomes <- as_vector(y, frame, "y")
@@ -86,7 +86,7 @@ evaluated <- function(y, bounds, claimed, alpha, earlier, made_by, groups, confi
     beside_no_model(y[rows], lapply(bounds, `[`, rows), plain, claimed[rows], alpha, confidence)
   }))
   if (!is.null(groups)) table <- cbind(group = rep(names(groups), each = 2), table)
-  fared <- how_fared(y, bounds)
+  fared <- how_fared(y, bounds, made_by$tails)
   cells <- c(
     list(new_cell("Overall", everyone_label, fared, TRUE, made_by$scores)),
     if (any(y > 0)) list(new_cell("Overall", claimants_label, fared, y > 0, NULL)),
@@ -96,7 +96,8 @@ evaluated <- function(y, bounds, claimed, alpha, earlier, made_by, groups, confi
   )
   verdict <- verdict_of(
     alpha, made_by, coverage_cells(cells, alpha), gain_of(y, bounds, plain, alpha),
-    factors = list(`By: group` = list(factor = "the column given as by"))
+    factors = list(`By: group` = list(factor = "the column given as by")),
+    facts = list(hindsight = made_by$hindsight)
   )
   list(table = table, verdict = verdict)
 }

@@ -2,9 +2,15 @@
 
 these_label <- "These policies"
 
-# The no-model interval is made of the `reference` outcomes, or else of `y`.
+# `reference` is the training outcomes, if these rows were held out from the same table. The no-model
+# interval is made of those, or else of the outcomes that the model has kept. Only a model that keeps
+# none is set beside one that is made of `y`, with hindsight.
 examine <- function(object, seen, y, alpha, by = NULL, reference = NULL, backtest = NULL,
                     monitor = NULL) {
+  own_split <- !is.null(reference)
+  if (!own_split && inherits(object, "claimband_hurdle")) {
+    reference <- pmin(experience_of(object)$uncapped, object[["cap"]] %||% Inf)
+  }
   question <- ask(object)
   frame <- seen$policies$raw
   intervals <- intervals_for(object, seen, question, alpha)
@@ -25,8 +31,9 @@ examine <- function(object, seen, y, alpha, by = NULL, reference = NULL, backtes
   leak <- if (length(leaks) > 0) list(columns = sprintf("'%s'", leaks[[1]]))
   verdict <- verdict_of(
     alpha, attr(intervals, "made_by"), cells, gain_of(y, intervals, plain, alpha, holders), ratios,
-    Filter(length, remedies), !is.null(reference),
-    c(other_facts(totals, monitor), list(leak = leak))
+    Filter(length, remedies), own_split,
+    c(other_facts(totals, monitor), list(leak = leak, hindsight = is.null(reference))),
+    Find(function(each) any(each$column %in% object$layout$exposure), sections)$title
   )
   widths <- intervals$upper - intervals$lower
   shares <- c(least = 0, `10%` = 0.1, `25%` = 0.25, median = 0.5, `75%` = 0.75, `90%` = 0.9,
@@ -44,34 +51,35 @@ examine <- function(object, seen, y, alpha, by = NULL, reference = NULL, backtes
 
 model_cells <- function(object, seen, y, intervals, sections, holders) {
   scored <- object$calibration
-  promised <- guarantee_terms(object)$exact
-  by_row <- promised && is.null(scored$scope$holders)
-  fared <- how_fared(y, intervals)
-  luck <- calibration_luck(scored, seen, FALSE)
   paid <- y > 0
+  exact <- guarantee_terms(object)$exact
+  # With holders, the guarantee is for a policy picked from a holder, so it weighs rows thus.
+  shares <- if (!is.null(holders)) 1 / holder_row_counts(holders)
+  by_row <- exact && is.null(scored$scope$holders)
+  # A function that makes cells of these intervals.
+  judged <- function(intervals, given_claim) {
+    fared <- how_fared(y, intervals, attr(intervals, "made_by")$tails)
+    noise <- calibration_luck(scored, seen, given_claim)
+    function(section, label, rows, ...) new_cell(section, label, fared, rows, noise(rows), holders, ...)
+  }
+  overall <- function(cell, label, rows) {
+    c(list(cell("Overall", label, rows, by_row)),
+      if (!is.null(shares)) list(cell("Overall", paste0(label, by_holder_label), rows, exact, shares)))
+  }
+  plain <- judged(intervals, FALSE)
   cells <- c(
-    by_holder(new_cell("Overall", everyone_label, fared, TRUE, luck(TRUE), holders, by_row),
-              "Holders, each weighing the same", promised),
-    if (any(paid)) list(new_cell("Overall", claimants_label, fared, paid, NULL, holders)),
+    overall(plain, everyone_label, TRUE),
+    if (any(paid)) list(replace(plain("Overall", claimants_label, paid), "scores", list(NULL))),
     if (any(paid) && !is.null(scored$claimed)) {
       # Too few claimants show as an infinite width.
       sizes <- quietly(intervals_for(object, seen, ask(object, "claim"), attr(intervals, "alpha")))
-      cell <- new_cell("Overall", sizes_label, how_fared(y, sizes), paid,
-                       calibration_luck(scored, seen, TRUE)(paid), holders, by_row)
-      by_holder(cell, "Holders that claim, with given=\"claim\"", promised)
+      overall(judged(sizes, TRUE), sizes_label, paid)
     }
   )
+  promised <- by_row | (exact & !is.null(shares))
   c(cells, each_segment(sections, function(section, label, rows) {
-    new_cell(section$title, label, fared, rows, luck(rows), holders, by_row & section$guaranteed)
+    plain(section$title, label, rows, section$guaranteed & promised, if (section$guaranteed) shares)
   }))
-}
-
-# The cell and, if it has holders, the same policies weighed as the guarantee weighs them.
-by_holder <- function(cell, label, guaranteed) {
-  if (is.null(cell$holders)) return(list(cell))
-  sums <- unname(rowsum(cbind(cell$covered, cell$widths, 1), cell$holders))
-  means <- list(covered = sums[, 1] / sums[, 3], widths = sums[, 2] / sums[, 3])
-  list(cell, new_cell("Overall", label, means, TRUE, cell$scores, NULL, guaranteed))
 }
 
 # Coverage at other values of alpha. The verdict does not use it.
@@ -94,11 +102,11 @@ total_rows <- function(object, seen, y, alpha, backtest) {
   these <- if (gives_total) these_policies(object, seen, y, alpha)
   table <- these[1:5]
   if (!is.null(backtest)) {
-    years <- backtest$periods[c("actual", "expected", "lower", "upper")]
-    table <- rbind(table, data.frame(label = paste("Backtest of", rownames(years)), years,
+    years <- backtest$periods[backtest$periods$upper < Inf, c("actual", "expected", "lower", "upper")]
+    table <- rbind(table, data.frame(label = sprintf("Backtest of %s", rownames(years)), years,
                                      row.names = NULL))
   }
-  if (is.null(table)) return(NULL)
+  if (NROW(table) == 0) return(NULL)
   table$inside <- how_fared(table$actual, table)$covered
   for (name in names(these)[-(1:5)]) table[[name]] <- these[[name]][seq_len(nrow(table))]
   table
@@ -124,13 +132,13 @@ these_policies <- function(object, seen, y, alpha) {
 
 other_facts <- function(totals, monitor) {
   row <- totals[totals$label == these_label, ]
-  years <- totals$inside[totals$label != these_label & is.finite(totals$upper)]
+  years <- totals$inside[totals$label != these_label]
   list(
     total = if (NROW(row) > 0) {
       list(place = if (row$inside) "inside" else if (row$actual > row$upper) "above" else "below",
            actual = as_amount(row$actual), from = as_amount(row$lower), to = as_amount(row$upper),
            expected = as_amount(row$expected), capital = as_amount(row$quantile_0.995),
-           leans = row$leans_on_ceiling)
+           leans = row$leans_on_ceiling, outside = !row$inside)
     },
     burning = if (!is.null(row$burning_cost)) {
       list(cost = as_amount(row$burning_cost), from = as_amount(row$burning_lower),

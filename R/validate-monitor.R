@@ -13,6 +13,8 @@ monitor_sums <- c("policies", "chances", "claimants", "expected", "paid", "sizes
 #'   with them later.
 #' @param delta 0.05, or that of `previous`.
 #' @param previous The result for the last batch.
+#' @param label A name for this batch, such as its month. A label that was fed before is not counted
+#'   again. Without one, a repeat is noticed only if chance could not explain it.
 #' @return A monitor, with `$alarm`, `$findings` and `$segments`. [save_model()] writes it to a file
 #'   that either language can continue.
 #' @examples
@@ -20,104 +22,96 @@ monitor_sums <- c("policies", "chances", "claimants", "expected", "paid", "sizes
 #' fit <- claim_model(paid ~ . - y - d, book, learner = "glm")
 #' monitor(fit, transform(synthetic_portfolio(1000, seed = 1), paid = 5 * y * d), "paid")
 #' @export
-monitor <- function(object, new_data, y = NULL, delta = NULL, previous = NULL) {
+monitor <- function(object, new_data, y = NULL, delta = NULL, previous = NULL, label = NULL) {
   object <- upgraded(object)
   require_hurdle(object)
   ask(object)
   state <- previous %||% start_monitor(object, delta %||% 0.05)
-  if (!identical(state$model, hash_of(object$calibration$y)) || any(delta != state$delta)) {
-    abort("This monitor is of another calibration or delta; start a new one.")
+  if (!watches(state, object) || any(delta != state$delta)) {
+    abort("This monitor is of another calibration, model or delta; start a new one.")
   }
   policies <- policies_of(object, new_data)
   if (nrow(policies$raw) == 0) abort("The batch has no policies.")
-  outcomes <- if (!is.null(y)) read_outcome(object, as_frame(new_data), y)$y
-  keys <- batch_keys(object, policies, outcomes)
-  asked <- names(keys)[!keys %in% state$fed]
-  if (length(asked) == 0) {
-    warn("repeated_batch", "This batch has been fed before, so it is not counted again.")
-    return(state)
+  read <- if (!is.null(y)) read_later_outcomes(object, new_data, y, policies)
+  batch <- list(marks = marks_of(policies, rep(1, nrow(policies$raw))), outcomes = read$y,
+                label = if (!is.null(label)) as_utf8(toString(label)))
+  admitted <- admit_batch(state, batch)
+  if (length(admitted$questions) == 0) return(state)
+  forecast <- forecast_of(object, policies)
+  before_cap <- cap_moves(object) && !is.null(object$calibration$uncapped)
+  classes <- monitor_classes(object, forecast, if (before_cap) read$uncapped else read$y)
+  for (name in admitted$questions) {
+    key <- batch_key(batch, name != "mix")
+    state <- test_batch(state, name, classes[[name]], key, stratum_chances(object))
   }
-  outlook <- forecast_of(object, policies)
-  batch <- monitor_classes(object, outlook, outcomes)
-  for (name in asked) state <- test_batch(state, name, batch, keys[[name]])
   state$sums <- state$sums +
-    segment_sums(object, policies, outlook, if ("size" %in% asked) outcomes, "mix" %in% asked)
-  state$fed <- unique(c(state$fed, keys))
+    segment_sums(object, policies, forecast, read$y, "mix" %in% admitted$questions)
+  state[c("fed", "waiting")] <- admitted[c("fed", "waiting")]
   with_findings(state)
+}
+
+read_later_outcomes <- function(object, new_data, y, policies) {
+  read <- read_outcome(object, as_frame(new_data), y)
+  if (identical(sort(read$y), sort(object$calibration$y)) || saw_rows(object, policies, read$y)) {
+    abort("These rows fitted or calibrated the model; give later policies.")
+  }
+  read
 }
 
 hash_of <- function(values) fingerprint(list(), values)
 
-batch_keys <- function(object, policies, y) {
-  marks <- sort(marks_of(policies, rep(1, nrow(policies$raw))))
-  if (is.null(y)) return(c(mix = hash_of(marks)))
-  if (identical(sort(y), sort(object$calibration$y)) || saw_rows(object, policies, y)) {
-    abort("These rows fitted or calibrated the model; give later policies.")
+# Whether the monitor was started on this model's present calibration.
+watches <- function(state, object) {
+  check_state_version(state)
+  if (!inherits(object, "claimband_hurdle")) return(FALSE)
+  if (!identical(state$model, hash_of(object$calibration$y))) return(FALSE)
+  if (!is.null(state$signature)) { # R and Python forecast alike to well within this.
+    return(all(abs(state$signature - model_signature(object)) <= 1e-9 * state$signature))
   }
-  c(mix = hash_of(marks), size = hash_of(c(marks, sort(y))), frequency = hash_of(c(marks, sort(y))))
+  # An older monitor still has the calibration rows' segments, and its counts began with theirs.
+  began <- unlist(calibration_classes(object)) <= unlist(state$counts[monitor_questions])
+  all(began) && identical(unname(state$labels), segment_labels(object))
 }
 
 start_monitor <- function(object, delta) {
   scored <- object$calibration
-  columns <- stats::setNames(object$layout$schema$columns, schema_names(object$layout$schema))
-  labels <- lapply(scored$margins, function(margin) {
-    edges <- sprintf("%.6g", margin$edges)
-    paste(margin$name, if (is.null(margin$edges)) {
-      level_labels(columns[[margin$name]]$levels)
-    } else {
-      c(paste("under", edges[[1]]), paste(edges, c(sprintf("to under %s", edges[-1]), "or more")))
-    })
-  })
-  labels <- c("(all)", unlist(labels))
+  labels <- segment_labels(object)
   shares <- unlist(lapply(scored$margins, `[[`, "counts")) / length(scored$y)
   list(
     model = hash_of(scored$y), delta = check_alpha(delta, "delta", 0.05), fed = character(),
-    counts = monitor_classes(object, scored$forecast, scored$y)[monitor_questions],
+    counts = calibration_classes(object),
     history = sapply(monitor_questions, function(name) numeric(), simplify = FALSE),
     alarms = numeric(3), sums = numeric(length(labels) * length(monitor_sums)), labels = labels,
-    usual = c(mean(hurdle_distribution(object, scored$forecast)$probability), shares)
+    usual = c(mean(hurdle_distribution(object, scored$forecast)$probability), shares),
+    signature = model_signature(object), waiting = character(), state_version = state_version
   )
 }
 
-# Cuts are in log odds of a claim, from the training rows' share. They must not depend on the
-# calibration rows.
-monitor_classes <- function(object, outlook, y) {
-  odds <- function(p) stats::qlogis(pmin(p, 1 - 1e-9))
-  risk <- odds(outlook$probability) - odds(object$training$claimants / object$training$rows)
-  class_of <- function(values, cuts) factor(findInterval(values - 1e-9, cuts), 0:length(cuts))
-  count <- function(classes) as.double(table(classes))
-  found <- list(mix = count(class_of(risk, c(-0.4, 0, 0.4))))
-  if (is.null(y)) return(found)
-  strata <- class_of(risk, c(-1.5, -0.75, -0.35, 0, 0.25, 0.5, 0.8, 1.2))
-  c(found, list(
-    frequency = c(count(strata[y > 0]), count(strata[y == 0])),
-    chances = c(tapply(outlook$probability, strata, mean, default = 0)),
-    size = count(class_of(size_logit(outlook, y)[y > 0], c(-1, 0, 1) * log(3)))
-  ))
-}
-
-test_batch <- function(state, name, batch, key) {
-  i <- match(name, monitor_questions)
-  # Ties are broken by draws that differ between batches, and that Python can repeat.
-  draws <- with_seed(strtoi(substr(key, 1, 7), 16) + i - 1, stats::runif(9))
+# Bet on one question, with the batch's counts in its classes.
+test_batch <- function(state, name, batch, key, chances) {
+  question <- match(name, monitor_questions)
   earlier <- state$counts[[name]]
+  # Ties are broken by draws that Python can repeat, and that differ even between equal batches.
+  seed_of <- function(digest) strtoi(substr(digest, 1, 7), 16)
+  parts <- c(seed_of(key), seed_of(state$model), question - 1, length(state$history[[name]]))
+  draws <- with_seed(seed_of(hash_of(parts)), stats::runif(length(chances)))
   step <- if (name == "frequency") {
-    evidence_of_rates(matrix(earlier, 9), matrix(batch[[name]], 9), pmin(batch$chances, 1), draws)
+    evidence_of_rates(matrix(earlier, ncol = 2), matrix(batch, ncol = 2), chances, draws)
   } else {
-    evidence_of_classes(earlier, batch[[name]], draws[1:3])
+    evidence_of_classes(earlier, batch, draws[1:3])
   }
-  state$counts[[name]] <- earlier + batch[[name]]
+  state$counts[[name]] <- earlier + batch
   state$history[[name]] <- c(state$history[[name]], step)
   wealth <- log_wealth(state$history[[name]])
-  if (state$alarms[[i]] == 0 && wealth$total >= log(3 / state$delta)) {
-    state$alarms[[i]] <- wealth$direction
+  if (state$alarms[[question]] == 0 && wealth$total >= log(3 / state$delta)) {
+    state$alarms[[question]] <- wealth$direction
   }
   state
 }
 
 # The `monitor_sums` of the whole and then of each segment, end to end.
-segment_sums <- function(object, policies, outlook, y, mix) {
-  claims <- hurdle_distribution(object, outlook)
+segment_sums <- function(object, policies, forecast, y, mix) {
+  claims <- hurdle_distribution(object, forecast)
   p <- claims$probability
   rows <- matrix(0, length(p), length(monitor_sums))
   if (mix) rows[, 1:2] <- cbind(1, p)

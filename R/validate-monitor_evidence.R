@@ -17,7 +17,7 @@ normal_scores <- function(earlier, batch, draws) {
 
 compared_pairs <- function(earlier, batch) earlier * batch / pmax(earlier + batch, 1)
 
-# The score and its variance, from the claimants and others of each stratum.
+# The score and its variance, from each stratum's claimants, others and fixed chance.
 evidence_of_rates <- function(earlier, batch, chances, draws) {
   weights <- sqrt(compared_pairs(rowSums(earlier), rowSums(batch)) * chances * (1 - chances))
   c(sum(weights * normal_scores(earlier, batch, draws)), sum(weights^2))

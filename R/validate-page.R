@@ -18,6 +18,7 @@ write_up <- function(report, record, backtest, monitor) {
     level = level_of(report$alpha), alpha = sprintf("%g", report$alpha),
     policies = with_commas(model$n), claimants = with_commas(model$claimants),
     held_out = "Rows" %in% names(report$record),
+    two_tails = nzchar(report$cells$side[[1]]),
     cautions = as.list(report$cautions), verdict = as.list(report$verdict),
     covered = as_percent(model$coverage), claimants_covered = as_percent(model$claimant_coverage),
     width = as_amount(model$mean_width), marks = sum(cells$under),
@@ -64,7 +65,12 @@ spelled <- function(rows) {
   )
   formats[c("mean_width", "interval_score", "actual", "expected", "lower", "upper")] <- c(as_amount)
   shown <- intersect(names(formats), names(rows))
-  Map(function(formatter, values) formatter(values), formats[shown], rows[shown])
+  found <- Map(function(formatter, values) formatter(values), formats[shown], rows[shown])
+  if (!is.null(rows[["side"]])) { # FALSE leaves a template's section out.
+    found$missed <- Map(function(shown, text) if (shown) text else FALSE,
+                        rows$under & nzchar(rows$side), shortfall_text(rows))
+  }
+  found
 }
 
 # Each row's figures, and its places along the band in per cent.

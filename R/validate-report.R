@@ -63,7 +63,7 @@ check_report <- function(object, backtest, monitor) {
     abort("backtest and monitor must be results of the functions of those names.")
   }
   ask(object)
-  if (any(monitor$model != hash_of(object$calibration$y))) {
+  if (!is.null(monitor) && !watches(monitor, object)) {
     abort("This monitor is of another model or calibration; leave it out.")
   }
 }

@@ -53,8 +53,8 @@ segments_of <- function(values, as_factor = FALSE) {
 }
 
 # One way to divide the policies. Its `remedy` names the column that calibration could group by.
-new_section <- function(title, segments, guaranteed = FALSE, remedy = NULL) {
-  list(title = title, segments = segments, guaranteed = guaranteed, remedy = remedy)
+new_section <- function(title, segments, guaranteed = FALSE, remedy = NULL, column = NULL) {
+  list(title = title, segments = segments, guaranteed = guaranteed, remedy = remedy, column = column)
 }
 
 # For each column that the model reads, and each of `by`: whether it is a factor.
@@ -77,7 +77,8 @@ sections_of <- function(object, seen, risk, by) {
     list(new_section(risk_title, bands(round_bits(risk), segment_risk_bands))),
     lapply(setdiff(names(factors), grouped), function(name) {
       new_section(paste("Rating factor:", name), segments_of(frame[[name]], factors[[name]]),
-                  remedy = list(factor = sprintf("'%s'", name), by_number = !factors[[name]]))
+                  remedy = list(factor = sprintf("'%s'", name), by_number = !factors[[name]]),
+                  column = name)
     }),
     unname(Map(function(name, rows) {
       labels <- factor(rows$labels[rows$codes], stats::na.omit(rows$labels))

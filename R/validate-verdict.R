@@ -14,9 +14,10 @@ gain_of <- function(y, bounds, plain, alpha, holders = NULL) {
 
 # Paragraphs on coverage, on sharpness, on where the model fails and on what to try. `factors` names
 # the column behind each section that calibration groups could mend. With `own_split`, one table was
-# parted at random into these rows and the calibration rows. `facts` go to the template as they are.
+# split at random into these rows and the calibration rows. `facts` go to the template as they are.
+# `exposure` is the section of that column.
 verdict_of <- function(alpha, made_by, cells, gain, ratios = NULL, factors = list(),
-                       own_split = FALSE, facts = list()) {
+                       own_split = FALSE, facts = list(), exposure = NULL) {
   parts <- cells[-1, ]
   under <- worst_first(parts[parts$under, ])
   off <- if (!is.null(ratios)) worst_first(ratios[ratios$off, ])
@@ -29,8 +30,9 @@ verdict_of <- function(alpha, made_by, cells, gain, ratios = NULL, factors = lis
   view <- c(coverage_view(alpha, cells), sharpness_view(gain), facts, list(
     given_claim = made_by$given_claim, central = made_by$shape == "central",
     segments = any(parts$section != "Overall"),
-    under = places_view(under, as_percent(under$coverage)),
-    amount = lapply(ratios[match("amount", ratios$measure), c("ratio", "low", "high")], as_times),
+    under = places_view(under, shortfall_text(under)),
+    amount = lapply(ratios[match("amount", ratios$measure), "ratio", drop = FALSE], as_times),
+    exposure_off = any(off$section %in% exposure),
     ratios = !is.null(ratios), off = places_view(off, paste(off$measure, as_times(off$ratio))),
     try_claim_model = made_by$two_stage & (blunt | (nrow(under) > 0 & !shifted)),
     try_central = shortest & (blunt | nrow(under) > 0),
@@ -51,9 +53,18 @@ coverage_view <- function(alpha, cells) {
   }
   list(
     level = level_of(alpha), n = with_commas(whole$n), coverage = as_percent(whole$coverage),
+    alpha = level_of(1 - alpha),
+    one_side = if (whole$under && nzchar(whole$side)) {
+      list(side = whole$side, outside = as_percent(whole$outside), half = level_of(1 - alpha / 2))
+    },
     short = whole$under, unlucky = !whole$under && whole$coverage < 1 - alpha - 1e-9,
     claimants = among(claimants_label), sizes = among(sizes_label)
   )
+}
+
+shortfall_text <- function(cells) {
+  ifelse(nzchar(cells$side), paste(as_percent(cells$outside), cells$side),
+         paste(as_percent(cells$coverage), "covered"))
 }
 
 sharpness_view <- function(gain) {

@@ -9,7 +9,7 @@ from joblib import Parallel, delayed
 from measure import print_row
 
 import claimband as cb
-from claimband.models.backtest import year_estimates
+from claimband.validate.backtest import year_estimates
 
 TARIFF = {"frequency": "rate", "severity": "size", "holdout": 0, "calibration": 0.5}
 
@@ -46,10 +46,23 @@ def one_run(rng):
     yield "more young drivers, true weights", held(fit(past, weights="ratio"), new)
     yield "more young drivers, estimated weights", held(fit(past, like=new), new)
     past, new = (simulated(rng, 4000, years, shock=0.15) for years in (range(2011, 2021), [2021]))
-    trend, systemic = year_estimates(past.year, past.paid, fit(past).predict(past)).estimate
+    trend, systemic = year_estimates(past.year, past.paid, fit(past).predict(past)).estimate[:2]
     model = fit(past, period="year", trend=trend)
     yield "15% year effect, ignored", held(model, new)
     yield "15% year effect, systemic from ten years", held(model, new, systemic=systemic)
+
+
+def limits_cover(rng, count, effect, runs=2000):
+    """The limits of a 5% trend and of the year effect, where chance moves a year's level by 2%."""
+    years = np.repeat(np.arange(count, dtype=float), 100)
+    truth = np.array([0.05, effect])
+    covered = []
+    for _ in range(runs):
+        levels = 1.05 ** np.arange(count) * rng.lognormal(0, effect, count)
+        y = np.repeat(levels, 100) * rng.gamma(25, 0.04, len(years))
+        found = year_estimates(years, y, np.ones(len(y))).loc[["trend", "year effect"]]
+        covered.append((found.low <= truth) & (truth <= found.high))
+    return np.mean(covered, axis=0)
 
 
 def listed_run(seed):
@@ -64,6 +77,10 @@ def main():
     print_row("Situation", "Claimants covered", "Total covered")
     for name, *shares in runs.groupby(0, sort=False).mean().itertuples():
         print_row(name, *(f"{share:.1%}" for share in shares))
+    print_row("Years", "Year effect", "Trend covered", "Year effect covered")
+    rng = np.random.default_rng(1)
+    for count, effect in ((3, 0.1), (5, 0.1), (10, 0.1), (5, 0.0)):
+        print_row(count, effect, *(f"{share:.1%}" for share in limits_cover(rng, count, effect)))
     compensation = read("usworkcomp").rename(columns={"LOSS": "paid", "PR": "exposure"})
     for name, book, period in (
         ("pg15training", BOOKS["pg15training"](), "CalYear"),

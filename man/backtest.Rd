@@ -27,7 +27,8 @@ table of claims alone, \code{paid ~ 1}.}
 }
 \value{
 A list that prints and \link[=plot.claimband_result]{plots}. \verb{$periods} has a row a tested
-year, and \verb{$estimates} the trend and systemic risk, with 90\% limits. \code{\link[=save_model]{save_model()}} keeps it.
+year, and \verb{$estimates} the trend and systemic risk, with 90\% limits. \verb{$details} has the year
+effect: how much years differ beyond chance and the trend. \code{\link[=save_model]{save_model()}} keeps it.
 }
 \description{
 For each year after the first, fits and calibrates on the earlier ones, and tests on it. It also

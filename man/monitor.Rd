@@ -4,7 +4,14 @@
 \alias{monitor}
 \title{Watch a deployed model}
 \usage{
-monitor(object, new_data, y = NULL, delta = NULL, previous = NULL)
+monitor(
+  object,
+  new_data,
+  y = NULL,
+  delta = NULL,
+  previous = NULL,
+  label = NULL
+)
 }
 \arguments{
 \item{object}{A model from \code{\link[=claim_model]{claim_model()}}, \code{\link[=tariff_model]{tariff_model()}} or \code{\link[=hurdle_conformal]{hurdle_conformal()}}.}
@@ -18,6 +25,9 @@ with them later.}
 \item{delta}{0.05, or that of \code{previous}.}
 
 \item{previous}{The result for the last batch.}
+
+\item{label}{A name for this batch, such as its month. A label that was fed before is not counted
+again. Without one, a repeat is noticed only if chance could not explain it.}
 }
 \value{
 A monitor, with \verb{$alarm}, \verb{$findings} and \verb{$segments}. \code{\link[=save_model]{save_model()}} writes it to a file

@@ -3,10 +3,11 @@
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import claimband as cb
-from portfolios import book
+from portfolios import book, example
 from support import LOAD_PACKAGE, assert_same_intervals, run_r
 
 SCOPE = {"groups": ["fuel", "old"], "protected": "owner", "confidence": 0.9}
@@ -52,3 +53,36 @@ def test_the_languages_agree(name, tmp_path):
     np.testing.assert_allclose(found["p"], model.p_values(new), rtol=1e-9)
     assert found["said"] == model.guarantee().splitlines()
     assert "outcome: the average claim, 'paid' / 'd'" in found["facts"]
+
+
+def test_holders_in_subsets_a_falling_index_and_labelled_batches():
+    book = example(2500)[0][["holder", "year", "area", "claim_amount"]].assign(premium=200.0)
+    book = book.astype({"area": "category"}).assign(holder=pd.factorize(book.holder)[0])
+    found = run_r(
+        LOAD_PACKAGE
+        + """
+        fit <- tariff_model(book, "claim_amount", premium = "premium", holder = "holder",
+                            groups = "area", cap = 3000, period = "year", trend = -0.1)
+        new <- transform(book[1:30, ], year = 2027)
+        watch <- monitor(fit, new[1:2, ], label = "May")
+        watch <- monitor(fit, new[1:2, ], "claim_amount", previous = watch, label = "May")
+        for (i in 1:2) watch <- suppressWarnings(monitor(fit, new[3, ], "claim_amount", previous = watch))
+        give(bounds = unlist(predict(fit, new, 0.3, given = "claim")), said = capture.output(fit)[-1],
+             history = unlist(watch$history), fed = watch$fed)
+        """,
+        book=book,
+    )
+    options = {"holder": "holder", "groups": "area", "cap": 3000, "period": "year", "trend": -0.1}
+    model = cb.tariff_model(book, "claim_amount", premium="premium", **options)
+    new = book[:30].assign(year=2027)
+    assert_same_intervals(model.predict_interval(new, 0.3, given="claim"), found["bounds"])
+    assert found["said"] == str(model).splitlines()[1:]
+    watch = cb.monitor(model, new[:2], label="May")
+    watch = cb.monitor(model, new[:2], "claim_amount", previous=watch, label="May")
+    watch = cb.monitor(model, new[2:3], "claim_amount", previous=watch)
+    with pytest.warns(cb.ClaimbandWarning, match="could be chance"):
+        watch = cb.monitor(model, new[2:3], "claim_amount", previous=watch)
+    assert found["fed"] == list(watch.fed)
+    np.testing.assert_allclose(
+        found["history"], np.concatenate([*watch.history.values()]), atol=1e-9
+    )

@@ -128,6 +128,11 @@ class ClaimDistribution(Displayed):
         width = claims._read(limit, "limit", allow_infinite=True)
         claims._warn_if_beyond(start, "attachment")
         unlimited = width == math.inf
+        if ((start < self.cap) & (self.cap < start + width) & ~unlimited).any():
+            warn(
+                "beyond_data",
+                f"The layer ends above the cap of {self.cap:,.0f}, beyond which nothing counts.",
+            )
         end = np.where(unlimited, claims.ceilings(), start + width)
         cost = claims.cost_between(start, end)
         if self.tail is not None and (unlimited & (start > 0)).any():

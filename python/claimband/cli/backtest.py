@@ -76,7 +76,8 @@ def backtest(
     if plot is not None:
         save_picture(result.plot(), plot)
     if as_json:
-        print_json(records_of(result.periods) + records_of(result.estimates, "of"))
+        estimates = records_of(result.estimates, "of") + records_of(result.details, "of")
+        print_json(records_of(result.periods) + estimates)
     else:
         click.echo(result)
 

@@ -16,7 +16,7 @@ from claimband.cli.headings import GroupedCommand
 
 _ALARM = 3  # An exit status of its own: 1 is a crash, and 2 a mistake.
 _HEADINGS = {
-    "Monitoring": "--state --amount --delta",
+    "Monitoring": "--state --amount --delta --label",
     "Output": "--json",
 }
 
@@ -36,6 +36,7 @@ _HEADINGS = {
     type=options.PROBABILITY,
     help="The chance of any false alarm, ever.  [default: 0.05]",
 )
+@click.option("--label", metavar="NAME", help="A name for this batch, so that it is counted once.")
 @options.json_option
 @options.reading_options
 def monitor(
@@ -44,6 +45,7 @@ def monitor(
     amount: str | None,
     state: Path,
     delta: float | None,
+    label: str | None,
     as_json: bool,
     reading: files.ReadOptions,
 ) -> None:
@@ -61,7 +63,7 @@ def monitor(
     amount = amount and find_column("--amount", amount, files.column_names(file, reading))
     numbers: Any = {amount: "number"} if amount else {}
     batch = pd.concat(read_book(model, file, reading, **numbers))
-    result = cb.monitor(model, batch, amount, delta=delta, previous=previous)
+    result = cb.monitor(model, batch, amount, delta=delta, previous=previous, label=label)
     result.save(state)
     if as_json:
         print_json(records_of(result.findings, "of"))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
@@ -13,7 +13,7 @@ from claimband.conformal.groups import AnyGroup, Groups, ReferenceSet, SameGroup
 from claimband.conformal.ranks import Level
 from claimband.conformal.scores import Forecast, Question, Score
 from claimband.conformal.weights import Margin
-from claimband.errors import InputError, collected_warnings, reissue
+from claimband.errors import InputError, warning_once
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,8 @@ class Calibration:
     """The outcomes before the cap, if there is one."""
     exposure: Floats | None = None
     """Each row's exposure (or 1) times its price index, for a model that gives totals."""
+    censored: Mask | None = None
+    """The rows whose outcome is only known to be at least `y`."""
 
     def peers(self, rows: int, labelled: tuple[Groups, ...] = ()) -> list[ReferenceSet]:
         """The sets that new rows are ranked in.
@@ -49,11 +51,25 @@ class Calibration:
         outcomes = self.totals if question.total else self.y
         if outcomes is None:
             raise InputError("The total needs claim counts at calibration: calibrate with counts.")
-        return score.score(self.forecast.answering(question), outcomes)
+        forecast = self.forecast.answering(question)
+        scores = score.score(forecast, outcomes)
+        if self.censored is None:
+            return scores
+        return np.maximum(scores, score.score(forecast, np.where(self.censored, np.inf, outcomes)))
+
+    def before_cap(self, cap: float) -> Calibration:
+        """The same rows, to be scored on their whole outcomes.
+
+        A file of format 2 kept only capped ones. A row at the cap then takes the worst score that
+        it could have had.
+        """
+        if self.uncapped is None:
+            return replace(self, censored=self.y >= cap)
+        return replace(self, y=self.uncapped)
 
     def sizes(self, groups: Groups, given_claim: bool) -> Floats:
         """How many independent rows of equal weight each group's scores are worth."""
-        weights = self.scope.weight_values
+        weights = self.scope.weights.values if self.scope.weights else None
         holders = self.scope.holders
         weights = np.ones(len(self.y)) if weights is None else weights
         if given_claim and self.claimed is not None:
@@ -74,14 +90,12 @@ class Calibration:
         """Shape (the question's scores, alphas, new rows)."""
         levels = [self._level(question, peers, alpha) for alpha in alphas]
         found = []
-        with collected_warnings() as messages:
+        with warning_once():  # Each tail would repeat them.
             for score in question.scores:
                 ranked = (self._scored(question, score), levels)
                 largest = reduce(np.maximum, (each.thresholds(*ranked) for each in peers))
                 least = [[-level.alpha if score.is_tail else -np.inf] for level in levels]
                 found.append(np.maximum(largest, least))
-        for message in messages:  # Each tail would repeat them.
-            reissue(message)
         return np.array(found)
 
     def p_values(
@@ -106,7 +120,5 @@ class Calibration:
 
     def _scored(self, question: Question, score: Score) -> Scored:
         known = self.claimed if question.given_claim else None
-        holders = self.scope.holders
         eligible = np.ones(len(self.y), dtype=bool) if known is None else known
-        codes = holders.codes if holders else None
-        return Scored(self.scores(question, score), eligible, codes, self.scope.weight_values)
+        return Scored(self.scores(question, score), eligible, self.scope.row_weights)

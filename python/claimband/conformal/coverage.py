@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from claimband.common.arrays import Floats, Ints
@@ -28,6 +29,10 @@ class Holders:
         refuse_rows(codes < 0, frame.index, f"{describe(holder, 'holder')} is missing")
         return cls(holder if isinstance(holder, str) else None, codes)
 
+    def row_counts(self) -> Ints:
+        """For each row, how many rows its holder has."""
+        return np.bincount(self.codes)[self.codes]
+
 
 @dataclass(frozen=True)
 class CoverageSpec:
@@ -43,8 +48,16 @@ class CoverageSpec:
     weights: Weights | None = None
 
     @property
-    def weight_values(self) -> Floats | None:
-        return self.weights.values if self.weights else None
+    def row_weights(self) -> Floats | None:
+        """Each row's own weight, shared with all its holder's other rows.
+
+        The sharing comes before any group or the claimants are picked out. A fleet with one claim
+        among twenty vehicles then counts as a twentieth of a claimant, as it does for a new holder.
+        """
+        weights = self.weights.values if self.weights else None
+        if self.holders is None:
+            return weights
+        return (1 if weights is None else weights) / self.holders.row_counts()
 
     @property
     def options(self) -> list[str]:

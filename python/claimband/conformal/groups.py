@@ -52,18 +52,16 @@ class Groups:
 
 @dataclass(frozen=True)
 class Scored:
-    """The calibration rows' scores, which of them count, and any holders and weights."""
+    """The calibration rows' scores, which of them count, and any weights."""
 
     scores: Floats
     eligible: Mask
-    holders: Ints | None = None
     weights: Floats | None = None
 
     def divide(self, groups: Groups) -> dict[str | None, Ranked]:
         def ranked(rows: Ints) -> Ranked:
-            holders = None if self.holders is None else self.holders[rows]
             return Ranked.of(
-                self.scores[rows], holders, None if self.weights is None else self.weights[rows]
+                self.scores[rows], None if self.weights is None else self.weights[rows]
             )
 
         return {

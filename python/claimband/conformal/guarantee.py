@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from claimband.common.templates import paragraphs
+from claimband.common.templates import money, paragraphs
 
 Method = Literal["hurdle", "split", "out_of_bag", "prefix", "overlap"]
 
@@ -53,6 +53,10 @@ class Guarantee:
             self.method: True,
             str(self.shape): True,
             f"weights_{self.weights}": True,
+            "theorem": self.method in _HAVE_A_THEOREM,
+            "unweighted": self.weights is None,
+            "rough_weights": self.weights in ("age", "estimated"),
+            "cap": self.cap and {"amount": money(self.cap)},
             "rounded_rank": self.rounded_rank,
             "one_factor": len(self.groups) == 1,
             "segments": bool(self.groups) or self.protected is not None,

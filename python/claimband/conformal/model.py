@@ -96,7 +96,7 @@ class ConformalModel(IntervalModel, Generic[F]):
         """`predict_interval`, for rows that are already prepared."""
         (policies, peers, forecast) = rows
         alphas = read_levels(alpha)
-        thresholds = self.calibration_.thresholds(question, peers, alphas)
+        thresholds = self.ranked_rows.thresholds(question, peers, alphas)
         answer = forecast.answering(question)
         cap = self.state_.outcome.cap or np.inf
 
@@ -111,6 +111,7 @@ class ConformalModel(IntervalModel, Generic[F]):
             policies.index,
             two_stage=self.two_stage,
             shape=question.shape,
+            tails=len(question.scores),
             given_claim=question.given_claim,
             scores=self.calibration_.fewest_scores(question.given_claim),
         )
@@ -138,7 +139,7 @@ class ConformalModel(IntervalModel, Generic[F]):
         outcome = Outcome() if question.total else state.outcome
         outcomes, _ = outcome.read(as_frame(X), y, None, state.forecaster.layout.counts)
         policies, peers, forecast = self.prepare(X, exposure, groups)
-        found = self.calibration_.p_values(question, peers, forecast.answering(question), outcomes)
+        found = self.ranked_rows.p_values(question, peers, forecast.answering(question), outcomes)
         return pd.Series(found, policies.index, name="p_value")
 
     def predict_distribution(
@@ -162,7 +163,7 @@ class ConformalModel(IntervalModel, Generic[F]):
         question = self.ask()
         alphas = read_levels(alpha)
         with collected_warnings():
-            found = self.calibration_.thresholds(question, self.calibration_.peers(1), alphas)
+            found = self.ranked_rows.thresholds(question, self.calibration_.peers(1), alphas)
         columns = {s.name: np.abs(t[:, 0]) for s, t in zip(question.scores, found, strict=True)}
         return pd.DataFrame(columns, pd.Index(alphas, name="alpha"))
 
@@ -179,10 +180,25 @@ class ConformalModel(IntervalModel, Generic[F]):
         return self.state.calibration
 
     @property
+    def ranked_rows(self) -> Calibration:
+        """The calibration rows, as they are scored.
+
+        Under a trend, a cap is a different deflated amount in each period, so capped outcomes are
+        not exchangeable. Whole outcomes are scored then, and only the bounds are capped.
+        """
+        cap = self.state_.outcome.cap
+        index = self.fitted_.index
+        return (
+            self.calibration_.before_cap(cap)
+            if cap and index and index.moves
+            else self.calibration_
+        )
+
+    @property
     def scores_(self) -> Floats:
         """The conformity scores of the plain interval (of its upper tail), ascending."""
         question = self.ask()
-        return np.sort(self.calibration_.scores(question, question.scores[0]))
+        return np.sort(self.ranked_rows.scores(question, question.scores[0]))
 
     @property
     def groups_(self) -> Groups | tuple[Groups, ...] | None:

@@ -62,6 +62,10 @@ class PriceIndex:
             )
         return cls(period, base, float(trend or 0))
 
+    @property
+    def moves(self) -> bool:
+        return bool(self.rate or self.values)
+
     def at(self, frame: pd.DataFrame) -> Floats:
         times, years = read_years(self.column, frame)
         far = np.abs(years - self.base) > _FURTHEST_YEARS

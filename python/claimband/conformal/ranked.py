@@ -7,31 +7,28 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from claimband.common.arrays import Floats, Ints
+from claimband.common.arrays import Floats
 from claimband.conformal.ranks import Level
 
 
 @dataclass(frozen=True)
 class Ranked:
-    """A new row has weight 1. A score's own weight is shared with its holder's other scores."""
+    """A new row has weight 1, and no score has more."""
 
     ascending: Floats
     beyond: Floats | None = None
     """The weight of the scores from each position on; its last entry is 0."""
 
     @classmethod
-    def of(cls, scores: Floats, holders: Ints | None, weights: Floats | None = None) -> Ranked:
-        if holders is None and weights is None:
+    def of(cls, scores: Floats, weights: Floats | None = None) -> Ranked:
+        if weights is None:
             return cls(np.sort(scores))
         order = np.argsort(scores)
-        weights = np.ones(len(scores)) if weights is None else weights
-        if holders is not None:
-            weights = weights / np.bincount(holders)[holders]
         return cls(scores[order], np.append(np.cumsum(weights[order][::-1])[::-1], 0))
 
     @property
     def size(self) -> float:
-        """The whole weight: the number of rows, or of holders."""
+        """The whole weight; without weights, the number of rows."""
         return len(self.ascending) if self.beyond is None else float(self.beyond[0])
 
     def too_few(self, level: Level) -> bool:

@@ -11,11 +11,11 @@ import pandas as pd
 from claimband.claims.estimator import HurdleConformal
 from claimband.claims.totals.variation import FEWEST_CLAIMANTS
 from claimband.conformal.periods import read_years
-from claimband.errors import InputError, collected_warnings, reissue
+from claimband.errors import InputError, warning_once
 from claimband.models.claim_model import claim_model
 from claimband.models.tariff_model import tariff_model
 from claimband.tables import Table, as_frame
-from claimband.validate.backtest import Backtest, year_estimates
+from claimband.validate.backtest import Backtest, with_inside, year_estimates
 
 if TYPE_CHECKING:
     pass
@@ -69,18 +69,15 @@ def backtest(
         raise InputError(f"A backtest needs two years or more, and '{period}' has one.")
     method: Any = tariff_model if tariff else claim_model
     options = {"calibration": 0.5 if tariff else 0.25, **options, **(tariff or {}), "holdout": 0}
-    with collected_warnings() as messages:
+    with warning_once():
         rows = []
         for year in distinct[1:]:
             model = method(frame[years < year], y, period=period, **options)
             rows.append(_tested(model, frame[years == year], alpha, systemic))
         blind = method(frame, y, period=period, **options | {"trend": None, "half_life": None})
         estimates = year_estimates(years, blind.outcomes(frame), blind.predict(frame))
-    for message in messages:  # Each year would repeat them.
-        reissue(message)
-    return Backtest(
-        pd.DataFrame(rows, pd.Index(distinct[1:].astype(int), name="year")), estimates, alpha
-    )
+    periods = pd.DataFrame(rows, pd.Index(distinct[1:].astype(int), name="year"))
+    return Backtest(with_inside(periods), estimates[:2], alpha, estimates[2:])
 
 
 def _tested(
@@ -100,5 +97,4 @@ def _tested(
         "amount_ratio": y.sum() / total["expected"],
         "actual": y.sum(),
         **total[["expected", "lower", "upper"]],
-        "inside": total["lower"] <= y.sum() <= total["upper"],
     }

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import pandas as pd
-
 from claimband.storage.archive import Record
 from claimband.storage.fields import decode_table, doubles, encode_table, finite, require, texts
-from claimband.validate.backtest import Backtest
+from claimband.validate.backtest import Backtest, with_inside
 from claimband.validate.monitor.findings import QUESTIONS, SUMS, Monitor
 
 _CLASSES = {"frequency": 18, "size": 4, "mix": 4}
+_LIMITS = ["estimate", "low", "high"]
 _PERIODS = [
     "year",
     "policies",
@@ -42,17 +41,27 @@ def decode_monitor(record: Record) -> Monitor:
         doubles(record["sums"], "the sums", len(labels) * len(SUMS)),
         labels,
         doubles(record["usual"], "the shares", len(labels)),
+        None if record.get("signature") is None else doubles(record["signature"], "the signature"),
+        None if record.get("waiting") is None else texts(record["waiting"], "the waiting batches"),
     )
 
 
 def encode_backtest(result: Backtest) -> Record:
-    tables = {"periods": result.periods.reset_index(), "estimates": result.estimates}
-    return {"alpha": result.alpha, **{name: encode_table(each) for name, each in tables.items()}}
+    details = result.details
+    return {
+        "alpha": result.alpha,
+        "periods": encode_table(result.periods.reset_index().astype(float)),
+        "estimates": encode_table(result.estimates),
+        "details": None
+        if details is None
+        else {**encode_table(details), "of": list(details.index)},
+    }
 
 
 def decode_backtest(record: Record) -> Backtest:
     periods = decode_table(record["periods"], _PERIODS)
-    periods = periods.astype({"year": int, "policies": int, "inside": bool}).set_index("year")
-    estimates = decode_table(record["estimates"], ["estimate", "low", "high"])
-    estimates.index = pd.Index(["trend", "systemic"])
-    return Backtest(periods, estimates, finite(record["alpha"], "alpha"))
+    periods = with_inside(periods.astype({"year": int, "policies": int}).set_index("year"))
+    estimates = decode_table(record["estimates"], _LIMITS).set_axis(["trend", "systemic"])
+    if (details := record.get("details")) is not None:
+        details = decode_table(details, _LIMITS).set_axis(texts(details["of"], "the details"))
+    return Backtest(periods, estimates, finite(record["alpha"], "alpha"), details)

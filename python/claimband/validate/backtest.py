@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
-from scipy.special import chdtri
+from scipy.special import chdtri, stdtrit
 
 from claimband.common.arrays import Floats
 from claimband.common.display import Displayed
@@ -22,28 +22,39 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Backtest(Displayed, Saved):
-    """`periods` has a row a tested year. `estimates` has trend and systemic, with 90% limits."""
+    """How each year fared, and what the years say of the next.
+
+    Attributes
+    ----------
+    periods
+        A row a tested year. ``inside`` is missing where too few claims gave no range.
+    estimates
+        The ``trend``, and the ``systemic`` risk to give for next year, with 90% limits.
+    details
+        The ``year effect``: how much years differ beyond chance and the trend. The systemic risk is
+        that and the error of the trend. None in a result that 0.2.0 saved.
+    """
 
     periods: pd.DataFrame
     estimates: pd.DataFrame
     alpha: float
+    details: pd.DataFrame | None = None
 
     def __repr__(self) -> str:
         lines = [f"Each year from those before it, at alpha = {self.alpha:g}", _HEADER]
         for year, row in zip(self.periods.index, self.periods.to_dict("records"), strict=True):
-            total = (
-                "above" if row["actual"] > row["upper"] else "inside" if row["inside"] else "below"
-            )
-            total = "too few claims" if row["upper"] == math.inf else f"{total} its range"
             lines.append(
                 f"{year:6d} {row['coverage']:8.1%} {row['claimant_coverage']:10.1%} "
-                f"{row['frequency_ratio']:14.2f} {row['amount_ratio']:11.2f}  {total}"
+                f"{row['frequency_ratio']:14.2f} {row['amount_ratio']:11.2f}  {_place(row)}"
             )
-        for name, estimate, low, high in self.estimates.itertuples():
-            figure = f"{estimate:.1%} (90% limits {low:.1%} to {high:.1%})"
-            lines.append(f"{name}: {'needs three years' if math.isnan(estimate) else figure}")
-        few = len(self.periods) < 4
-        return "\n".join(lines + ["With under five years, these estimates are worth little."] * few)
+        shown = pd.concat([self.estimates[:1], self.details])
+        lines += [f"{name}: {_with_limits(*figures)}" for name, *figures in shown.itertuples()]
+        systemic = self.estimates["estimate"]["systemic"]
+        if not math.isnan(systemic):
+            lines.append(f"systemic, for next year: {systemic:.1%}, with the error of the trend")
+        if len(self.periods) < _ENOUGH_YEARS - 1:
+            lines.append("With under five years, these estimates are worth little.")
+        return "\n".join(lines)
 
     def summary(self) -> pd.DataFrame:
         """A copy of `periods`."""
@@ -57,6 +68,32 @@ class Backtest(Displayed, Saved):
 
 
 _HEADER = "  year  covered  claimants  frequency A/E  amount A/E  total"
+_ENOUGH_YEARS = 5
+_COLUMNS = ["estimate", "low", "high"]
+
+
+def _place(year: dict[Any, Any]) -> str:
+    if year["upper"] == math.inf:
+        return "too few claims"
+    if year["actual"] > year["upper"]:
+        return "above its range"
+    return "inside its range" if year["actual"] >= year["lower"] else "below its range"
+
+
+def _with_limits(estimate: float, low: float, high: float) -> str:
+    if math.isnan(estimate):
+        return "needs three years"
+    if math.isnan(low):
+        return f"{estimate:.1%} (limits need three years)"
+    return f"{estimate:.1%} (90% limits {low:.1%} to {high:.1%})"
+
+
+def with_inside(periods: pd.DataFrame) -> pd.DataFrame:
+    """Whether each total was inside its range. A year with no range is neither."""
+    inside = periods["actual"].between(periods["lower"], periods["upper"])
+    if (unknown := periods["upper"] == math.inf).any():
+        inside = inside.astype("boolean").mask(unknown)
+    return periods.assign(inside=inside)
 
 
 def year_estimates(years: Floats, y: Floats, expected: Floats) -> pd.DataFrame:
@@ -84,7 +121,11 @@ def year_estimates(years: Floats, y: Floats, expected: Floats) -> pd.DataFrame:
     spare = len(times) - 2
     variances = [variance_at(q) for q in (spare, *chdtri(spare, [0.05, 0.95]))] if spare else [0.0]
     found, covariance, _ = line(variances[0])
-    trend = np.expm1(found[1] + np.array([0, -1.645, 1.645]) * math.sqrt(covariance[1, 1]))
+    # The year effect was estimated too, so the limits are Student's. Two years leave it unknown.
+    reach = stdtrit(spare, 0.95) * math.sqrt(covariance[1, 1]) if spare else math.nan
+    rows = {"trend": np.expm1(found[1] + np.array([0, -reach, reach]))}
     # Next year's figure has the year effect itself, and the error of the line that reaches it.
-    systemic = [math.sqrt(v + line(v)[1][0, 0]) for v in variances] if spare else [math.nan] * 3
-    return pd.DataFrame([list(trend), systemic], ["trend", "systemic"], ["estimate", "low", "high"])
+    unknown = np.full(3, math.nan)
+    rows["systemic"] = np.sqrt([v + line(v)[1][0, 0] for v in variances]) if spare else unknown
+    rows["year effect"] = np.sqrt(variances) if spare else unknown
+    return pd.DataFrame(list(rows.values()), list(rows), _COLUMNS)

@@ -13,9 +13,15 @@ from claimband.common.arrays import Floats, Ints, Mask
 from claimband.conformal.ranks import conformal_rank
 
 OVERALL = "Overall"
+RISK = "Predicted risk, in tenths"
 EVERYONE = "All policies"
 CLAIMANTS = "Policies that claim"
-SIZES = 'Policies that claim, with given="claim"'
+SIZES = "Claims, in the intervals given a claim"
+BY_HOLDER = ", each holder weighing the same"
+
+
+# A count that is whole but for rounding stays whole.
+_ROUNDING = 1e-6
 
 
 @dataclass(frozen=True)
@@ -24,12 +30,15 @@ class Cell:
 
     section: str
     label: str
-    covered: Floats | Mask
+    covered: Mask
     widths: Floats
     scores: float | None
     """How many calibration rows set their bounds: infinite if unknown, and None for no test."""
     holders: Ints | None = None
     guaranteed: bool = False
+    above: Mask | None = None
+    """Those above their upper bounds, if each side of an interval has its own half of α."""
+    weights: Floats | None = None
 
 
 def how_fared(y: Floats, lower: Floats, upper: Floats) -> tuple[Mask, Floats]:
@@ -40,9 +49,17 @@ def how_fared(y: Floats, lower: Floats, upper: Floats) -> tuple[Mask, Floats]:
 def coverage_cells(cells: list[Cell], alpha: float) -> pd.DataFrame:
     """A row for each cell. ``under`` marks too little coverage, at 5% over them all.
 
-    The first cell is the whole.
+    The first cell is the whole. Where each side has its own half of α, ``side`` is the one with
+    more misses, and ``outside`` is their share.
     """
-    table = pd.DataFrame([_figures(cell, alpha) for cell in cells])
+    # A fleet that fills a segment hides its own miss, so segments take the whole's correlation.
+    pooled = _correlation(cells[0])
+    table = pd.DataFrame(
+        [
+            _figures(cell, alpha, _correlation(cell) if cell.section == OVERALL else pooled)
+            for cell in cells
+        ]
+    )
     under = marks(table["p_value"].to_numpy(), 1)
     return table.assign(under=under, guaranteed=[cell.guaranteed for cell in cells])
 
@@ -93,17 +110,38 @@ def variance_of_sum(residuals: Floats, holders: Ints | None) -> float:
     return float(np.sum((residuals if holders is None else np.bincount(holders, residuals)) ** 2))
 
 
-def _figures(cell: Cell, alpha: float) -> dict[str, object]:
-    share = float(np.mean(cell.covered))
-    n = len(cell.covered)
-    if cell.holders is not None and 0 < share < 1:  # Rows that miss together count as fewer.
-        misses = np.asarray(cell.covered - share, np.float64)
-        effect = variance_of_sum(misses, cell.holders) / (n * share * (1 - share))
-        n = max(1, math.floor(n / max(effect, 1) + 1e-6))
-    hits = math.ceil(share * n - 1e-6)
-    low, high = binomial_interval(hits, n, 0.95)
-    chance = math.nan if cell.scores is None else shortfall_chance(hits, n, cell.scores, alpha)
-    return {
+def _correlation(cell: Cell) -> float:
+    """How far one holder's rows miss together, erring high where few holders have several rows."""
+    if cell.holders is None:
+        return 0.0
+    share = np.mean(cell.covered)
+    misses = cell.covered - share
+    sizes = np.bincount(cell.holders)
+    products = np.bincount(cell.holders, misses) ** 2 - np.bincount(cell.holders, misses**2)
+    several = sizes > 1
+    spread = share * (1 - share) * np.sum(sizes[several] - 1)
+    estimate = np.sum(products[several] / sizes[several]) / spread if spread else 0.0
+    return float(min(max(estimate, 0) + 1 / (several.sum() + 1), 1))
+
+
+def _tally(cell: Cell, hit: Mask, correlation: float) -> tuple[float, int, int]:
+    """The share of hits, and the hits among as many independent rows as these are worth."""
+    weights = np.ones(len(hit)) if cell.weights is None else cell.weights
+    total = weights.sum()
+    share = float(np.sum(weights * hit) / total)
+    variance = (1 - correlation) * np.sum(weights**2)
+    variance += correlation * variance_of_sum(weights, cell.holders)
+    if cell.holders is not None and hit.any() and not hit.all():
+        seen = variance_of_sum(weights * (hit - share), cell.holders) / (share * (1 - share))
+        variance = max(variance, seen)
+    rows = max(1, math.floor(total**2 / variance + _ROUNDING))
+    return share, math.ceil(share * rows - _ROUNDING), rows
+
+
+def _figures(cell: Cell, alpha: float, correlation: float) -> dict[str, object]:
+    share, hits, rows = _tally(cell, cell.covered, correlation)
+    low, high = binomial_interval(hits, rows, 0.95)
+    figures = {
         "section": cell.section,
         "label": cell.label,
         "n": len(cell.covered),
@@ -111,5 +149,21 @@ def _figures(cell: Cell, alpha: float) -> dict[str, object]:
         "low": low,
         "high": high,
         "mean_width": cell.widths.mean(),
-        "p_value": chance,
+        "p_value": math.nan,
+        "side": "",
+        "outside": 1 - share,
+    }
+    if cell.scores is None:
+        return figures
+    if cell.above is None:
+        return figures | {"p_value": shortfall_chance(hits, rows, cell.scores, alpha)}
+    # An empty lower side must not hide a crowded upper one, so each is tested against its own half.
+    sides = {"above": cell.above, "below": ~cell.covered & ~cell.above}
+    tallies = {side: _tally(cell, ~missed, correlation) for side, missed in sides.items()}
+    chances = [shortfall_chance(*each[1:], cell.scores, alpha / 2) for each in tallies.values()]
+    worse = "below" if tallies["below"][0] < tallies["above"][0] - _ROUNDING else "above"
+    return figures | {
+        "p_value": min(2 * min(chances), 1),
+        "side": worse,
+        "outside": 1 - tallies[worse][0],
     }

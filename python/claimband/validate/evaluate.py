@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 ALL_LABEL = "(all)"
-UNKNOWN = {"two_stage": False, "shape": "upper", "given_claim": False, "scores": None}
+UNKNOWN = {"two_stage": False, "shape": "upper", "tails": 1, "given_claim": False, "scores": None}
 """What is assumed of intervals that do not record how they were made."""
 
 # The default of every method, so the likeliest for intervals that record none.
@@ -171,6 +171,7 @@ def evaluate(
             cells,
             gain_of(outcomes, bounds, no_model_bounds, each_alpha),
             factors=factors,
+            hindsight=reference is None,
         )
     table = (
         pd.concat(tables, names=["alpha"])
@@ -232,13 +233,15 @@ def _cells(
     covered, widths = how_fared(y, *bounds)
     paid = y > 0
     scores = made_by["scores"] or math.inf
-    cells = [Cell(OVERALL, EVERYONE, covered, widths, scores)]
+
+    def cell(section: str, label: str, rows: Mask | slice) -> Cell:
+        above = (y > bounds[1])[rows] if made_by["tails"] == 2 else None
+        return Cell(section, label, covered[rows], widths[rows], scores, above=above)
+
+    cells = [cell(OVERALL, EVERYONE, slice(None))]
     if paid.any():
         cells.append(Cell(OVERALL, CLAIMANTS, covered[paid], widths[paid], None))
-    parts = list(groups.items())[1:]
-    return cells + [
-        Cell("By: group", label, covered[rows], widths[rows], scores) for label, rows in parts
-    ]
+    return cells + [cell("By: group", label, rows) for label, rows in list(groups.items())[1:]]
 
 
 def _read_groups(by: pd.Series) -> dict[str, Mask]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from claimband.errors import collected_warnings
 from claimband.tables import Vector
 from claimband.tables.screening import giveaways
 from claimband.validate.coverage import (
+    BY_HOLDER,
     CLAIMANTS,
     EVERYONE,
     OVERALL,
@@ -60,7 +62,14 @@ def examine(
     backtest: Backtest | None = None,
     monitor: Monitor | None = None,
 ) -> Findings:
-    """The no-model interval is made of the `reference` outcomes, or else of `y`."""
+    """`reference` is the training outcomes, if these rows were held out from the same table.
+
+    The no-model interval is made of those, or else of the outcomes that the model has kept. Only a
+    model that keeps none is set beside one that is made of `y`, with hindsight.
+    """
+    own_split = reference is not None
+    if reference is None and isinstance(model, HurdleConformal):
+        reference = np.minimum(model.experience_.uncapped, model.fitted_.cap)
     question = model.ask()
     policies, _, forecast = seen
     intervals = model.intervals_of(seen, question, alpha)
@@ -81,7 +90,9 @@ def examine(
         gain_of(y, bounds, plain, alpha, holders),
         ratios,
         {each.title: each.remedy for each in sections if each.remedy},
-        reference is not None,
+        own_split,
+        hindsight=reference is None,
+        exposure=_exposure_section(model, sections),
         **_other_facts(totals, monitor),
         leak=_leak(model, policies.raw, y),
     )
@@ -101,6 +112,11 @@ def examine(
         predicted=float(intervals["prediction"].sum()),
         baseline={"central": question.shape == "central", "hindsight": reference is None},
     )
+
+
+def _exposure_section(model: ConformalModel[Any], sections: list[Section]) -> str | None:
+    name = model.fitted_.layout.exposure
+    return next((each.title for each in sections if name and each.column == name), None)
 
 
 def _leak(model: ConformalModel[Any], frame: pd.DataFrame, y: Floats) -> list[dict[str, str]]:
@@ -127,50 +143,73 @@ def _cells(
     holders: Ints | None,
 ) -> list[Cell]:
     scored = model.calibration_
-    everyone = np.ones(len(y), dtype=bool)
     paid = y > 0
-    promised = model.guarantee_terms().exact
-    by_row = promised and not scored.scope.holders
-    plain = _covered(y, intervals)
-    luck = CalibrationNoise.of(scored, seen.policies.raw, labelled, False)
+    exact = model.guarantee_terms().exact
+    # With holders, the guarantee is for a policy picked from a holder, so it weighs rows thus.
+    shares = None if holders is None else 1 / Holders(None, holders).row_counts()
+    by_row = exact and not scored.scope.holders
+    plain = _Judged(
+        y, intervals, holders, CalibrationNoise.of(scored, seen.policies.raw, labelled, False)
+    )
+
+    def overall(judged: _Judged, label: str, rows: Mask) -> list[Cell]:
+        cells = [judged.cell(OVERALL, label, rows, by_row)]
+        if shares is not None:
+            cells.append(judged.cell(OVERALL, label + BY_HOLDER, rows, exact, shares))
+        return cells
+
+    cells = overall(plain, EVERYONE, np.ones(len(y), dtype=bool))
+    if paid.any():
+        cells.append(replace(plain.cell(OVERALL, CLAIMANTS, paid), scores=None))
+    if paid.any() and scored.claimed is not None:
+        with collected_warnings():  # Too few claimants show as an infinite width.
+            sizes = model.intervals_of(seen, model.ask("claim"), intervals.attrs["alpha"])
+        noise = CalibrationNoise.of(scored, seen.policies.raw, labelled, True)
+        cells += overall(_Judged(y, sizes, holders, noise), SIZES, paid)
+    for section in sections:
+        weights = shares if section.guaranteed else None
+        promised = section.guaranteed and (by_row or (exact and shares is not None))
+        for label, rows in section.segments.items():
+            cells.append(plain.cell(section.title, label, rows, promised, weights))
+    return cells
+
+
+class _Judged:
+    """How each outcome fared in its interval."""
+
+    def __init__(
+        self, y: Floats, intervals: pd.DataFrame, holders: Ints | None, noise: CalibrationNoise
+    ) -> None:
+        self.covered, self.widths = _covered(y, intervals)
+        has_two_tails = intervals.attrs["made_by"]["tails"] == 2
+        self.above = y > intervals["upper"].to_numpy() if has_two_tails else None
+        self.holders = holders
+        self.noise = noise
 
     def cell(
+        self,
         section: str,
         label: str,
         rows: Mask,
         guaranteed: bool = False,
-        found: tuple[Mask, Floats] = plain,
-        luck: CalibrationNoise | None = luck,
+        weights: Floats | None = None,
     ) -> Cell:
-        own = None if holders is None else holders[rows]
-        scores = luck.scores(rows) if luck else None
-        return Cell(section, label, found[0][rows], found[1][rows], scores, own, guaranteed)
+        places = np.flatnonzero(rows)
 
-    def by_holder(rows: Cell, label: str) -> list[Cell]:
-        """The same policies, weighed as the guarantee weighs them."""
-        if rows.holders is None:
-            return [rows]
-        codes = np.unique(rows.holders, return_inverse=True)[1]
-        covered, widths = (
-            np.bincount(codes, v) / np.bincount(codes) for v in (rows.covered, rows.widths)
+        def own(values: Any) -> Any:
+            return None if values is None else values[places]
+
+        return Cell(
+            section,
+            label,
+            own(self.covered),
+            own(self.widths),
+            self.noise.scores(rows),
+            own(self.holders),
+            guaranteed,
+            own(self.above),
+            own(weights),
         )
-        return [rows, Cell(OVERALL, label, covered, widths, rows.scores, None, promised)]
-
-    cells = by_holder(cell(OVERALL, EVERYONE, everyone, by_row), "Holders, each weighing the same")
-    if paid.any():
-        cells.append(cell(OVERALL, CLAIMANTS, paid, luck=None))
-    if paid.any() and scored.claimed is not None:
-        with collected_warnings():  # Too few claimants show as an infinite width.
-            asked = model.ask("claim"), intervals.attrs["alpha"]
-            sizes = _covered(y, model.intervals_of(seen, *asked))
-        among = CalibrationNoise.of(scored, seen.policies.raw, labelled, True)
-        label = 'Holders that claim, with given="claim"'
-        cells += by_holder(cell(OVERALL, SIZES, paid, by_row, sizes, among), label)
-    return cells + [
-        cell(section.title, label, rows, by_row and section.guaranteed)
-        for section in sections
-        for label, rows in section.segments.items()
-    ]
 
 
 def nominal_against_actual(
@@ -204,7 +243,7 @@ def _totals(
     ):
         rows.append(_these_policies(model, seen, y, alpha))
     if backtest is not None:
-        years = backtest.periods[_TOTAL_COLUMNS].to_dict("index")
+        years = backtest.periods.query("upper < inf")[_TOTAL_COLUMNS].to_dict("index")
         rows += [{"label": f"Backtest of {year}", **row} for year, row in years.items()]
     if not rows:
         return None
@@ -242,7 +281,11 @@ def _other_facts(totals: pd.DataFrame | None, monitor: Monitor | None) -> dict[s
         row = rows.pop(0)
         place = "inside" if row["inside"] else "above" if row["actual"] > row["upper"] else "below"
         names = {"actual": "actual", "from": "lower", "to": "upper"}
-        facts["total"] = {"place": place, **{k: money(row[v]) for k, v in names.items()}}
+        facts["total"] = {
+            "place": place,
+            "outside": not row["inside"],
+            **{k: money(row[v]) for k, v in names.items()},
+        }
         facts["total"] |= {
             "capital": money(row["quantile_0.995"]),
             "leans": row["leans_on_ceiling"],
@@ -251,7 +294,7 @@ def _other_facts(totals: pd.DataFrame | None, monitor: Monitor | None) -> dict[s
         if _BURNING_COLUMNS[0] in row:
             figures = (money(row[name]) for name in _BURNING_COLUMNS)
             facts["burning"] = dict(zip(("cost", "from", "to"), figures, strict=True))
-    if years := [row["inside"] for row in rows if np.isfinite(row["upper"])]:
+    if years := [row["inside"] for row in rows]:
         facts["backtest"] = {"inside": str(sum(years)), "years": str(len(years))}
     if monitor is not None:
         moved = monitor.findings.query("alarm").index

@@ -5,14 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
+import numpy as np
 import pandas as pd
 
 from claimband.common.display import Displayed, wrapped
-from claimband.common.templates import level_of
+from claimband.common.templates import level_of, percent
 from claimband.errors import InputError, check_choice, listing
-from claimband.validate.coverage import OVERALL
+from claimband.validate.coverage import OVERALL, RISK
 from claimband.validate.ratios import TAIL
-from claimband.validate.segments import RISK
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -92,6 +92,9 @@ class Findings(Displayed):
         if chart == "coverage":
             rows = self.cells[self.cells["section"] == section]
             rows = rows.assign(value=rows["coverage"], target=1 - self.alpha, marked=rows["under"])
+            if "side" in rows:  # A report of 0.2.0 lacks it.
+                sides = list(map("{} {}".format, map(percent, rows["outside"]), rows["side"]))
+                rows = rows.assign(missed=np.where(rows["under"] & (rows["side"] != ""), sides, ""))
             return Ranges(section, "Coverage", rows, shares=True)
         if chart == "levels":
             rows = self.levels.assign(value=self.levels["coverage"], target=self.levels["nominal"])

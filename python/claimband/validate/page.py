@@ -10,9 +10,8 @@ import numpy as np
 import pandas as pd
 
 from claimband.common.templates import level_of, money, percent, render, times
-from claimband.validate.coverage import OVERALL
+from claimband.validate.coverage import OVERALL, RISK
 from claimband.validate.findings import Findings, Ranges
-from claimband.validate.segments import RISK
 
 # A coverage axis starts at a whole tenth, at least this far below the target.
 _ROOM_BELOW_TARGET = 0.15
@@ -30,6 +29,7 @@ _FORMATS: dict[str, Callable[[Any], Any]] = {
     "ratio": times,
     "marked": bool,
     "guaranteed": bool,
+    "missed": str,
     **dict.fromkeys(_AMOUNTS, money),
 }
 
@@ -45,6 +45,7 @@ def write_up(findings: Findings, record: dict[str, str], **later: object) -> str
         "policies": f"{model['n']:,}",
         "claimants": f"{model['claimants']:,}",
         "held_out": "Rows" in findings.record,
+        "two_tails": bool(cells["side"].iloc[0]),
         "cautions": findings.cautions,
         "verdict": findings.verdict,
         "covered": percent(model["coverage"]),

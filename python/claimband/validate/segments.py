@@ -18,8 +18,8 @@ from claimband.tables import Category
 from claimband.tables.columns import as_series
 from claimband.tables.schema import holds_numbers
 from claimband.validate.bands import bands, segments_of
+from claimband.validate.coverage import RISK
 
-RISK = "Predicted risk, in tenths"
 # Predicted risk is judged by decile, as in a lift chart.
 _RISK_BANDS = 10
 
@@ -31,6 +31,7 @@ class Section:
     title: str
     segments: dict[str, Mask]
     guaranteed: bool = False
+    column: str | None = None
     remedy: dict[str, Any] | None = None
     """For the verdict: the column that calibration could take among its groups."""
 
@@ -65,7 +66,7 @@ def sections_of(
         if name not in grouped:
             segments = segments_of(frame[name], is_factor)
             remedy = {"factor": f"'{name}'", "by_number": not is_factor}
-            sections.append(Section(f"Rating factor: {name}", segments, remedy=remedy))
+            sections.append(Section(f"Rating factor: {name}", segments, column=name, remedy=remedy))
     for column, rows in zip(grouped, labelled, strict=True):
         segments = segments_of(pd.Series(rows.categorical()), as_factor=True)
         sections.append(Section(f"Calibration groups: {column or 'as given'}", segments, True))

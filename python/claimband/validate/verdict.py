@@ -12,7 +12,7 @@ import pandas as pd
 
 from claimband.common.arrays import Floats, Ints
 from claimband.common.templates import level_of, money, paragraphs, percent, times
-from claimband.validate.coverage import CLAIMANTS, OVERALL, SIZES, variance_of_sum
+from claimband.validate.coverage import CLAIMANTS, OVERALL, RISK, SIZES, variance_of_sum
 
 _PLACES = 3
 
@@ -51,13 +51,14 @@ def verdict_of(
     ratios: pd.DataFrame | None = None,
     factors: Mapping[str, dict[str, Any]] | None = None,
     own_split: bool = False,
+    exposure: str | None = None,
     **facts: Any,
 ) -> list[str]:
     """Paragraphs on coverage, on sharpness, on where the model fails and on what to try.
 
     `factors` names the column behind each section that calibration groups could mend. With
-    `own_split`, one table was parted at random into these rows and the calibration rows. Other
-    `facts` go to the template as they are.
+    `own_split`, one table was split at random into these rows and the calibration rows. `exposure`
+    is the section of that column. Other `facts` go to the template as they are.
     """
     whole = cells.iloc[0]
     parts = cells.iloc[1:]
@@ -65,7 +66,7 @@ def verdict_of(
     view = _coverage(alpha, cells) | _sharpness(gain) | facts
     view |= {"given_claim": made_by["given_claim"], "central": made_by["shape"] == "central"}
     view["segments"] = bool((parts["section"] != OVERALL).any())
-    view["under"] = _places(under, [percent(share) for share in under["coverage"]])
+    view["under"] = _places(under, list(map(_shortfall, under.to_dict("records"))))
     shifted = bool(cells["under"][cells["section"] == OVERALL].any())
     measures = set()
     if ratios is not None:
@@ -73,7 +74,8 @@ def verdict_of(
         figures = map("{} {}".format, off["measure"], map(times, off["ratio"]))
         view |= {"ratios": True, "off": _places(off, list(figures))}
         amount = ratios[ratios["measure"] == "amount"].iloc[0]
-        view["amount"] = {name: times(amount[name]) for name in ("ratio", "low", "high")}
+        view["amount"] = {"ratio": times(amount["ratio"])}
+        view["exposure_off"] = bool((off["section"] == exposure).any())
         shifted = shifted or bool((off["section"] == OVERALL).any())
         measures = {*off["measure"]}
     unlucky = shifted and own_split and bool(whole["guaranteed"])
@@ -109,11 +111,24 @@ def _coverage(alpha: float, cells: pd.DataFrame) -> dict[str, Any]:
         "level": level_of(alpha),
         "n": f"{whole['n']:,}",
         "coverage": percent(whole["coverage"]),
+        "alpha": level_of(1 - alpha),
         "short": bool(whole["under"]),
+        "one_side": bool(whole["under"] and whole["side"])
+        and {
+            "side": whole["side"],
+            "outside": percent(whole["outside"]),
+            "half": level_of(1 - alpha / 2),
+        },
         "unlucky": bool(not whole["under"] and whole["coverage"] < 1 - alpha - 1e-9),
         "claimants": among(CLAIMANTS),
         "sizes": among(SIZES),
     }
+
+
+def _shortfall(cell: Mapping[Any, Any]) -> str:
+    if cell["side"]:
+        return f"{percent(cell['outside'])} {cell['side']}"
+    return f"{percent(cell['coverage'])} covered"
 
 
 def _sharpness(gain: Gain) -> dict[str, Any]:
@@ -141,14 +156,15 @@ def _places(rows: pd.DataFrame, figures: list[str]) -> list[dict[str, str]]:
         f"{_place(section, ' '.join(label.split()))} ({figure})"
         for section, label, figure in zip(rows["section"], rows["label"], figures, strict=True)
     ]
-    more = [f"and {len(places) - _PLACES} more"] * (len(places) > _PLACES)
-    return [{"places": "; ".join(places[:_PLACES] + more)}] * bool(places)
+    if len(places) > _PLACES:
+        places[_PLACES:] = [f"and {len(places) - _PLACES} more"]
+    return [{"places": "; ".join(places)}] if places else []
 
 
 def _place(section: str, label: str) -> str:
     """Such as "area city" for "Rating factor: area", or "all policies"."""
     if ": " in section:
         return f"{section.split(': ', 1)[1]} {label}"
-    if section.startswith("Predicted"):
+    if section == RISK:
         return f"predicted risk {label}"
     return label[0].lower() + label[1:]

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import claimband as cb
-from claimband.conformal.coverage import Holders
+from claimband.conformal.coverage import CoverageSpec, Holders
 from claimband.conformal.origin import held_out_part, partition
 from claimband.conformal.ranked import Ranked
 from claimband.conformal.ranks import Level
@@ -15,7 +15,7 @@ def test_the_threshold_is_the_quantile_of_lee_barber_and_willett(seed):
     rng = np.random.default_rng(seed)
     holders, scores = rng.integers(0, 25, 60), rng.integers(0, 30, 60).astype(float)
     mass = 1 / np.bincount(holders)[holders] / (len(set(holders)) + 1)
-    ranked = Ranked.of(scores, holders)
+    ranked = Ranked.of(scores, CoverageSpec(holders=Holders(None, holders)).row_weights)
     for alpha in (0.02, 0.1, 0.25, 0.5):
         enough = [s for s in scores if mass[scores <= s].sum() >= 1 - alpha - 1e-12]
         assert ranked.threshold(Level(alpha)) == min(enough, default=np.inf)

@@ -6,6 +6,7 @@ import claimband as cb
 from claimband.conformal.ranked import Ranked
 from claimband.conformal.ranks import Level
 from claimband.conformal.weights import raked
+from claimband.validate.backtest import year_estimates
 from portfolios import RATED, rated
 
 
@@ -71,9 +72,7 @@ def test_the_weighted_threshold_is_that_of_tibshirani_et_al(seed):
         enough = [
             s for s in scores if weights[scores <= s].sum() >= (1 - alpha) * (weights.sum() + 1)
         ]
-        assert Ranked.of(scores, None, weights).threshold(Level(alpha)) == min(
-            enough, default=np.inf
-        )
+        assert Ranked.of(scores, weights).threshold(Level(alpha)) == min(enough, default=np.inf)
 
 
 def test_weights_restore_coverage_for_another_mix(tmp_path):
@@ -130,4 +129,32 @@ def test_a_backtest_finds_the_trend_and_the_year_effect():
     )
     assert "above its range" in str(result)
     two = cb.backtest(book[book.year < 2013], "paid", "year", learner="glm")
-    assert "systemic: needs three years\nWith under five years" in str(two)
+    assert "(limits need three years)" in str(two)
+    assert "year effect: needs three years" in str(two)
+
+
+@pytest.mark.parametrize("count", [3, 5, 10])
+def test_the_limits_of_the_trend_and_of_the_year_effect_cover(count):
+    rng = np.random.default_rng(count)
+    times = np.repeat(np.arange(count, dtype=float), 100)
+    covered = []
+    for _ in range(600):
+        levels = 1.05 ** np.arange(count) * rng.lognormal(0, 0.1, count)
+        y = np.repeat(levels, 100) * rng.gamma(25, 0.04, len(times))
+        found = year_estimates(times, y, np.ones(len(y))).loc[["trend", "year effect"]]
+        covered.append((found.low <= [0.05, 0.1]) & (found.high >= [0.05, 0.1]))
+    assert (np.mean(covered, axis=0) >= 0.87).all()
+
+
+@pytest.mark.filterwarnings("ignore::claimband.errors.ClaimbandWarning")
+def test_a_year_with_no_range_is_not_inside_it(tmp_path):
+    rng = np.random.default_rng(5)
+    book = pd.concat([rated(rng, 250, 2019), rated(rng, 2000, 2020), rated(rng, 2000, 2021)])
+    result = cb.backtest(book, "paid", "year", tariff=RATED)
+    result.save(tmp_path / "years")
+    for each in (result, cb.load(tmp_path / "years")):
+        assert each.periods.inside.isna().tolist() == [True, False]
+        assert each.details.loc["year effect", "low"] == 0
+    model = cb.tariff_model(book, "paid", **RATED)
+    verdict = cb.validation_report(model, book, backtest=result).verdict
+    assert "of 1 years" in " ".join(verdict)

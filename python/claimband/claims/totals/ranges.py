@@ -23,6 +23,7 @@ from claimband.claims.totals.strata import Sums
 from claimband.claims.totals.tally import tally, tally_holders
 from claimband.claims.totals.variation import FEWEST_CLAIMANTS, ClaimVariation, Review
 from claimband.common.arrays import Floats, Ints
+from claimband.common.templates import money
 from claimband.conformal.calibration import Calibration
 from claimband.conformal.groups import Groups
 from claimband.conformal.intervals import Levels, read_levels, tabulate
@@ -152,6 +153,8 @@ class Totals:
 
     def _basis(self, method: str) -> str:
         parts = [method]
+        if self._hurdle.cap < math.inf:
+            parts.append(f"each policy capped at {money(self._hurdle.cap)}")
         if not self.layer.is_whole:
             parts.append(str(self.layer))
         parts.append(

@@ -26,18 +26,17 @@ _TELLING = np.array([0.8, 0.34, 0.34])
 
 def normal_scores(earlier: Floats, batch: Floats, draws: Floats) -> Floats:
     """For tables of shape (2, tables): the hits, and the misses."""
-    law = hypergeom(
-        *(x.astype(int) for x in ((earlier + batch).sum(0), (earlier + batch)[0], batch.sum(0)))
-    )
-    tied = law.pmf(batch[0])
-    below = law.cdf(batch[0] - 1) + draws * tied
-    above = law.sf(batch[0]) + (1 - draws) * tied
+    both = earlier + batch
+    law = [each.astype(int) for each in (both.sum(axis=0), both[0], batch.sum(axis=0))]
+    tied = hypergeom.pmf(batch[0], *law)
+    below = hypergeom.cdf(batch[0] - 1, *law) + draws * tied
+    above = hypergeom.sf(batch[0], *law) + (1 - draws) * tied
     scores = -np.sign(below - above) * ndtri(np.maximum(np.minimum(below, above), 1e-200))
     return np.where(batch.sum(0) > 0, scores, ndtri(draws))
 
 
 def of_rates(earlier: Floats, batch: Floats, chances: Floats, draws: Floats) -> Floats:
-    """The score and its variance, from the claimants and others of each stratum."""
+    """The score and its variance, from each stratum's claimants, others and fixed chance."""
     weights = np.sqrt(_pairs(earlier.sum(0), batch.sum(0)) * chances * (1 - chances))
     return np.array([weights @ normal_scores(earlier, batch, draws), weights @ weights])
 

@@ -10,9 +10,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from claimband.claims.estimator import HurdleConformal
 from claimband.common.arrays import Floats
 from claimband.common.display import Displayed
 from claimband.common.saving import Saved
+from claimband.validate.monitor.classes import calibration_classes, segment_labels, signature_of
 from claimband.validate.monitor.evidence import log_wealth
 
 if TYPE_CHECKING:
@@ -20,6 +22,9 @@ if TYPE_CHECKING:
 
 QUESTIONS = ["frequency", "size", "mix"]
 SUMS = ["policies", "chances", "claimants", "expected", "paid", "sizes", "squares"]
+
+# R and Python forecast alike to well within this.
+_SAME = 1e-9
 
 _MOVES = {
     "frequency": ("Claims are rarer", "Claims are more frequent"),
@@ -53,6 +58,10 @@ class Monitor(Displayed, Saved):
     labels: tuple[str, ...]
     usual: Floats
     """Among the calibration rows: the mean chance of a claim, then each segment's share."""
+    signature: Floats | None = None
+    """A few sums that tell the model from another with the same outcomes. None before 0.3.0."""
+    waiting: tuple[str, ...] | None = None
+    """The batches that were fed without outcomes. Before 0.3.0, any of those `fed` may be."""
 
     @property
     def alarm(self) -> bool:
@@ -85,7 +94,14 @@ class Monitor(Displayed, Saved):
 
     def watches(self, model: Any) -> bool:
         """Whether it was started on this model's present calibration."""
-        return self.model == checksum(model.calibration_.y)
+        if not isinstance(model, HurdleConformal) or self.model != checksum(model.calibration_.y):
+            return False
+        if self.signature is not None:
+            return bool(np.allclose(self.signature, signature_of(model), rtol=_SAME, atol=0))
+        # An older monitor has the calibration rows' segments, and its counts began with theirs.
+        counts = calibration_classes(model)
+        began = all((counts[name] <= self.counts[name]).all() for name in QUESTIONS)
+        return began and self.labels == segment_labels(model)
 
     def __repr__(self) -> str:
         return describe(self)

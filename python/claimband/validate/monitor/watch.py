@@ -7,16 +7,23 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.special import logit
 
 from claimband.claims.estimator import HurdleConformal
 from claimband.claims.forecast import HurdleForecast
 from claimband.common.arrays import Floats
 from claimband.common.rstream import RStream
-from claimband.errors import InputError, check_alpha, warn
+from claimband.errors import InputError, check_alpha
 from claimband.tables import Table, Vector
 from claimband.tables.policies import Policies
 from claimband.validate.monitor import evidence
+from claimband.validate.monitor.batches import Batch, admit
+from claimband.validate.monitor.classes import (
+    calibration_classes,
+    classes_of,
+    segment_labels,
+    signature_of,
+    stratum_chances,
+)
 from claimband.validate.monitor.findings import (
     QUESTIONS,
     SUMS,
@@ -27,10 +34,6 @@ from claimband.validate.monitor.findings import (
 if TYPE_CHECKING:
     pass
 
-# In log odds of a claim, from the training rows' share. They must not depend on calibration rows.
-_STRATA = (-1.5, -0.75, -0.35, 0.0, 0.25, 0.5, 0.8, 1.2)
-_MIX = (-0.4, 0.0, 0.4)
-
 
 def monitor(
     model: Any,
@@ -39,6 +42,7 @@ def monitor(
     *,
     delta: float | None = None,
     previous: Monitor | None = None,
+    label: str | None = None,
 ) -> Monitor:
     """Check a batch of policies for a change in claim frequency, claim size or the mix.
 
@@ -56,6 +60,9 @@ def monitor(
         0.05, or that of `previous`.
     previous
         The result for the last batch.
+    label
+        A name for this batch, such as its month. A label that was fed before is not counted again.
+        Without one, a repeat is noticed only if chance could not explain it.
 
     Returns
     -------
@@ -76,101 +83,92 @@ def monitor(
     state = previous or _start(model, 0.05 if delta is None else delta)
     fitted = model.fitted_
     if not state.watches(model) or delta not in (None, state.delta):
-        raise InputError("This monitor is of another calibration or delta; start a new one.")
+        raise InputError("This monitor is of another calibration, model or delta; start a new one.")
     policies = fitted.read(X)
-    outcomes = None if y is None else model.outcomes(X, y)
     if len(policies) == 0:
         raise InputError("The batch has no policies.")
-    marks = np.sort(policies.marks(np.ones(len(policies))))
-    keys = {"mix": checksum(marks)}
+    outcomes = None if y is None else model.outcomes(X, y)
     if outcomes is not None:
-        keys["frequency"] = keys["size"] = checksum(np.r_[marks, np.sort(outcomes)])
-        if np.array_equal(np.sort(outcomes), np.sort(model.calibration_.y)) or fitted.saw(
-            policies, outcomes
-        ):
+        calibrated = np.array_equal(np.sort(outcomes), np.sort(model.calibration_.y))
+        if calibrated or fitted.saw(policies, outcomes):
             raise InputError("These rows fitted or calibrated the model; give later policies.")
-    if not (asked := {name: key for name, key in keys.items() if key not in state.fed}):
-        warn("repeated_batch", "This batch has been fed before, so it is not counted again.")
+    marks = policies.marks(np.ones(len(policies)))
+    batch = Batch(marks, outcomes, None if label is None else str(label))
+    questions, fed, waiting = admit(state, batch)
+    if not questions:
         return state
-    outlook = fitted.forecast(policies)
-    state = _tested(state, asked, _classes(model, outlook, outcomes))
-    sums = _sums(model, policies, outlook, outcomes if "size" in asked else None, "mix" in asked)
-    fed = tuple(dict.fromkeys([*state.fed, *keys.values()]))
-    return replace(state, sums=state.sums + sums.ravel(), fed=fed)
+    forecast = fitted.forecast(policies)
+    sizes = outcomes
+    if y is not None and model.ranked_rows.y is not model.calibration_.y:  # Before any cap.
+        sizes = replace(model.state_.outcome, cap=None).limited(y, policies.raw)
+    classes = classes_of(model, forecast, sizes)
+    for name in questions:
+        state = _tested(
+            state, name, classes[name], batch.key(name != "mix"), stratum_chances(model)
+        )
+    sums = _sums(model, policies, forecast, outcomes, "mix" in questions)
+    return replace(state, sums=state.sums + sums.ravel(), fed=fed, waiting=waiting)
 
 
 def _start(model: HurdleConformal, delta: float) -> Monitor:
     scored = model.calibration_
-    labels = ["(all)"]
     assert isinstance(scored.forecast, HurdleForecast)
-    levels = {c.name: getattr(c, "labels", ()) for c in model.fitted_.layout.schema.columns}
-    for margin in scored.margins:
-        if margin.edges is None:
-            labels += [f"{margin.name} {level}" for level in levels[margin.name]]
-        else:
-            labels += [f"{margin.name} under {margin.edges[0]:.6g}"]
-            ends = [*(f" to under {edge:.6g}" for edge in margin.edges[1:]), " or more"]
-            labels += [f"{margin.name} {a:.6g}{b}" for a, b in zip(margin.edges, ends, strict=True)]
+    labels = segment_labels(model)
     chance = model.fitted_.distribution(scored.forecast).probability.mean()
-    usual = np.concatenate([[chance], *(each.counts / len(scored.y) for each in scored.margins)])
-    counts = _classes(model, scored.forecast, scored.y)
+    shares = (each.counts / len(scored.y) for each in scored.margins)
+    counts = calibration_classes(model)
     return Monitor(
-        checksum(scored.y),
-        check_alpha(delta, "delta", 0.05),
-        (),
-        {q: counts[q] for q in QUESTIONS},
-        {q: np.empty(0) for q in QUESTIONS},
-        np.zeros(3),
-        np.zeros(len(labels) * len(SUMS)),
-        tuple(labels),
-        usual,
+        model=checksum(scored.y),
+        delta=check_alpha(delta, "delta", 0.05),
+        fed=(),
+        counts={name: counts[name] for name in QUESTIONS},
+        history={name: np.empty(0) for name in QUESTIONS},
+        alarms=np.zeros(len(QUESTIONS)),
+        sums=np.zeros(len(labels) * len(SUMS)),
+        labels=labels,
+        usual=np.concatenate([[chance], *shares]),
+        signature=signature_of(model),
+        waiting=(),
     )
 
 
-def _classes(
-    model: HurdleConformal, outlook: HurdleForecast, y: Floats | None
-) -> dict[str, Floats]:
-    training = model.fitted_.training
-    p = outlook.probability
-    assert training
-    odds = logit(np.minimum(p, 1 - 1e-9)) - logit(min(training.claimants / training.rows, 1 - 1e-9))
-
-    def count(values: Floats, cuts: Any, weights: Floats | None = None) -> Floats:
-        codes = np.searchsorted(cuts, values - 1e-9)
-        return np.bincount(codes, weights, len(cuts) + 1).astype(np.float64)
-
-    found = {"mix": count(odds, _MIX)}
-    if y is not None:
-        found["frequency"] = np.r_[count(odds[y > 0], _STRATA), count(odds[y == 0], _STRATA)]
-        found["chances"] = count(odds, _STRATA, p) / np.maximum(count(odds, _STRATA), 1)
-        found["size"] = count(outlook.size_logit(y)[y > 0], (-math.log(3), 0, math.log(3)))
-    return found
-
-
-def _tested(state: Monitor, asked: dict[str, str], batch: dict[str, Floats]) -> Monitor:
-    counts = dict(state.counts)
-    history = dict(state.history)
+def _tested(state: Monitor, name: str, batch: Floats, key: str, chances: Floats) -> Monitor:
+    """Bet on one question, with the batch's counts in its classes."""
+    question = QUESTIONS.index(name)
+    earlier = state.counts[name]
+    # Ties are broken by draws that R can repeat, and that differ even between equal batches.
+    parts = [_seed_of(key), _seed_of(state.model), question, len(state.history[name])]
+    draws = RStream(_seed_of(checksum(np.array(parts)))).runif(len(chances))
+    if name == "frequency":
+        step = evidence.of_rates(earlier.reshape(2, -1), batch.reshape(2, -1), chances, draws)
+    else:
+        step = evidence.of_classes(earlier, batch, draws[:3])
+    history = np.r_[state.history[name], step]
+    wealth, direction = evidence.log_wealth(history.reshape(-1, 2))
     alarms = state.alarms.copy()
-    for name, key in asked.items():
-        i = QUESTIONS.index(name)
-        # Ties are broken by draws that differ between batches, and that R can repeat.
-        draws = RStream(int(key[:7], 16) + i).runif(9)
-        if name == "frequency":
-            tables = counts[name].reshape(2, -1), batch[name].reshape(2, -1)
-            step = evidence.of_rates(*tables, np.minimum(batch["chances"], 1), draws)
-        else:
-            step = evidence.of_classes(counts[name], batch[name], draws[:3])
-        counts[name], history[name] = counts[name] + batch[name], np.r_[history[name], step]
-        wealth, direction = evidence.log_wealth(history[name].reshape(-1, 2))
-        if alarms[i] == 0 and wealth >= math.log(len(QUESTIONS) / state.delta):
-            alarms[i] = direction
-    return replace(state, counts=counts, history=history, alarms=alarms)
+    if alarms[question] == 0 and wealth >= math.log(len(QUESTIONS) / state.delta):
+        alarms[question] = direction
+    return replace(
+        state,
+        counts=state.counts | {name: earlier + batch},
+        history=state.history | {name: history},
+        alarms=alarms,
+    )
+
+
+def _seed_of(digest: str) -> int:
+    """Seven hexadecimal digits fit in one of R's integers."""
+    return int(digest[:7], 16)
 
 
 def _sums(
-    model: HurdleConformal, policies: Policies, outlook: HurdleForecast, y: Floats | None, mix: bool
+    model: HurdleConformal,
+    policies: Policies,
+    forecast: HurdleForecast,
+    y: Floats | None,
+    mix: bool,
 ) -> Floats:
-    claims = model.fitted_.distribution(outlook)
+    claims = model.fitted_.distribution(forecast)
     rows = np.zeros((len(SUMS), len(policies)))
     if mix:
         rows[0] = 1
