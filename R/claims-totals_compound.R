@@ -46,14 +46,15 @@ compound_total <- function(compound, sums, past) {
   chance <- pmin(past$rate * sums$claimants / sums$policies, 1)
   # A layer's own sizes stay as the model has them, and its level is applied at the end.
   size <- if (layer$is_whole) past$level / past$rate else 1
-  if (layer$limit == Inf) past$cap <- min(past$cap, tail$ceiling)
-  most <- layer_most(layer, past$cap) * sum(sums$policies)
+  stopped <- past
+  if (layer$limit == Inf) stopped$cap <- min(past$cap, tail$ceiling)
+  most <- layer_most(layer, stopped$cap) * sum(sums$policies)
   # A large claim replaces an ordinary one. Where a claim is all but sure, the ordinary one is kept
   # and the large one adds only the difference, so that the number of claims stays fixed.
-  gross <- new_strata(past, sums$policies, chance * (1 - share * (1 - chance)),
+  gross <- new_strata(stopped, sums$policies, chance * (1 - share * (1 - chance)),
                       size * sums$ordinary / sums$claimants, sums$scale / sums$amount)
   strata <- strata_within(gross, layer)
-  total <- ordinary_total(strata, variation_in_layer(past, gross, strata), most)
+  total <- ordinary_total(strata, variation_in_layer(stopped, gross, strata), most)
   mean <- strata_mean(strata)
   if (!is.null(tail)) {
     replaced <- chance * rowSums(in_layer(gross$sizes, layer) * gross$weights)

@@ -66,8 +66,11 @@ def test_holders_in_subsets_a_falling_index_and_labelled_batches():
         new <- transform(book[1:30, ], year = 2027)
         watch <- monitor(fit, new[1:2, ], label = "May")
         watch <- monitor(fit, new[1:2, ], "claim_amount", previous = watch, label = "May")
-        for (i in 1:2) watch <- suppressWarnings(monitor(fit, new[3, ], "claim_amount", previous = watch))
-        give(bounds = unlist(predict(fit, new, 0.3, given = "claim")), said = capture.output(fit)[-1],
+        for (i in 1:2) {
+          watch <- suppressWarnings(monitor(fit, new[3, ], "claim_amount", previous = watch))
+        }
+        give(bounds = unlist(predict(fit, new, 0.3, given = "claim")),
+             said = capture.output(fit)[-1],
              history = unlist(watch$history), fed = watch$fed)
         """,
         book=book,

@@ -137,6 +137,7 @@ NAMES = {
     "intervals.core.scope.Scope": "conformal.coverage.CoverageSpec",
     "intervals.holdout.partition": "conformal.partition.partition",
     "intervals.hurdle.boosted.Boosted": "claims.booster_hurdle.BoosterHurdle",
+    "intervals.hurdle.distribution.Hurdle": "claims.hurdle.Hurdle",
     "intervals.hurdle.lines.Term": "claims.regressions.Slope",
     "intervals.hurdle.outlook.Outlook": "claims.forecast.HurdleForecast",
     "intervals.hurdle.part.Part": "claims.component.Component",

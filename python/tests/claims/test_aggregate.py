@@ -73,6 +73,7 @@ def test_the_lattice_matches_actuar():
     np.testing.assert_allclose(np.interp(x + 0.5, amounts, levels), theirs["cdf"], atol=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:The largest claims may")
 def test_the_range_covers_where_trusting_the_model_does_not():
     rng, levels = np.random.default_rng(2), []
     model = cb.tariff_model(tariffed(rng, 3000), "paid", frequency="rate", severity="size")

@@ -176,7 +176,7 @@ def test_mistakes_are_refused():
         cb.HurdleConformal("narrow").fit(table, "y", counts="d")
     with pytest.raises(cb.InputError, match="gamma or lognormal Booster"):
         cb.HurdleConformal(severity=cb.Booster()).fit(table, "y", counts="d")
-    with pytest.raises(cb.InputError, match="a predictor and 10 claims"):
+    with pytest.raises(cb.InputError, match="needs 10 claims"):
         cb.HurdleConformal().fit(table[:12], "y", counts="d")
     with pytest.raises(NotFittedError, match="calibrate"):
         calibrated().fit(table, "y", counts="d").predict_interval(table)

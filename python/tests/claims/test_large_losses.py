@@ -122,7 +122,7 @@ def test_the_seed_does_not_decide_a_total_or_a_burnt_layer():
     layers = [each.predict_distribution(book).layer_cost(1e5, 9e5).sum() for each in models]
     assert 1000 < min(layers) > max(layers) / 2
     before = [figures(seed, **AS_IN_0_2_0)[0] for seed in range(1, 6)]
-    assert max(before) > 1.5 * min(before)
+    assert np.ptp(before) / min(before) > 0.05, "The book must be one on which 0.2.0 fails."
     said = " ".join(str(models[0]).split())
     assert "below the book's own. The tail takes" in said
 

@@ -31,6 +31,7 @@ def fleets(rng, n, size):
     return table.assign(paid=paid).reset_index(drop=True)
 
 
+@pytest.mark.filterwarnings("ignore:The largest claims may")
 def test_new_holders_are_covered_only_if_holders_are_kept_apart():
     rng, covered = np.random.default_rng(0), {"drop": [], "holder": []}
     for seed in range(8):

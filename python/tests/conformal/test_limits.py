@@ -17,6 +17,7 @@ def capped(tmp_path_factory):
     return cb.load(path), book[:300]
 
 
+@pytest.mark.filterwarnings("ignore:.* is at or above the cap")
 def test_every_figure_is_of_capped_amounts(capped):
     model, new = capped
     claims = model.predict_distribution(new)
@@ -29,11 +30,13 @@ def test_every_figure_is_of_capped_amounts(capped):
     np.testing.assert_array_equal(model.outcomes(new), new.claim_amount.clip(upper=CAP))
 
 
-def test_the_level_matches_the_capped_calibration_rows(capped):
+def test_the_level_matches_the_capped_rows(capped):
     model, _ = capped
     scored = model.calibration_
     assert scored.y.max() == CAP
-    assert model.fitted_.distribution(scored.forecast).mean().sum() == pytest.approx(scored.y.sum())
+    past = model.fitted_.experience
+    expected = past.weights @ model.fitted_.distribution(past.forecast).mean()
+    assert expected == pytest.approx(past.weights @ np.minimum(past.uncapped, CAP))
     assert model.held_out_.coverage.iloc[0] > 0.9
 
 

@@ -66,21 +66,21 @@ def test_cost_rises_with_exposure_from_zero(learner):
     assert (np.diff(uppers.mean(axis=1))[2:] > 0).all()
 
 
-def test_the_level_is_that_of_the_calibration_rows():
+def test_after_recalibration_the_level_is_that_of_the_new_rows():
     later = world(3000, 3).eval("paid = 1.5 * paid").query("paid > 0 or age > 25")
     moved = pickle.loads(pickle.dumps(model())).calibrate(later)
     claims = moved.predict_distribution(later)
-    assert claims.mean().sum() == pytest.approx(later.paid.sum(), rel=1e-12)
+    thresholds = claims.thresholds()
+    ordinary = np.minimum(later.paid, thresholds).sum()
+    assert claims.layer_cost(0, thresholds).sum() == pytest.approx(ordinary, rel=1e-9)
     assert claims.exceedance(0).sum() == pytest.approx((later.paid > 0).sum(), rel=1e-12)
     assert moved.held_out_ is None
 
 
-@pytest.mark.filterwarnings("ignore:.*above the largest")
+@pytest.mark.filterwarnings("ignore:.*the ceiling")
 def test_every_figure_describes_one_distribution():
     claims = model().predict_distribution(NEW[:3])
-    top = claims.quantile(1)
-    assert np.isfinite(top).all()
-    assert (claims.cdf(top * 1.000001) == 1).all()
+    top = claims.tail.ceilings(claims.thresholds())
     for start, limit in ((0, np.inf), (500, 1500), (3000, np.inf)):
         steps = np.linspace(start, np.clip(top, start, start + limit), 4001)
         area = integrate.trapezoid([claims.exceedance(x) for x in steps], steps, axis=0)
@@ -95,7 +95,7 @@ def test_every_figure_describes_one_distribution():
 
 def test_a_question_beyond_the_data_draws_a_warning_and_a_wrong_one_is_refused():
     claims = model().predict_distribution(NEW[:3])
-    with pytest.warns(cb.ClaimbandWarning, match="above the largest calibration outcome"):
+    with pytest.warns(cb.ClaimbandWarning, match="above the ceiling"):
         claims.exceedance(1e6)
     with pytest.raises(cb.InputError, match="such as 0.995, not 99.5"):
         claims.quantile(99.5)

@@ -90,7 +90,7 @@ def test_the_models_own_predictions_are_used_whatever_the_table(name):
     for table in [*tables, NEW.astype({"band": float}), plain.astype({"band": str})]:
         np.testing.assert_allclose(fit.predict_stages(table).tariff_frequency, expected, rtol=1e-7)
     ratio = fit.predict_interval(NEW).prediction / (expected * NEW["size"])
-    np.testing.assert_allclose(ratio, fit.fitted_.factor, rtol=1e-7)
+    np.testing.assert_allclose(ratio, fit.fitted_.premium_factor, rtol=1e-7)
 
 
 @pytest.mark.parametrize("name", MODELS)

@@ -51,7 +51,7 @@ def pack_with_fresh_checksums(path, manifest, entries):
 
 def test_the_file_is_plain_json_and_little_endian_arrays(model, path):
     manifest, entries = unpack(path)
-    assert (manifest["format"], manifest["format_version"]) == ("claimband", 2)
+    assert (manifest["format"], manifest["format_version"]) == ("claimband", 3)
     assert manifest["written_by"]["claimband"] == cb.__version__
     assert set(entries) == {"manifest.json", "manifest.sha256", *manifest["arrays"]}
     np.testing.assert_array_equal(np.frombuffer(entries[SCORES], "<f8"), model.scores_)
@@ -90,7 +90,7 @@ def test_every_entry_is_checked(path):
                 cb.load(path)
 
 
-@pytest.mark.parametrize(("version", "message"), [(3, "Upgrade"), (0, "altered"), ("1", "altered")])
+@pytest.mark.parametrize(("version", "message"), [(4, "Upgrade"), (0, "altered"), ("1", "altered")])
 def test_other_versions(path, version, message):
     manifest, entries = unpack(path)
     pack_with_fresh_checksums(path, manifest | {"format_version": version}, entries)

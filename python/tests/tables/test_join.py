@@ -17,6 +17,7 @@ def counts(ours, theirs):
 
 @pytest.mark.parametrize("seed", range(25))
 @pytest.mark.parametrize("dated", [False, True])
+@pytest.mark.filterwarnings("ignore:.*The recovery is taken off after the cap")
 def test_the_join_matches_a_plain_loop_and_conserves_money(seed, dated):
     policies, claims = random_tables(seed)
     how = {"on": ["id", "line"], **PERIODS} if dated else {"on": ["id", "line", "start"]}

@@ -120,6 +120,7 @@ def test_actual_against_expected_is_that_of_the_distribution_and_finds_the_segme
     assert "age old (amount 0." in " ".join(found.verdict)
 
 
+@pytest.mark.filterwarnings("ignore:The largest claims may")
 def test_a_right_tariff_is_rarely_told_that_actual_differs_from_expected():
     rng, runs = np.random.default_rng(4), []
     for _ in range(60):

@@ -34,7 +34,8 @@ def test_the_right_trend_restores_claimants_and_the_total():
 def test_an_index_dates_and_the_file(tmp_path):
     past = years(np.random.default_rng(1), range(2018, 2021), 1000)
     index = {year: 100 * 1.08 ** (year - 2015) for year in range(2018, 2023)}
-    fit = {"learner": "glm", "period": "year"}
+    # A ceiling is a sum of money, which no trend moves, so only a bounded mean scales exactly.
+    fit = {"learner": "glm", "period": "year", "tail": "bounded"}
     by_rate, by_index = (cb.claim_model(past, "paid", **fit, trend=t) for t in (0.08, index))
     assert "year" not in by_rate.fitted_.columns()
     new = past[:5].assign(year=2022)

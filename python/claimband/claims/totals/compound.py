@@ -80,19 +80,20 @@ class Compound:
         chance = np.minimum(past.rate * sums.claimants / sums.policies, 1)
         # A layer's own sizes stay as the model has them, and its level is applied at the end.
         size = past.level / past.rate if self.layer.is_whole else 1.0
+        stopped = past
         if self.tail and self.layer.limit == math.inf:
-            past = replace(past, cap=min(past.cap, self.tail.ceiling))
-        most = self.layer.most(past.cap) * sums.policies.sum()
+            stopped = replace(past, cap=min(past.cap, self.tail.ceiling))
+        most = self.layer.most(stopped.cap) * sums.policies.sum()
         # A large claim replaces an ordinary one. Where a claim is all but sure, the ordinary one is
         # kept and the large one adds only the difference, so that the number of claims stays fixed.
-        gross = past.strata(
+        gross = stopped.strata(
             sums.policies,
             chance * (1 - share * (1 - chance)),
             size * sums.ordinary / sums.claimants,
             sums.scale / sums.amount,
         )
         strata = gross.within(self.layer)
-        ordinary = ordinary_total(strata, past.for_layer(gross, strata), most)
+        ordinary = ordinary_total(strata, stopped.for_layer(gross, strata), most)
         total, mean = Total(ordinary), strata.mean
         if self.tail:
             counts = share * sums.policies * chance

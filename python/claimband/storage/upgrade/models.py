@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from claimband.claims.booster_hurdle import BoosterHurdle
-from claimband.claims.distribution import Hurdle
 from claimband.claims.estimator import HurdleConformal
+from claimband.claims.hurdle import Hurdle
 from claimband.common.arrays import Floats, Mask
 from claimband.conformal.calibration import Calibration
 from claimband.conformal.coverage import CoverageSpec
