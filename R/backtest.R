@@ -5,14 +5,16 @@
 #'
 #' @inheritParams claim_model
 #' @inheritParams predict_aggregate
-#' @param period The column of years or dates.
+#' @param period The column of periods or dates. These are grouped by calendar year, and a year
+#'   with very few rows is left out.
 #' @param tariff To test a tariff: a list of its `premium`, or `frequency` and `severity`, and any
 #'   `per`. The right of the formula is then unused.
 #' @param ... Further arguments of [claim_model()] or [tariff_model()], such as `exposure` and
 #'   `trend`.
 #' @return A list that prints and [plots][plot.claimband_result()]. `$periods` has a row a tested
-#'   year, and `$estimates` the trend and systemic risk, with 90% limits. `$details` has the year
-#'   effect: how much years differ beyond chance and the trend. [save_model()] keeps it.
+#'   year, and `$estimates` the trend and systemic risk, with 90% limits. `$details` has the
+#'   trends of frequency and size, and the year effect: how much years differ beyond chance and the
+#'   trend. `$notes` says which years were left out or look undeveloped. [save_model()] keeps it.
 #' @examples
 #' tables <- example_book(2000)
 #' book <- join_claims(tables$policies, tables$claims, "policy", "paid", negative = "floor")
@@ -20,7 +22,11 @@
 #' @export
 backtest <- function(formula, data, period, alpha = 0.1, systemic = 0, tariff = NULL, ...) {
   frame <- as_frame(data)
-  years <- read_years(period, frame)$years
+  years <- periods_within(row_periods(period, frame))
+  stubs <- stub_years(years)
+  for (note in stubs$notes) warn("stub_period", note)
+  frame <- frame[!stubs$rows, , drop = FALSE]
+  years <- years[!stubs$rows]
   distinct <- sort(unique(years))
   if (length(distinct) < 2) abort("A backtest needs two years or more, and '", period, "' has one.")
   options <- c(list(...), tariff, period = period, holdout = 0)
@@ -34,11 +40,29 @@ backtest <- function(formula, data, period, alpha = 0.1, systemic = 0, tariff = 
       tested_year(fit_on(frame[years < year, ], options), frame[years == year, ], alpha, systemic)
     })
     blind <- fit_on(frame, options[!names(options) %in% c("trend", "half_life")])
-    expected <- mean(predict_distribution(blind, frame))
-    estimates <- year_estimates(years, read_outcome(blind, frame)$y, expected)
+    claims <- predict_distribution(blind, frame)
+    expected <- mean(claims)
+    y <- read_outcome(blind, frame)$y
   })
+  estimates <- year_estimates(years, y, expected)
+  details <- rbind(trends_of_parts(years, y, expected, claims$probability), estimates[3, ])
+  undeveloped <- undeveloped_note(years, y, expected, claims$probability)
+  for (note in undeveloped) warn("undeveloped", note)
   new_backtest(data.frame(do.call(rbind, periods), row.names = distinct[-1]), estimates[1:2, ],
-               alpha, estimates[-(1:2), ])
+               alpha, details, c(stubs$notes, undeveloped))
+}
+
+# A year with under a tenth of the usual rows is a stub: a few late or early policies.
+backtest_stub_share <- 0.1
+
+# The `rows` of stub years, and `notes`: a sentence on each such year.
+stub_years <- function(years) {
+  distinct <- sort(unique(years))
+  sizes <- tabulate(match(years, distinct))
+  is_stub <- sizes < backtest_stub_share * stats::median(sizes)
+  notes <- sprintf("%.0f is left out: it has only %s of the %s rows.", distinct,
+                   trimws(with_commas(sizes)), with_commas(length(years)))
+  list(rows = years %in% distinct[is_stub], notes = notes[is_stub])
 }
 
 tested_year <- function(fit, new, alpha, systemic) {

@@ -127,7 +127,12 @@ check_unit <- function(power, exposures, per_exposure) {
 
 #' @export
 own_forecast.tariff_model <- function(object, policies) {
-  claims <- given_line(tariff_rows(quote_of(object, policies), policies), object$lines$rate)
+  quote <- quote_of(object, policies)
+  if (!is.null(object[["index"]][["trended"]])) {
+    money <- names(quote) != "frequency"
+    quote[money] <- lapply(quote[money], `/`, index_at(object$index, policies$raw))
+  }
+  claims <- given_line(tariff_rows(quote, policies), object$lines$rate)
   scale <- exp(linear(object$lines$scale, claims$log_count))
   new_hurdle_forecast(
     claims$probability, claims$size + object$lines$centre,

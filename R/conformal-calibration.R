@@ -45,7 +45,7 @@ ranked_rows <- function(object) {
 
 cap_moves <- function(object) {
   index <- object[["index"]]
-  !is.null(object[["cap"]]) && !is.null(index) && (index$rate != 0 || length(index$values) > 0)
+  !is.null(object[["cap"]]) && index_moves(index)
 }
 
 scored_rows <- function(calibration, question, score) {

@@ -14,6 +14,7 @@ not_saved <- "(not saved)"
 # can be checked without a table.
 new_specification <- function(y, arguments, shape) {
   spec <- c(list(y = y), mget(specification_options, arguments))
+  spec["trend"] <- list(named_trend(spec$trend))
   check_choice("tail", spec$tail, c("auto", "pareto", "bounded"))
   check_choice("experience", spec$experience, c("all", "calibration"))
   check_conflicts(c(spec, shortest = identical(shape, "shortest"), bounded = spec$tail == "bounded"))
@@ -57,5 +58,9 @@ book_part <- function(book, part) book$frame[book$rows[[part]], , drop = FALSE]
 training_rows <- function(book) {
   rows <- book_part(book, "train")
   rows[[book$specification$y]] <- (book$outcomes / book$prices)[book$rows$train]
+  for (name in book$index[["trended"]]) {
+    money <- as_vector(name, rows, "The tariff", allow_negative = TRUE)
+    rows[[name]] <- money / book$prices[book$rows$train]
+  }
   rows
 }

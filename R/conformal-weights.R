@@ -38,7 +38,7 @@ weigh_rows <- function(object, policies, weights, half_life, like) {
   }
   if (!is.null(weights)) return(new_weights("given", as_vector(weights, policies$raw, "weights")))
   if (is.null(half_life)) return(NULL)
-  times <- read_years(object$index$column, policies$raw)$times
+  times <- period_times(index_periods(object$index, policies$raw))
   new_weights("age", 0.5^((max(times) - times) / check_positive("half_life", half_life)))
 }
 

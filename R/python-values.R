@@ -4,7 +4,7 @@
 #   NULL                  None
 #   one value             a scalar. A whole number is an int, unless wrapped in I()
 #   vector, matrix        an array; python_vector() makes one of a single value too
-#   factor, Date, POSIXct a Categorical, datetimes, datetimes in UTC; a difftime counts days
+#   factor, Date, POSIXct a Categorical, datetimes, local times as UTC; a difftime counts days
 #   data frame            a DataFrame, with the row names as index and `alpha` among its attrs
 #   list, named list      list, dict
 #   any other in Python   a claimband_python_object, which holds its pickle and so survives saveRDS
@@ -62,7 +62,7 @@ vector_node <- function(values, what = "A vector for Python", rows = seq_along(v
   check_plain(values, what)
   if (is.factor(values) || is.character(values)) return(labels_node(values))
   if (holds_dates(values)) {
-    numbers <- as.double(values)
+    numbers <- if (inherits(values, "Date")) as.double(values) else local_seconds(values)
     refuse_rows(is.infinite(numbers), rows, paste(what, "is infinite"))
     return(numbers_node(if (inherits(values, "Date")) "date" else "time", numbers))
   }

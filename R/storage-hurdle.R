@@ -25,7 +25,7 @@ decode_hurdle <- function(record, layout, training) {
   insist(isTRUE(training$claimants > 0), "the training record is missing")
   decode <- if ("parts" %in% names(record)) decode_learned else decode_boosted
   fit <- (if (record$kind == "tariff") decode_tariff else decode)(record, layout, training)
-  known <- c("shape", "learner", "frequency", "severity", "premium", "per", "n_folds",
+  known <- c("shape", "learner", "frequency", "severity", "premium", "per", "trended", "n_folds",
              "random_state")
   fit$options <- decode_options(field(record, "options"), known)
   fit$shape <- fit$options[["shape"]] %||% "central"
@@ -59,6 +59,7 @@ decode_index <- function(record) {
   }
   paired <- length(record$years) == length(record$values) && all(unlist(record$values) > 0)
   insist(is_string(record$column) && record$rate > -1 && paired, "the index is amiss")
+  insist(index_unit(record) %in% c(1, 4, 12), "the index has no such unit")
   record
 }
 

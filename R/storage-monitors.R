@@ -35,7 +35,9 @@ save_model.claimband_backtest <- function(fit, path) {
   details <- if (!is.null(fit$details)) {
     c(lapply(fit$details, new_array), list(of = as.list(rownames(fit$details))))
   }
-  write_archive(c(list(kind = "backtest", alpha = fit$alpha, details = details), tables), path)
+  record <- list(kind = "backtest", alpha = fit$alpha, details = details,
+                 notes = as.list(fit[["notes"]]))
+  write_archive(c(record, tables), path)
 }
 
 decode_backtest <- function(record) {
@@ -50,5 +52,6 @@ decode_backtest <- function(record) {
   if (!is.null(details)) {
     details <- decode_table(details, limits, text_fields(field(details, "of"), "the details"))
   }
-  new_backtest(periods, estimates, finite_field(record$alpha, "alpha"), details)
+  notes <- text_fields(record[["notes"]] %||% list(), "the notes")
+  new_backtest(periods, estimates, finite_field(record$alpha, "alpha"), details, notes)
 }

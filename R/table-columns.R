@@ -87,10 +87,10 @@ check_plain <- function(values, what) {
   if (inherits(values, "integer64")) require_package("bit64", what)
 }
 
-# Doubles, NA where missing. Dates count days from 1970-01-01, and a factor is read by its labels.
+# Doubles, NA where missing. Dates count local days from 1970, and a factor is read by its labels.
 as_numbers <- function(values, rows, what) {
   check_plain(values, what)
-  if (inherits(values, "POSIXt")) return(as.double(as.POSIXct(values)) / 86400)
+  if (inherits(values, "POSIXt")) return(local_seconds(values) / seconds_a_day)
   if (inherits(values, "difftime")) return(as.double(values, units = "days"))
   if (!is.character(values) && !is.factor(values)) return(as.double(values))
   text <- as.character(values)
@@ -103,12 +103,22 @@ as_numbers <- function(values, rows, what) {
   numbers
 }
 
+# What join_claims() adds.
+joined_columns <- c("claim_count", "claim_amount")
+
+missing_outcome_advice <- paste(
+  "A missing outcome is not zero. Leave out policies whose claims are not yet known, as",
+  "join_claims does with young=\"drop\"."
+)
+
 # One finite double for each row of `frame`, refusing anything else by row.
 as_vector <- function(values, frame, role, allow_negative = FALSE) {
   what <- describe(values, role)
   rows <- row_labels(frame)
   numbers <- as_numbers(as_series(values, frame, role), rows, what)
-  refuse_rows(is.na(numbers), rows, paste(what, "is missing"))
+  is_outcome <- role == "y" || any(name_of(values) %in% joined_columns)
+  refuse_rows(is.na(numbers), rows, paste(what, "is missing"),
+              if (is_outcome) missing_outcome_advice)
   refuse_rows(is.infinite(numbers), rows, paste(what, "is infinite"))
   if (!allow_negative) refuse_rows(numbers < 0, rows, paste(what, "is negative"))
   numbers

@@ -1,7 +1,7 @@
 #' Join claims to policies
 #'
-#' Adds each policy's `claim_count` and `claim_amount`, and accounts for all the money: the first
-#' four amounts of the reconciliation add up to the last.
+#' Adds each policy's `claim_count` and `claim_amount`, and accounts for all the money: the last
+#' amount of the reconciliation is the sum of the others.
 #'
 #' @param policies,claims One row a policy, and one row a claim. Without `claim`, each row counts
 #'   as a claim.
@@ -16,6 +16,14 @@
 #' @param quiet Whether to keep from printing the reconciliation.
 #' @param claim The column that identifies a claim within its policy, if a claim has several rows,
 #'   such as payments and recoveries. They are added up before the claim is counted and capped.
+#' @param known The claims' column of the day on which each amount became known. A year, quarter or
+#'   month stands for its last day, here and in `origin` and `as_at`.
+#' @param origin The policies' column of the day from which `age` counts, such as the end of cover.
+#' @param age Count only the amounts that were known this many days after each policy's `origin`.
+#' @param as_at The day of the extract. Nothing that became known later is read.
+#' @param undated `"open"` takes a claim with no `known` day as not yet known.
+#' @param young A policy that had not reached `age` by `as_at` gets a missing count and amount, or
+#'   with `"drop"` is left out.
 #' @return The policies, in their order. The attribute `reconciliation` has what was printed.
 #' @examples
 #' tables <- example_book(1000)
@@ -23,44 +31,102 @@
 #' @export
 join_claims <- function(policies, claims, on, amount, date = NULL, between = NULL,
                         negative = "refuse", cap = NULL, unmatched = "refuse", quiet = FALSE,
-                        claim = NULL) {
+                        claim = NULL, known = NULL, origin = NULL, age = NULL, as_at = NULL,
+                        undated = "refuse", young = "missing") {
   policies <- as_frame(policies)
   claims <- as_frame(claims)
   check_choice("unmatched", unmatched, c("refuse", "drop"))
+  check_choice("young", young, c("missing", "drop"))
   limit <- if (is.null(cap)) Inf else check_positive("cap", cap)
-  for (name in intersect(c("claim_count", "claim_amount"), names(policies))) {
+  for (name in intersect(joined_columns, names(policies))) {
     abort("The policy table already has a column '", name, "'; rename or drop it.")
   }
-  column_of(claims, amount, "claim")
-  paid <- read_amounts(amount, claims, "amount", negative)
-  owner <- claim_owners(policies, claims, read_keys(on), date, between)
+  amounts <- column_of(claims, amount, "claim")
+  keys <- read_keys(on)
+  timing <- read_timing(policies, claims, known, origin, age, as_at, undated)
+  warn_if_zones_differ(c(policies[intersect(c(names(keys), between, origin), names(policies))],
+                         claims[intersect(c(keys, date, known), names(claims))]))
+
+  # What the extract could not have known is set aside first, so that it can alter nothing.
+  given <- as_numbers(amounts, row_labels(claims), describe(amount, "amount"))
+  given[!is.finite(given)] <- 0
+  in_extract <- timing$known <= timing$as_at
+  extract <- if (all(in_extract)) claims else claims[in_extract, , drop = FALSE]
+  paid <- read_amounts(amount, extract, "amount", negative)
+  owner <- claim_owners(policies, extract, keys, date, between)
   lost <- is.na(owner)
-  refuse_rows(
-    lost & unmatched == "refuse", row_labels(claims), "No policy matches the claims",
-    paste0("They total ", as_money(sum(paid[lost])),
-           ". Check the keys, or give unmatched=\"drop\".")
-  )
-  kept <- list(owner = owner[!lost], amounts = paid[!lost])
-  if (!is.null(claim)) kept <- by_claim(kept, claim_codes(claims, claim)[!lost])
+  if (unmatched == "refuse" && any(lost)) {
+    refuse_unmatched(extract[lost, c(keys, date), drop = FALSE], sum(paid[lost]))
+  }
+  is_young <- timing$cutoffs > timing$as_at
+  too_young <- !lost & is_young[owner]
+  too_late <- !lost & !too_young & timing$known[in_extract] > timing$cutoffs[owner]
+  counted <- !(lost | too_young | too_late)
+
+  kept <- list(owner = owner[counted], amounts = paid[counted])
+  if (!is.null(claim)) kept <- by_claim(kept, claim_codes(extract, claim)[counted])
   policies$claim_count <- tabulate(kept$owner, nrow(policies))
   if (is.null(claim)) kept <- with_recoveries(kept, limit, row_labels(policies))
   matched <- kept$amounts
   capped <- pmin(matched, limit)
   net <- net_amounts(kept$owner, capped, nrow(policies))
   policies$claim_amount <- pmax(net, 0)
-  lines <- data.frame(
-    number = c(length(paid), sum(lost), sum(capped < matched), sum(net < 0),
-               sum(policies$claim_count)),
-    amount = 0 + c(sum(paid), -sum(paid[lost]), sum(capped - matched), -sum(net[net < 0]),
-                   sum(policies$claim_amount)),
-    row.names = c("claims given", "claims unmatched", "claims capped", "policies floored",
-                  "claims in the book")
+
+  lines <- rbind(
+    `claims given` = c(length(given), sum(given)),
+    `claims after as_at` = if (!is.null(known)) left_out(!in_extract, given),
+    `claims unmatched` = left_out(lost, paid),
+    if (!is.null(age)) {
+      rbind(`policies too young` = c(sum(is_young), 0),
+            `claims too young` = left_out(too_young, paid),
+            `claims after age` = left_out(too_late, paid))
+    },
+    `claims capped` = c(sum(capped < matched), sum(capped - matched)),
+    `policies floored` = left_out(net < 0, net),
+    `claims in the book` = c(sum(policies$claim_count), sum(policies$claim_amount))
   )
-  if (!check_flag("quiet", quiet)) {
-    writeLines(sprintf("%-18s %11s %19s", rownames(lines), with_commas(lines$number),
-                       as_money(lines$amount)))
-  }
-  structure(policies, reconciliation = lines)
+  lines <- data.frame(number = as.integer(lines[, 1]), amount = 0 + lines[, 2],
+                      row.names = rownames(lines))
+  book <- without_young(policies, is_young, young)
+  if (!check_flag("quiet", quiet)) writeLines(reconciliation_text(lines))
+  structure(book, reconciliation = lines)
+}
+
+reconciliation_text <- function(lines) {
+  c(sprintf("%-18s %11s %19s", rownames(lines), with_commas(lines$number), as_money(lines$amount)),
+    if ("claims after age" %in% rownames(lines)) handling_caveat)
+}
+
+left_out <- function(rows, amounts) c(sum(rows), -sum(amounts[rows]))
+
+without_young <- function(book, is_young, young) {
+  if (!any(is_young)) return(book)
+  if (all(is_young)) abort("No policy had reached that age by as_at. Give a lower age, in days.")
+  if (young == "drop") return(book[!is_young, , drop = FALSE])
+  book[is_young, joined_columns] <- NA
+  book
+}
+
+refuse_unmatched <- function(lost, total) {
+  shown <- vapply(lost, function(values) {
+    first <- values[1]
+    if (is.na(first)) return("missing")
+    if (is.object(first)) first <- if (holds_dates(first)) format(first, "%F") else paste(first)
+    paste0("'", as_labels(first), "'")
+  }, "")
+  abort("No policy matches the claims in ", name_rows(row_labels(lost)), ". The first has ",
+        toString(paste(names(lost), shown)), ". They total ", as_money(total),
+        ". Check the keys, or give unmatched=\"drop\".")
+}
+
+warn_if_zones_differ <- function(columns) {
+  zones <- unlist(lapply(columns, zone_of))
+  zones <- zones[!duplicated(zones)]
+  if (length(zones) < 2) return(invisible())
+  said <- sprintf("'%s' is in %s", names(zones), zones)
+  warn("zones_differ", "The time zones differ: ", said[[1]], ", and ", said[[2]], ". Each time ",
+       "counts on its own local day, so a claim near midnight may be a day out. Convert them to ",
+       "one zone.")
 }
 
 claim_owners <- function(policies, claims, keys, date, between) {

@@ -20,19 +20,6 @@ column_of <- function(table, name, which) {
   table[[name_of(name)]]
 }
 
-# Whole days since 1970, by the local calendar; NA where missing.
-as_days <- function(table, name, which) {
-  values <- column_of(table, name, which)
-  if (inherits(values, "Date")) return(floor(as.double(values)))
-  text <- if (holds_dates(values)) format(values, "%Y-%m-%d") else trimws(as.character(values))
-  distinct <- unique(text)
-  days <- as.double(as.Date(substr(distinct, 1, 10), "%Y-%m-%d"))
-  days <- replace(days, !grepl("^[0-9]{4}-", distinct), NA)[match(text, distinct)]
-  refuse_rows(is.na(days) & !is.na(text) & nzchar(text), row_labels(table),
-              paste0("'", name, "' is not a date such as 2024-12-31"))
-  days
-}
-
 # Both tables' values of one key. Beside dates or numbers, text is read as those: "007" is 7.
 alike_keys <- function(policies, claims, ours, theirs) {
   both <- list(column_of(policies, ours, "policy"), column_of(claims, theirs, "claim"))

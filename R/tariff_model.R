@@ -14,6 +14,8 @@
 #'   `glm()`, `MASS::glm.nb()`, mgcv, ranger, randomForest or gbm.
 #' @param per Whether the frequency or premium is per `"policy"` or per unit of `"exposure"`. A
 #'   model that reads the exposure itself needs none.
+#' @param trended With a `trend`: `TRUE` if the column of premiums or severities is already in each
+#'   period's money, as written premiums are; `FALSE` if it is in constant money, as a model must be.
 #' @return A model like that of [claim_model()]. [predict_stages()] also gives the tariff's own
 #'   figures.
 #' @examples
@@ -30,7 +32,7 @@ tariff_model <- function(data, y, frequency = NULL, severity = NULL, premium = N
                          cap = NULL, period = NULL, trend = NULL, weights = NULL,
                          half_life = NULL, like = NULL, holdout = 0.2, calibration = 0.4,
                          alpha = 0.1, seed = 42, tail = "auto", ceiling = NULL,
-                         experience = "all") {
+                         experience = "all", trended = NULL) {
   if (!is_string(y) || !is_string(exposure %||% "")) {
     abort("y and exposure must be names of columns; add them to the table.")
   }
@@ -49,8 +51,11 @@ tariff_model <- function(data, y, frequency = NULL, severity = NULL, premium = N
     abort("The tariff reads '", period, "', so it has its own trend; leave period out.")
   }
   options <- c(list(shape = shape, per = per, seed = seed), Filter(is_string, given))
+  options$trended <- trended
   per_exposure <- is_per_exposure(sources[[1]], name_of(exposure), per)
-  fit_claim_model(split_book(spec, frame), function(rows) {
+  book <- split_book(spec, frame)
+  if (index_moves(book$index)) book$index$trended <- trended_column(premium %||% severity, trended)
+  fit_claim_model(book, function(rows) {
     problem <- list(frame = rows, outcome = spec$y, predictors = as.character(read))
     training <- read_training(problem, as.double(as_vector(y, rows, "y") > 0), exposure)
     blank <- new_tariff(
@@ -62,6 +67,21 @@ tariff_model <- function(data, y, frequency = NULL, severity = NULL, premium = N
     fit$forecast_training <- function() own_forecast(fit, training$policies)
     fit
   })
+}
+
+# The tariff's column of `money`, if the trend is in it already.
+trended_column <- function(money, trended) {
+  if (!is.null(trended)) check_flag("trended", trended)
+  if (!is_string(money)) {
+    if (isTRUE(trended)) abort("trended applies to a column; add the predictions to the table.")
+    return(NULL)
+  }
+  if (is.null(trended)) {
+    warn("maybe_trended", "The trend is applied on top of '", money, "'. If that column is ",
+         "already in each period's money, as written premiums are, set trended to true. If it is ",
+         "in constant money, set it to false.")
+  }
+  if (isTRUE(trended)) name_of(money)
 }
 
 new_tariff <- function(layout, training, ...) {

@@ -9,7 +9,7 @@ from joblib import Parallel, delayed
 from measure import print_row
 
 import claimband as cb
-from claimband.validate.backtest import year_estimates
+from claimband.validate.trend import year_estimates
 
 TARIFF = {"frequency": "rate", "severity": "size", "holdout": 0, "calibration": 0.5}
 

@@ -12,7 +12,8 @@ table of claims alone, \code{paid ~ 1}.}
 
 \item{data}{A data frame with one row a policy.}
 
-\item{period}{The column of years or dates.}
+\item{period}{The column of periods or dates. These are grouped by calendar year, and a year
+with very few rows is left out.}
 
 \item{alpha}{The level of the held-out figures. The model serves any level.}
 
@@ -27,8 +28,9 @@ table of claims alone, \code{paid ~ 1}.}
 }
 \value{
 A list that prints and \link[=plot.claimband_result]{plots}. \verb{$periods} has a row a tested
-year, and \verb{$estimates} the trend and systemic risk, with 90\% limits. \verb{$details} has the year
-effect: how much years differ beyond chance and the trend. \code{\link[=save_model]{save_model()}} keeps it.
+year, and \verb{$estimates} the trend and systemic risk, with 90\% limits. \verb{$details} has the
+trends of frequency and size, and the year effect: how much years differ beyond chance and the
+trend. \verb{$notes} says which years were left out or look undeveloped. \code{\link[=save_model]{save_model()}} keeps it.
 }
 \description{
 For each year after the first, fits and calibrates on the earlier ones, and tests on it. It also

@@ -15,7 +15,13 @@ join_claims(
   cap = NULL,
   unmatched = "refuse",
   quiet = FALSE,
-  claim = NULL
+  claim = NULL,
+  known = NULL,
+  origin = NULL,
+  age = NULL,
+  as_at = NULL,
+  undated = "refuse",
+  young = "missing"
 )
 }
 \arguments{
@@ -40,13 +46,27 @@ the period.}
 
 \item{claim}{The column that identifies a claim within its policy, if a claim has several rows,
 such as payments and recoveries. They are added up before the claim is counted and capped.}
+
+\item{known}{The claims' column of the day on which each amount became known. A year, quarter or
+month stands for its last day, here and in \code{origin} and \code{as_at}.}
+
+\item{origin}{The policies' column of the day from which \code{age} counts, such as the end of cover.}
+
+\item{age}{Count only the amounts that were known this many days after each policy's \code{origin}.}
+
+\item{as_at}{The day of the extract. Nothing that became known later is read.}
+
+\item{undated}{\code{"open"} takes a claim with no \code{known} day as not yet known.}
+
+\item{young}{A policy that had not reached \code{age} by \code{as_at} gets a missing count and amount, or
+with \code{"drop"} is left out.}
 }
 \value{
 The policies, in their order. The attribute \code{reconciliation} has what was printed.
 }
 \description{
-Adds each policy's \code{claim_count} and \code{claim_amount}, and accounts for all the money: the first
-four amounts of the reconciliation add up to the last.
+Adds each policy's \code{claim_count} and \code{claim_amount}, and accounts for all the money: the last
+amount of the reconciliation is the sum of the others.
 }
 \examples{
 tables <- example_book(1000)

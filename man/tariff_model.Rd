@@ -30,7 +30,8 @@ tariff_model(
   seed = 42,
   tail = "auto",
   ceiling = NULL,
-  experience = "all"
+  experience = "all",
+  trended = NULL
 )
 }
 \arguments{
@@ -75,6 +76,9 @@ ceiling: by default, ten times the largest. Neither changes an interval's bounds
 
 \item{experience}{The rows that set the level and totals: \code{"all"}, or only those of
 \code{"calibration"}. That, with \code{tail = "bounded"}, gives the figures of claimband 0.2.0.}
+
+\item{trended}{With a \code{trend}: \code{TRUE} if the column of premiums or severities is already in each
+period's money, as written premiums are; \code{FALSE} if it is in constant money, as a model must be.}
 }
 \value{
 A model like that of \code{\link[=claim_model]{claim_model()}}. \code{\link[=predict_stages]{predict_stages()}} also gives the tariff's own

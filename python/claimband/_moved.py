@@ -48,7 +48,7 @@ MODULES = {
     "intervals.core.groups": "conformal.groups",
     "intervals.core.model": "conformal.model",
     "intervals.core.outcome": "conformal.outcome",
-    "intervals.core.periods": "conformal.periods",
+    "intervals.core.periods": "conformal.price_index",
     "intervals.core.ranked": "conformal.ranked",
     "intervals.core.scope": "conformal.coverage",
     "intervals.core.scores": "conformal.scores",

@@ -85,3 +85,16 @@ def rated(rng, n, year=2020, frequency=1.0, size=1.0, young=0.3, rate=0.1):
 
 
 RATED = {"frequency": "rate", "severity": "size"}
+
+
+def dated_tables(seed):
+    """Policies that end over three years, and claims that are reported up to a year later."""
+    rng = np.random.default_rng(seed)
+    ends = pd.Timestamp("2022-01-01") + pd.to_timedelta(rng.integers(0, 1095, 200), "D")
+    ids = rng.integers(0, 200, 300)
+    reported = ends[ids] + pd.to_timedelta(rng.choice([-30, 0, 89, 90, 91, 365], 300), "D")
+    claims = pd.DataFrame({"id": ids, "reported": reported, "paid": rng.lognormal(6, 1, 300)})
+    return pd.DataFrame({"id": range(200), "end": ends}), claims
+
+
+AT_ONE_AGE = {"known": "reported", "origin": "end", "age": 90, "as_at": "2024-06-30"}

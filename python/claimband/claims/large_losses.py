@@ -71,7 +71,7 @@ class LargeLosses(Displayed):
         claims = hurdle.distribution(experience.forecast)
         y = np.minimum(experience.uncapped, claims.cap)
         weights = experience.weights / experience.weights.mean()
-        count = max(large_count(np.count_nonzero(y)), _FEWEST_PLOTTED)
+        count = max(large_count(int(np.count_nonzero(y))), _FEWEST_PLOTTED)
         largest = np.sort(y[y > 0])[::-1][:count]
         actual = float(weights @ y)
         if (tail := hurdle.tail) is None:

@@ -82,12 +82,18 @@ class TariffHurdle(Hurdle):
         )
 
     def base_forecast(self, policies: Policies) -> HurdleForecast:
-        rows = _Rows.of(self.quote(policies), policies)
+        rows = _Rows.of(self._in_base_money(self.quote(policies), policies), policies)
         probability, log_size, log_count = rows.given(self.coefficients["rate"])
         scale = np.clip(np.exp(linear(self.coefficients["scale"], log_count)), *self.scales)
         return HurdleForecast(
             probability, log_size + self.coefficients["centre"][0], scale, self.shape
         )
+
+    def _in_base_money(self, quote: dict[str, Floats], policies: Policies) -> dict[str, Floats]:
+        if not (self.index and self.index.trended):
+            return quote
+        prices = self.index.at(policies.raw)
+        return quote | {role: quote[role] / prices for role in quote if role != "frequency"}
 
     def distribution(self, forecast: HurdleForecast) -> ClaimDistribution:
         """Every mean is the tariff's premium times one factor, so its relativities stand."""

@@ -19,6 +19,7 @@ from claimband.cli.compare import compare
 from claimband.cli.crosscheck import crosscheck
 from claimband.cli.data import data
 from claimband.cli.fit import fit
+from claimband.cli.join import join
 from claimband.cli.monitor import monitor
 from claimband.cli.predict import predict
 from claimband.cli.report import report
@@ -38,7 +39,7 @@ def claimband() -> None:
     """Prediction intervals for insurance claims, identical in R and Python."""
 
 
-_MODELLING = (fit, calibrate, predict, aggregate, backtest, monitor, report)
+_MODELLING = (join, fit, calibrate, predict, aggregate, backtest, monitor, report)
 for _command in (*_MODELLING, triage, bound, compare, crosscheck, reproduce, data):
     claimband.add_command(_command)
 

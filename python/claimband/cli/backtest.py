@@ -23,7 +23,7 @@ _PASSED_ON = ("period", "holder", "trend", "half_life", "negative", "cap", "syst
 _HEADINGS = {
     "Columns": "--amount --period --exposure --drop --holder --negative --cap",
     "Claim model": "--learner --seed --cpp-library",
-    "A tariff instead": "--frequency --severity --premium --per",
+    "A tariff instead": "--frequency --severity --premium --per --trended",
     "Testing": "--trend --half-life --systemic --alpha",
     "Large losses": "--tail --ceiling --experience",
     "Output": "--output --plot --json",
@@ -94,7 +94,7 @@ def _run(file: Path, reading: files.ReadOptions, flags: dict[str, Any]) -> Any:
     if "exposure" in roles:
         settings["exposure"] = roles["exposure"]
     if tariff := {role: roles[role] for role in _TARIFF if role in roles}:
-        settings["tariff"] = {**tariff, "per": flags["per"]}
+        settings["tariff"] = {**tariff, "per": flags["per"], "trended": flags["trended"]}
     else:
         settings["learner"] = flags["learner"]
         settings["cpp_library"] = flags["cpp_library"]

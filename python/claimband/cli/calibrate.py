@@ -18,7 +18,7 @@ from claimband.errors import InputError
 _TARIFF = ("frequency", "severity", "premium", "exposure")
 _NUMBERS = ("amount", "weights", *_TARIFF)
 _LABELS = ("protected", "holder", "period")
-_FIXED_AT_FIT = (*_TARIFF, "per", "shape", "cap", "period", "trend", *options.TAIL_FLAGS)
+_FIXED_AT_FIT = (*_TARIFF, "per", "shape", "cap", "period", "trend", "trended", *options.TAIL_FLAGS)
 _OF_A_CALIBRATION = (
     "amount",
     "groups",
@@ -34,7 +34,8 @@ _OF_A_CALIBRATION = (
 _HEADINGS = {
     "Columns": "--amount --holder --negative",
     "A saved model": "--model --like",
-    "A tariff": "--frequency --severity --premium --exposure --per --shape --cap --period --trend",
+    "A tariff": "--frequency --severity --premium --exposure --per --shape --cap",
+    "A tariff over several years": "--period --trend --trended",
     "Coverage": "--groups --protected --confidence --weights --half-life",
     "Splitting and testing a tariff": "--holdout --calibration --alpha --seed",
     "Large losses": "--tail --ceiling --experience",
@@ -129,7 +130,7 @@ def _recalibrated(
     from claimband.batch.recalibration import recalibrate
 
     for name in _FIXED_AT_FIT:
-        if flags[name]:
+        if flags[name] is not None:
             raise InputError(f"--{name} does not apply to a saved --model, which has its own.")
     asked = {name: flags[name] for name in _OF_A_CALIBRATION}
     floor = flags["negative"] == "floor"

@@ -20,7 +20,7 @@ from claimband.cli.claims import (
 )
 from claimband.cli.display import print_evaluation, print_json, records_of
 from claimband.cli.headings import GroupedCommand
-from claimband.cli.joining import joining_options, read_joined
+from claimband.cli.joining import JOINING_HEADINGS, joining_options, read_joined
 from claimband.cli.model_choice import choose_model
 from claimband.cli.stages import stage_options
 from claimband.common.display import wrapped
@@ -47,7 +47,7 @@ _HEADINGS = {
     "Model": "--learner --shape --method --frequency --severity-model --spread --trees",
     "Coverage": "--groups --protected --confidence",
     "Several years": "--period --trend --half-life --weights",
-    "Joining a file of claims": "--claims --on --date --between --unmatched --claim-cap --claim-id",
+    **JOINING_HEADINGS,
     "Splitting and testing": "--holdout --calibration --alpha --seed",
     "Large losses": "--tail --ceiling --experience",
     "Output": "--output --json",

@@ -34,7 +34,31 @@ _FLAGS = (
     click.option(
         "--claim-id", metavar="COL", help="What identifies a claim that has several rows."
     ),
+    click.option("--known", metavar="COL", help="The day on which each amount became known."),
+    click.option("--as-at", metavar="DAY", help="The day of the extract, such as 2025-12-31."),
+    click.option("--origin", metavar="COL", help="The policies' day from which --age counts."),
+    click.option(
+        "--age",
+        type=click.IntRange(0),
+        metavar="DAYS",
+        help="Count only what was known this long after --origin.",
+    ),
+    click.option(
+        "--undated",
+        type=click.Choice(["refuse", "open"]),
+        help="open takes a claim with no --known day as not yet known.  [default: refuse]",
+    ),
+    click.option(
+        "--young",
+        type=click.Choice(["missing", "drop"]),
+        help="drop leaves out policies that have not reached --age.  [default: missing]",
+    ),
 )
+
+JOINING_HEADINGS = {
+    "Joining a file of claims": "--claims --on --date --between --unmatched --claim-cap --claim-id",
+    "Claims at one age": "--known --as-at --origin --age --undated --young",
+}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -48,6 +72,12 @@ class Joining:
     unmatched: Any
     claim_cap: float | None
     claim_id: str | None
+    known: str | None
+    as_at: str | None
+    origin: str | None
+    age: int | None
+    undated: Any
+    young: Any
 
 
 def joining_options(command: options.Command) -> options.Command:
@@ -56,7 +86,8 @@ def joining_options(command: options.Command) -> options.Command:
     @functools.wraps(command)
     def collect(**arguments: Any) -> Any:
         flags = {field.name: arguments.pop(field.name) for field in dataclasses.fields(Joining)}
-        if any(flags.values()) and not (flags["claims"] and flags["on"] and arguments["amount"]):
+        asked = any(value not in (None, ()) for value in flags.values())
+        if asked and not (flags["claims"] and flags["on"] and arguments["amount"]):
             raise InputError("Joining claims needs all of --claims, --on and --amount.")
         return command(joining=Joining(**flags) if flags["claims"] else None, **arguments)
 
@@ -71,10 +102,10 @@ def read_joined(
     totals: bool,
     *,
     amount: str,
-    exposure: str | None,
     drop: tuple[str, ...],
-    counts: str | None,
-    severity: str | None,
+    exposure: str | None = None,
+    counts: str | None = None,
+    severity: str | None = None,
 ) -> tuple[pd.DataFrame, dict[str, Any], str]:
     """The joined table, its columns' roles, and the reconciliation to print.
 
@@ -91,6 +122,8 @@ def read_joined(
     between = [find_column("--between", name, policy_headers) for name in joining.between]
     date = joining.date and find_column("--date", joining.date, claim_headers)
     claim_id = joining.claim_id and find_column("--claim-id", joining.claim_id, claim_headers)
+    known = joining.known and find_column("--known", joining.known, claim_headers)
+    origin = joining.origin and find_column("--origin", joining.origin, policy_headers)
     amount = find_column("--amount", amount, claim_headers)
     exposure = exposure and find_column("--exposure", exposure, policy_headers)
 
@@ -102,7 +135,7 @@ def read_joined(
         path,
         _reading_for(reading, policy_headers, claim_headers),
         expect=policy_types,
-        skip=dropped - {*keys, *policy_types},
+        skip=dropped - {*keys, *policy_types, origin},
     )
 
     claim_types: dict[str, Any] = {amount: "number"}
@@ -112,7 +145,7 @@ def read_joined(
         joining.claims,
         _reading_for(reading, claim_headers, policy_headers),
         expect=claim_types,
-        skip=set(claim_headers) - {*keys.values(), *claim_types, claim_id},
+        skip=set(claim_headers) - {*keys.values(), *claim_types, claim_id, known},
     )
 
     table = cb.join_claims(
@@ -127,9 +160,16 @@ def read_joined(
         unmatched=joining.unmatched or "refuse",
         quiet=True,
         claim=claim_id,
+        known=known,
+        origin=origin,
+        age=joining.age,
+        as_at=joining.as_at,
+        undated=joining.undated or "refuse",
+        young=joining.young or "missing",
     )
     outcome = {"y": AMOUNT} if totals else {"amount": AMOUNT, "counts": COUNT}
-    roles = {**outcome, "exposure": exposure, "drop": [*keys, *between, COUNT]}
+    not_predictors = dict.fromkeys(filter(None, [*keys, *between, origin, COUNT]))
+    roles = {**outcome, "exposure": exposure, "drop": list(not_predictors)}
     return table, roles, reconciliation_text(table.attrs.pop("reconciliation"))
 
 

@@ -145,14 +145,17 @@ weights_option = click.option("--weights", metavar="COL", help="Column of calibr
 
 
 def _parse_trend(_context: click.Context, _flag: click.Parameter, given: str | None) -> Any:
-    """A yearly rate, or index values by year."""
+    """A yearly rate, or index values by period."""
     if not given:
-        return given
+        return None
+    import pandas as pd
+
     try:
         if "=" not in given:
             return float(given)
-        pairs = (pair.split("=") for pair in given.split(","))
-        return {int(year): float(index) for year, index in pairs}
+        pairs = [pair.split("=") for pair in given.split(",")]
+        # Unlike a dict, this keeps a repeated period, for the library to refuse.
+        return pd.Series([float(value) for _, value in pairs], [name for name, _ in pairs])
     except ValueError:
         raise click.BadParameter("write a rate such as 0.05, or 2023=100,2024=106.") from None
 
@@ -162,7 +165,9 @@ def period_options(command: Command) -> Command:
     return with_flags(
         command,
         (
-            click.option("--period", metavar="COL", help="Claim model: column of years or dates."),
+            click.option(
+                "--period", metavar="COL", help="Claim model: column of periods or dates."
+            ),
             click.option(
                 "--trend",
                 callback=_parse_trend,
@@ -193,6 +198,11 @@ def tariff_options(command: Command) -> Command:
                 "--per",
                 type=click.Choice(["policy", "exposure"]),
                 help="What the frequency or premium is for; needed with --exposure.",
+            ),
+            click.option(
+                "--trended/--no-trended",
+                default=None,
+                help="With --trend: whether the tariff is already in each period's money.",
             ),
         ),
     )

@@ -13,7 +13,7 @@ from claimband.common.arrays import Floats, Ints
 from claimband.conformal.conflicts import check_conflicts
 from claimband.conformal.coverage import CoverageSpec
 from claimband.conformal.partition import partition
-from claimband.conformal.periods import PriceIndex, Trend
+from claimband.conformal.price_index import PriceIndex, Trend
 from claimband.conformal.state import F, Forecaster, Origin, State
 from claimband.errors import InputError, check_alpha, check_positive, check_whole, listing
 from claimband.tables import Schema, Table, as_frame, as_vector
@@ -177,6 +177,9 @@ class SplitBook:
         rows = self.frame.iloc[self.train].drop(columns=self.hidden)
         if self.index and self.specification.y:
             rows[self.specification.y] = (self.outcomes / self.prices)[self.train]
+        if self.index and self.index.trended:
+            money = as_vector(self.index.trended, rows, "The tariff", allow_negative=True)
+            rows[self.index.trended] = money / self.prices[self.train]
         return rows
 
     def completed(self, trained: State[F]) -> State[F]:

@@ -15,7 +15,6 @@ from claimband.conformal.coverage import CoverageSpec
 from claimband.conformal.model import ConformalModel
 from claimband.conformal.origin import held_out_part
 from claimband.conformal.outcome import totals_of
-from claimband.conformal.periods import read_years
 from claimband.conformal.specification import SplitBook
 from claimband.conformal.state import F, Forecaster, Origin, State
 from claimband.conformal.weights import Weights, margins_of, raked
@@ -162,7 +161,7 @@ def weigh(
     if like is not None:
         return Weights.of("estimated", raked(policies.clean, fitted.read(like).clean))
     if half_life is not None and fitted.index:
-        times = read_years(fitted.index.column, policies.raw)[0]
+        times = fitted.index.periods(policies.raw).times
         half_lives = (times.max() - times) / check_positive("half_life", half_life)
         return Weights.of("age", 0.5**half_lives)
     return None

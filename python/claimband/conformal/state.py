@@ -12,7 +12,7 @@ import pandas as pd
 from claimband.common.arrays import Floats
 from claimband.conformal.calibration import Calibration
 from claimband.conformal.outcome import Outcome
-from claimband.conformal.periods import PriceIndex
+from claimband.conformal.price_index import PriceIndex
 from claimband.conformal.scores import Forecast, Question
 from claimband.errors import collected_warnings
 from claimband.tables import Schema, Table, Vector

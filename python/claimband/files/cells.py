@@ -8,6 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from claimband.errors import InputError
+
 MISSING = ("", "NA")
 """Missing in any column of a text file or a sheet."""
 
@@ -29,6 +31,19 @@ def is_text(kind: pa.DataType) -> bool:
 def is_date(kind: pa.DataType) -> bool:
     """Whether cells of this type are dates, with or without a time."""
     return bool(pa.types.is_timestamp(kind) or pa.types.is_date(kind))
+
+
+def local_times(cells: pa.Array) -> pa.Array:
+    """Dates or times as the clock showed them in their own zone."""
+    if getattr(cells.type, "tz", None) is not None:
+        try:  # Arrow's own function would need a database of zones that Windows lacks.
+            cells = pa.array(cells.to_pandas().dt.tz_localize(None))
+        except (KeyError, pa.ArrowInvalid):
+            raise InputError(
+                f"The time zone '{cells.type.tz}' is unknown. Save the column as dates, or in a "
+                "zone such as Europe/Paris."
+            ) from None
+    return cells.cast(TIMESTAMP, safe=False)
 
 
 def raw_bytes(cells: pa.Array) -> bytes:
@@ -88,10 +103,10 @@ def as_text(cells: pa.Array) -> pa.Array:
     if pa.types.is_floating(kind):
         return _float_text(cells.cast(pa.float64()))
     if pa.types.is_timestamp(kind):
-        text = cells.cast(pa.timestamp(kind.unit)).cast(pa.string())
-        text = pc.replace_substring_regex(text, r"\.0+$", "")
+        shown = cells if kind.tz is None else local_times(cells)
+        text = pc.replace_substring_regex(shown.cast(pa.string()), r"\.0+$", "")
         if kind.tz is not None:
-            return pc.binary_join_element_wise(text, "Z", "")
+            return pc.binary_join_element_wise(text, _offset_text(cells, shown), "")
         return pc.replace_substring_regex(text, " 00:00:00$", "")
     if pa.types.is_duration(kind):
         return _float_text(as_doubles(cells))
@@ -99,6 +114,18 @@ def as_text(cells: pa.Array) -> pa.Array:
         return cells.cast(pa.string())
     except (pa.ArrowNotImplementedError, pa.ArrowInvalid):
         return pa.array([None if v is None else str(v) for v in cells.to_pylist()], pa.string())
+
+
+def _offset_text(cells: pa.Array, local: pa.Array) -> pa.Array:
+    """Z, +01:00 and so on."""
+    ahead = pc.minutes_between(cells.cast(TIMESTAMP, safe=False), local).dictionary_encode()
+    texts = [
+        f"{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02}:{abs(minutes) % 60:02}"
+        if minutes
+        else "Z"
+        for minutes in ahead.dictionary.to_pylist()
+    ]
+    return pa.array(texts, pa.string()).take(ahead.indices)
 
 
 def _float_text(values: pa.Array) -> pa.Array:

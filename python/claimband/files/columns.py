@@ -8,6 +8,7 @@ from typing import Literal, TypeAlias
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from claimband.common.zones import UTC, UTC_TIME, zone_name
 from claimband.errors import InputError
 from claimband.files import cells, dates, inference, labels, numbers
 from claimband.files.options import Expected, ReadOptions
@@ -40,6 +41,8 @@ class Column:
         self.is_factor = pa.types.is_dictionary(self.type)
         self.survey = Survey(options) if self._is_parsed() else None
         self.kind: inference.Kind | None = None
+        self.zone = zone_name(getattr(self.type, "tz", None))
+        """That of its times, which are read without it."""
         self._categories: dict[object, None] = {}
         self._too_long = False
 
@@ -93,7 +96,7 @@ class Column:
             if cells.is_date(self.type):
                 if self.role == "number":
                     raise InputError(f"Column '{self.name}' should hold numbers but has dates.")
-                return lambda batch: batch.cast(cells.TIMESTAMP, safe=False)
+                return cells.local_times
             if _is_numeric(self.type) or self.role == "number":
                 return self._doubles
         return self._labeller(marks)
@@ -103,13 +106,18 @@ class Column:
         required = self.role != "any"
         if self.kind == "date":
             reading = inference.date_reading(self.name, survey, required=required)
-            return lambda batch: dates.parse(cells.for_parsing(batch, missing), reading)
+            return lambda batch: self._dates(cells.for_parsing(batch, missing), reading)
         if self.role == "number" and survey.present and survey.logical.count == survey.present:
             return lambda batch: _ones_and_zeros(cells.for_parsing(batch, missing))
         mark = inference.decimal_mark(
             self.name, survey, marks, point_usual=self.source.point_usual, required=required
         )
         return lambda batch: numbers.parse(cells.for_parsing(batch, missing), mark)
+
+    def _dates(self, text: pa.Array, reading: str) -> pa.Array:
+        if pc.match_substring_regex(text.drop_null()[:1], UTC_TIME).true_count:
+            self.zone = UTC
+        return dates.parse(text, reading)
 
     def _doubles(self, batch: pa.Array) -> pa.Array:
         try:

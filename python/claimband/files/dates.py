@@ -37,6 +37,7 @@ _FORMATS = {
     MONTH_FIRST: ("%m %d %Y",),
 }
 _TIMES = ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p")
+_ZONE = r"(\d:\d\d(?::\d\d(?:\.\d+)?)?)(?:Z| UTC| GMT| ?[-+]\d\d(?::?\d\d)?)$"
 _ISO = rf"^\d{{4}}-\d\d-\d\d{_TIME}$"
 
 
@@ -46,13 +47,14 @@ def readings(stated: str | None) -> list[str]:
 
 
 def parse(cells: pa.Array, reading: str) -> pa.Array:
-    """Timestamps, in UTC if a zone is given, and null where a cell does not fit `reading`."""
+    """Local times, with any zone dropped; null where a cell does not fit `reading`."""
     coded = cells.dictionary_encode()
-    text = coded.dictionary
+    text = pc.replace_substring_regex(coded.dictionary, _ZONE, r"\1")
+    reading = re.sub(r" ?%[zZ]$|(?<=%[MSf])Z$", "", reading)
     found = np.full(len(text), np.datetime64("NaT", "us"))
     if reading == YEAR_FIRST:
         iso = pc.if_else(pc.match_substring_regex(text, _ISO), text, None)
-        _fill(found, pc.replace_substring(iso, " UTC", "Z"), "ISO8601")
+        _fill(found, iso, "ISO8601")
     if reading in _FORMATS:
         # Without a full year, the century and even the order of the parts are unknown.
         text = pc.if_else(pc.match_substring_regex(text, r"\d{4}"), text, None)

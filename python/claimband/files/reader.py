@@ -185,4 +185,6 @@ def _frame(table: pa.Table, columns: list[Column], first_row: int) -> pd.DataFra
         copied = column.role == "untouched" and values.type not in (pa.string(), pa.float64())
         series[column.name] = values.to_pandas(types_mapper=pd.ArrowDtype if copied else None)
     frame = pd.DataFrame(series, copy=False)
+    if zones := {column.name: column.zone for column in columns if column.zone}:
+        frame.attrs["zones"] = zones  # So that a join can say when two files differ.
     return frame.set_axis(pd.RangeIndex(first_row, first_row + len(table)))

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from dateutil.tz import tzlocal
 from rdata.parser import CharFlags, RObjectType
 
 from claimband.errors import InputError, listing
@@ -166,11 +167,20 @@ def _column(vector: Any, strings: _Strings) -> pa.Array | None:
     for name, scale in _MICROSECONDS.items():
         if name in classes:
             ticks = pc.round(pc.multiply(values.cast(pa.float64()), scale))
-            return pc.if_else(pc.is_finite(ticks), ticks, None).cast(pa.int64()).cast(TIMESTAMP)
+            times = pc.if_else(pc.is_finite(ticks), ticks, None).cast(pa.int64()).cast(TIMESTAMP)
+            return times if name == "Date" else _zoned(times, strings.attribute(vector, "tzone"))
     if "difftime" in classes:  # In days, as both packages read it.
         seconds = _SECONDS[strings.attribute(vector, "units")[0]]
         return pc.multiply(values.cast(pa.float64()), seconds / 86_400)
     return _declared_missing(values, vector, strings)
+
+
+def _zoned(in_utc: pa.Array, zones: list[str]) -> pa.Array:
+    """A time that names no zone is in this machine's, as it would be in R."""
+    if zones and zones[0]:
+        return in_utc.cast(pa.timestamp("us", zones[0]))
+    local = in_utc.to_pandas().dt.tz_localize("UTC").dt.tz_convert(tzlocal())
+    return pa.array(local.dt.tz_localize(None), TIMESTAMP)
 
 
 def _declared_missing(values: pa.Array, vector: Any, strings: _Strings) -> pa.Array:

@@ -14,7 +14,7 @@ import pyarrow as pa
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
 
 from claimband.errors import InputError
-from claimband.files.cells import TIMESTAMP, as_text, is_date
+from claimband.files.cells import as_text, is_date, local_times
 
 SHEET_ROWS = 1_048_575
 _CELL_LENGTH = 32_767
@@ -44,7 +44,7 @@ def write_sheet(tables: Iterable[pa.Table], path: Path) -> None:
 
 def _values(column: pa.Array) -> list[Any]:
     if is_date(column.type):
-        column = column.cast(TIMESTAMP, safe=False)
+        column = local_times(column)
     elif pa.types.is_temporal(column.type):
         column = as_text(column)
     return list(column.to_pylist())

@@ -15,6 +15,7 @@ import pandas as pd
 
 from claimband.common.arrays import Floats
 from claimband.errors import InputError
+from claimband.tables.clock import local_times
 from claimband.tables.columns import as_numbers
 from claimband.tables.schema import factorize
 
@@ -132,8 +133,7 @@ def _encode_vector(series: pd.Series) -> Node:
             name = "ordered" if series.dtype.ordered else "factor"
         return {**_vector(name, numbers), "levels": _write_text(labels[:-1])}
     if kind == "M":
-        since = pd.to_datetime(series, utc=True) - pd.Timestamp(0, unit="s", tz="UTC")
-        seconds = np.asarray(since.dt.total_seconds(), dtype=np.float64)
+        seconds = (local_times(series) - np.datetime64(0, "s")) / np.timedelta64(1, "s")
         if isinstance(series.dtype, pd.DatetimeTZDtype) or (seconds % _SECONDS_A_DAY > 0).any():
             return _vector("time", seconds)
         return _vector("date", seconds / _SECONDS_A_DAY)

@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from claimband.claims.estimator import HurdleConformal
 from claimband.claims.totals.variation import FEWEST_CLAIMANTS
-from claimband.conformal.periods import read_years
-from claimband.errors import InputError, warning_once
+from claimband.common.arrays import Floats, Mask
+from claimband.errors import InputError, warn, warning_once
 from claimband.models.claim_model import claim_model
 from claimband.models.tariff_model import tariff_model
 from claimband.tables import Table, as_frame
-from claimband.validate.backtest import Backtest, with_inside, year_estimates
+from claimband.tables.periods import row_periods
+from claimband.validate.backtest import Backtest, with_inside
+from claimband.validate.trend import trends_of_parts, undeveloped_note, year_estimates
 
-if TYPE_CHECKING:
-    pass
+# A year with under a tenth of the usual rows is a stub: a few late or early policies.
+_STUB_SHARE = 0.1
 
 
 def backtest(
@@ -36,7 +38,8 @@ def backtest(
     Parameters
     ----------
     X, y, period
-        One row a policy, its column of total amounts, and its column of years or dates.
+        One row a policy, its column of total amounts, and its column of periods or dates.
+        These are grouped by calendar year, and a year with very few rows is left out.
     alpha, systemic
         As for ``predict_aggregate``.
     tariff
@@ -48,7 +51,7 @@ def backtest(
     -------
     Backtest
         It prints, plots and saves. Its ``periods`` has a row a tested year, and its ``estimates``
-        the trend and the systemic risk.
+        the trend and the systemic risk. Its ``details`` splits the trend into frequency and size.
 
     Examples
     --------
@@ -64,7 +67,12 @@ def backtest(
     2024      0.95          1.23    True
     """
     frame = as_frame(X)
-    years = read_years(period, frame)[1]
+    years = row_periods(period, frame).years
+    stubs, notes = _stubs(years)
+    for note in notes:
+        warn("stub_period", note)
+    frame = frame[~stubs]
+    years = years[~stubs]
     if len(distinct := np.unique(years)) < 2:
         raise InputError(f"A backtest needs two years or more, and '{period}' has one.")
     method: Any = tariff_model if tariff else claim_model
@@ -75,9 +83,28 @@ def backtest(
             model = method(frame[years < year], y, period=period, **options)
             rows.append(_tested(model, frame[years == year], alpha, systemic))
         blind = method(frame, y, period=period, **options | {"trend": None, "half_life": None})
-        estimates = year_estimates(years, blind.outcomes(frame), blind.predict(frame))
+        outcomes = blind.outcomes(frame)
+        expected = blind.predict(frame)
+        chances = blind.predict_distribution(frame).probability
+    estimates = year_estimates(years, outcomes, expected)
+    parts = trends_of_parts(years, outcomes, expected, chances)
+    if undeveloped := undeveloped_note(years, outcomes, expected, chances):
+        warn("undeveloped", undeveloped)
+        notes.append(undeveloped)
     periods = pd.DataFrame(rows, pd.Index(distinct[1:].astype(int), name="year"))
-    return Backtest(with_inside(periods), estimates[:2], alpha, estimates[2:])
+    details = pd.concat([parts, estimates[2:]])
+    return Backtest(with_inside(periods), estimates[:2], alpha, details, tuple(notes))
+
+
+def _stubs(years: Floats) -> tuple[Mask, list[str]]:
+    """The rows of stub years, and a sentence on each such year."""
+    distinct, sizes = np.unique(years, return_counts=True)
+    is_stub = sizes < _STUB_SHARE * np.median(sizes)
+    notes = [
+        f"{year:.0f} is left out: it has only {size:,} of the {len(years):,} rows."
+        for year, size in zip(distinct[is_stub], sizes[is_stub], strict=True)
+    ]
+    return np.isin(years, distinct[is_stub]), notes
 
 
 def _tested(

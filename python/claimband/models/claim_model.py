@@ -15,7 +15,7 @@ from claimband.claims.forecast import HurdleForecast
 from claimband.claims.hurdle import Hurdle
 from claimband.claims.level import Claims, Tail, TailOptions
 from claimband.conformal.conflicts import check_conflicts
-from claimband.conformal.periods import Trend
+from claimband.conformal.price_index import Trend
 from claimband.conformal.specification import Specification, SplitBook
 from claimband.conformal.state import State
 from claimband.errors import (

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -37,7 +38,7 @@ def whole_experience(
     """All the `rows`: those of training, then those of calibration, then any held out."""
     spec = book.specification
     frame = book.frame.iloc[rows]
-    later = [each.forecast for each in (state.calibration, held_out) if each]
+    later = [cast(HurdleForecast, each.forecast) for each in (state.calibration, held_out) if each]
     exposure = 1.0 if spec.exposure is None else as_vector(spec.exposure, frame, "exposure")
     scope = CoverageSpec.read(frame, spec.groups, holder=spec.holder)
     if state.calibration and state.calibration.scope.weights:

@@ -7,7 +7,7 @@ from typing import Any
 
 from claimband.claims.estimator import HurdleConformal
 from claimband.conformal.model import ConformalModel, PreparedRows
-from claimband.conformal.periods import Trend
+from claimband.conformal.price_index import Trend
 from claimband.conformal.specification import Specification, SplitBook
 from claimband.conformal.split import SplitConformal
 from claimband.errors import InputError

@@ -16,7 +16,7 @@ from claimband.claims.tariff_hurdle import TariffHurdle, learn_around
 from claimband.common.arrays import Mask
 from claimband.conformal.guarantee import Guarantee
 from claimband.conformal.outcome import Outcome
-from claimband.conformal.periods import Trend
+from claimband.conformal.price_index import Trend
 from claimband.conformal.specification import SplitBook
 from claimband.conformal.state import State
 from claimband.errors import InputError, check_choice, warn
@@ -65,6 +65,7 @@ class TariffModel(ClaimModel):
         tail: Tail = "auto",
         ceiling: float | None = None,
         experience: Literal["all", "calibration"] = "all",
+        trended: bool | None = None,
     ) -> None:
         super().__init__(
             y,
@@ -93,6 +94,7 @@ class TariffModel(ClaimModel):
         )
         self.premium = premium
         self.per = per
+        self.trended = trended
 
     def __sklearn_clone__(self) -> Self:
         """The tariff's own models are already fitted, and must stay so."""
@@ -163,7 +165,27 @@ class TariffModel(ClaimModel):
                     f"The tariff reads '{spec.period}', so it has its own trend; leave period out."
                 )
         _warn_if_fitted_on(reads[0].claimed, as_vector(spec.y, frame, "y", allow_negative=True) > 0)
-        return replace(spec, drop=[str(name) for name in frame if name not in used]).split(frame)
+        book = replace(spec, drop=[str(name) for name in frame if name not in used]).split(frame)
+        if book.index is None or not book.index.moves:
+            return book
+        return replace(book, index=replace(book.index, trended=self._trended_column()))
+
+    def _trended_column(self) -> str | None:
+        """The tariff's column of money, if the trend is in it already."""
+        check_choice("trended", self.trended, (None, True, False))
+        money = self.severity if self.premium is None else self.premium
+        if not isinstance(money, str):
+            if self.trended:
+                raise InputError("trended applies to a column; add the predictions to the table.")
+            return None
+        if self.trended is None:
+            warn(
+                "maybe_trended",
+                f"The trend is applied on top of '{money}'. If that column is already in each "
+                "period's money, as written premiums are, set trended to true. If it is in "
+                "constant money, set it to false.",
+            )
+        return money if self.trended else None
 
     def predict_stages(self, X: Table, *, exposure: Vector = None) -> pd.DataFrame:
         """As for any hurdle, then the tariff's own figures, such as ``tariff_premium``."""
@@ -220,6 +242,7 @@ def tariff_model(
     tail: Tail = "auto",
     ceiling: float | None = None,
     experience: Literal["all", "calibration"] = "all",
+    trended: bool | None = None,
 ) -> ClaimModel:
     """A calibrated claim model whose expected amounts follow your tariff.
 
@@ -238,11 +261,14 @@ def tariff_model(
         The column of time at risk, and whether the frequency or premium is per ``"policy"`` or per
         unit of ``"exposure"``. A model that reads the exposure itself needs no `per`.
     shape, groups, protected, confidence, holder, negative, cap, period, trend
-        As for `claim_model`. With a trend, the tariff must be in constant money.
+        As for `claim_model`.
     weights, half_life, like, holdout, calibration, alpha, random_state
         As for `claim_model`.
     tail, ceiling, experience
         As for `claim_model`.
+    trended
+        With a `trend`: true if the column of premiums or severities is already in each period's
+        money, as written premiums are; false if it is in constant money, as a model must be.
 
     Returns
     -------
@@ -287,6 +313,7 @@ def tariff_model(
         ceiling=ceiling,
         experience=experience,
         shape=shape,
+        trended=trended,
     )
     return model.fit(X)
 

@@ -16,7 +16,7 @@ from claimband.claims.learner_hurdle import LearnerHurdle
 from claimband.claims.tariff_hurdle import LINES, TariffHurdle
 from claimband.common.arrays import Floats
 from claimband.conformal.calibration import Calibration
-from claimband.conformal.periods import PriceIndex
+from claimband.conformal.price_index import PriceIndex
 from claimband.conformal.weights import Margin
 from claimband.learners.boosting import Booster
 from claimband.learners.boosting.probability import ClaimProbability
@@ -42,6 +42,7 @@ from claimband.storage.parts import (
     encode_scope,
     encode_stage,
 )
+from claimband.tables.periods import MONTHS, QUARTERS, YEARS
 from claimband.tables.policies import Layout, Training
 
 
@@ -110,7 +111,10 @@ def _decode_index(record: Record | None) -> PriceIndex | None:
     require(
         rate > -1 and len(years) == len(values) and min(values, default=1) > 0, "the index is amiss"
     )
-    return PriceIndex(str(record["column"]), base, rate, years, values)
+    unit = record.get("unit", YEARS)
+    require(unit in (YEARS, QUARTERS, MONTHS), "the index has no such unit")
+    trended = record.get("trended")
+    return PriceIndex(str(record["column"]), base, rate, years, values, int(unit), trended)
 
 
 def _decode_margin(record: Record, layout: Layout) -> Margin:

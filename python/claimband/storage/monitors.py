@@ -55,6 +55,7 @@ def encode_backtest(result: Backtest) -> Record:
         "details": None
         if details is None
         else {**encode_table(details), "of": list(details.index)},
+        "notes": list(result.notes),
     }
 
 
@@ -64,4 +65,5 @@ def decode_backtest(record: Record) -> Backtest:
     estimates = decode_table(record["estimates"], _LIMITS).set_axis(["trend", "systemic"])
     if (details := record.get("details")) is not None:
         details = decode_table(details, _LIMITS).set_axis(texts(details["of"], "the details"))
-    return Backtest(periods, estimates, finite(record["alpha"], "alpha"), details)
+    notes = tuple(texts(record.get("notes", []), "the notes"))
+    return Backtest(periods, estimates, finite(record["alpha"], "alpha"), details, notes)

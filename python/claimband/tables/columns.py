@@ -7,17 +7,30 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from numpy.typing import NDArray
 from scipy import sparse
 
 from claimband.common.arrays import Floats, Mask
 from claimband.errors import InputError, listing, name_rows
+from claimband.tables.clock import local_times
 
 Table: TypeAlias = Any
 """A pandas, Polars or Arrow table, a dict of columns, or a two-dimensional array."""
 
 Vector: TypeAlias = Any
 """One value a row: an array, list or Series, or the name of a column of the table."""
+
+# From here on, doubles cannot tell neighbouring whole numbers apart.
+EXACT_INTEGER_LIMIT = 2.0**53
+
+JOINED_COLUMNS = ("claim_count", "claim_amount")
+"""What `join_claims` adds."""
+
+_MISSING_OUTCOME_ADVICE = (
+    "A missing outcome is not zero. Leave out policies whose claims are not yet known, as "
+    'join_claims does with young="drop".'
+)
 
 
 def has_names(table: Table) -> bool:
@@ -73,7 +86,18 @@ def _from_other_library(table: Table) -> Any:
     for name, dtype in schema.items() if isinstance(schema, Mapping) else ():
         if type(dtype).__name__ == "Categorical":
             frame[name] = frame[name].astype(object)
+    for name in frame.select_dtypes("float64") if frame.columns.is_unique else ():
+        if frame[name].abs().max() >= EXACT_INTEGER_LIMIT:
+            frame[name] = _exact_if_whole(table[name], frame[name])
     return frame
+
+
+def _exact_if_whole(original: Any, converted: pd.Series) -> Any:
+    """Integers with a gap arrive as doubles, which would merge long policy numbers."""
+    column = original.to_arrow() if hasattr(original, "to_arrow") else original
+    if not isinstance(column, pa.Array | pa.ChunkedArray) or not pa.types.is_integer(column.type):
+        return converted
+    return pd.array(column.to_pylist(), "UInt64" if column.type == pa.uint64() else "Int64")
 
 
 def _as_array(values: Any) -> NDArray[Any]:
@@ -81,6 +105,12 @@ def _as_array(values: Any) -> NDArray[Any]:
         return np.where(np.ma.getmaskarray(values), np.nan, values.data.astype(object))
     # A mixed list must not pass through NumPy's text type, which would spell its numbers and gaps.
     return np.asarray(values, dtype=object if isinstance(values, list | tuple) else None)
+
+
+def without_categories(values: pd.Series) -> pd.Series:
+    """A categorical column as its plain values."""
+    is_factor = isinstance(values.dtype, pd.CategoricalDtype)
+    return values.astype(object).infer_objects() if is_factor else values
 
 
 def refuse_rows(bad: Mask, index: pd.Index, problem: str, advice: str = "") -> None:
@@ -130,7 +160,7 @@ def _refuse_reordered(index: pd.Index, expected: pd.Index, role: str) -> None:
 
 
 def as_numbers(series: pd.Series, what: str) -> Floats:
-    """Return a column as doubles, NaN where missing; dates count days from 1970-01-01."""
+    """Return a column as doubles, NaN where missing; dates count local days from 1970-01-01."""
     kind = series.dtype.kind
     if kind in "fiub":
         return series.to_numpy(dtype=np.float64, na_value=np.nan)
@@ -139,8 +169,8 @@ def as_numbers(series: pd.Series, what: str) -> Floats:
     if kind == "m":
         return np.asarray(series.to_numpy() / np.timedelta64(1, "D"), dtype=np.float64)
     if kind == "M" or pd.api.types.infer_dtype(series) in ("date", "datetime"):
-        epoch = pd.Timestamp(0, unit="s", tz="UTC")
-        return as_numbers(pd.to_datetime(series, utc=True) - epoch, what)
+        since_1970 = local_times(series) - np.datetime64(0, "s")
+        return np.asarray(since_1970 / np.timedelta64(1, "D"), dtype=np.float64)
     values = series.to_numpy(dtype=object, na_value=np.nan)
     try:
         return values.astype(np.float64)
@@ -165,7 +195,9 @@ def as_vector(
     """Return one finite double for each row of `frame`, refusing anything else by row."""
     what = describe(values, role)
     numbers = as_numbers(as_series(values, frame, role), what)
-    refuse_rows(np.isnan(numbers), frame.index, f"{what} is missing")
+    is_outcome = role == "y" or (isinstance(values, str) and values in JOINED_COLUMNS)
+    advice = _MISSING_OUTCOME_ADVICE if is_outcome else ""
+    refuse_rows(np.isnan(numbers), frame.index, f"{what} is missing", advice)
     refuse_rows(np.isinf(numbers), frame.index, f"{what} is infinite")
     if not allow_negative:
         refuse_rows(numbers < 0, frame.index, f"{what} is negative")

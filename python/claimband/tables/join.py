@@ -8,15 +8,18 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from claimband.common.arrays import Floats, Ints
+from claimband.common.arrays import Floats, Ints, Mask
 from claimband.errors import InputError, check_choice, check_positive, name_rows, warn
 from claimband.tables import Table, as_frame
-from claimband.tables.columns import refuse_rows
-from claimband.tables.keys import as_days, by_key, by_period, column_of, key_codes, read_keys
+from claimband.tables.ages import HANDLING_CAVEAT, Timing
+from claimband.tables.clock import zone_of
+from claimband.tables.columns import JOINED_COLUMNS, as_numbers, describe, refuse_rows
+from claimband.tables.keys import by_key, by_period, column_of, key_codes, read_keys
 from claimband.tables.outcomes import Negative, read_amounts
+from claimband.tables.periods import as_days
+from claimband.tables.schema import as_label, holds_dates
 
-COUNT = "claim_count"
-AMOUNT = "claim_amount"
+COUNT, AMOUNT = JOINED_COLUMNS
 
 # A net amount below this share of its recoveries is floating-point error, and not money.
 _ROUNDING_SHARE = 1e-12
@@ -35,6 +38,12 @@ def join_claims(
     unmatched: Literal["refuse", "drop"] = "refuse",
     quiet: bool = False,
     claim: str | None = None,
+    known: str | None = None,
+    origin: str | None = None,
+    age: int | None = None,
+    as_at: Any = None,
+    undated: Literal["refuse", "open"] = "refuse",
+    young: Literal["missing", "drop"] = "missing",
 ) -> pd.DataFrame:
     """Add each policy's ``claim_count`` and ``claim_amount``, and account for all the money.
 
@@ -59,6 +68,20 @@ def join_claims(
     claim
         The column that identifies a claim within its policy, if a claim has several rows, such as
         payments and recoveries. They are added up before the claim is counted and capped.
+    known
+        The claims' column of the day on which each amount became known. A year, quarter or month
+        stands for its last day, here and in `origin` and `as_at`.
+    origin
+        The policies' column of the day from which `age` counts, such as the end of cover.
+    age
+        Count only the amounts that were known this many days after each policy's `origin`.
+    as_at
+        The day of the extract. Nothing that became known later is read.
+    undated
+        ``"open"`` takes a claim with no `known` day as not yet known.
+    young
+        A policy that had not reached `age` by `as_at` gets a missing count and amount, or with
+        ``"drop"`` is left out.
 
     Returns
     -------
@@ -77,34 +100,57 @@ def join_claims(
     policies = as_frame(policies)
     claims = as_frame(claims)
     check_choice("unmatched", unmatched, ("refuse", "drop"))
+    check_choice("young", young, ("missing", "drop"))
     limit = np.inf if cap is None else check_positive("cap", cap)
     for name in {COUNT, AMOUNT}.intersection(policies.columns):
         raise InputError(f"The policy table already has a column '{name}'; rename or drop it.")
     column_of(claims, amount, "claim")
-    paid = read_amounts(amount, claims, "amount", negative)
-    owner = _owners(policies, claims, read_keys(on), date, between)
+    keys = read_keys(on)
+    timing = Timing.read(
+        policies, claims, known=known, origin=origin, age=age, as_at=as_at, undated=undated
+    )
+    _warn_if_zones_differ(
+        policies, [*keys, *(between or ()), origin], claims, [*keys.values(), date, known]
+    )
+
+    # What the extract could not have known is set aside first, so that it can alter nothing.
+    given = np.nan_to_num(
+        as_numbers(claims[amount], describe(amount, "amount")), posinf=0, neginf=0
+    )
+    extract = claims[timing.in_extract]
+    paid = read_amounts(amount, extract, "amount", negative)
+    owner = _owners(policies, extract, keys, date, between)
     lost = owner < 0
-    if unmatched == "refuse":
-        advice = f'They total {paid[lost].sum():,.2f}. Check the keys, or give unmatched="drop".'
-        refuse_rows(lost, claims.index, "No policy matches the claims", advice)
-    owner = owner[~lost]
-    matched = paid[~lost]
+    if unmatched == "refuse" and lost.any():
+        _refuse_unmatched(extract[lost], [*keys.values(), date], paid[lost].sum())
+    too_young = ~lost & timing.young[owner]
+    too_late = ~lost & ~too_young & timing.after_age(timing.in_extract, owner)
+    counted = ~(lost | too_young | too_late)
+
+    owner = owner[counted]
+    matched = paid[counted]
     if claim is not None:
-        owner, matched = _by_claim(owner, matched, _claim_codes(claims, claim)[~lost])
+        owner, matched = _by_claim(owner, matched, _claim_codes(extract, claim)[counted])
     counts = np.bincount(owner, minlength=len(policies))
     if claim is None:
         owner, matched = _with_recoveries(owner, matched, limit, policies.index)
     capped = np.minimum(matched, limit)
     net = _net(owner, capped, len(policies))
     totals = np.maximum(net, 0)
-    book = policies.assign(**{COUNT: counts, AMOUNT: totals})
-    lines = {
-        "claims given": (len(paid), paid.sum()),
-        "claims unmatched": (lost.sum(), -paid[lost].sum()),
-        "claims capped": ((capped < matched).sum(), (capped - matched).sum()),
-        "policies floored": ((net < 0).sum(), -net[net < 0].sum()),
-        "claims in the book": (counts.sum(), totals.sum()),
-    }
+
+    lines = {"claims given": (len(given), given.sum())}
+    if known is not None:
+        lines["claims after as_at"] = _left_out(~timing.in_extract, given)
+    lines["claims unmatched"] = _left_out(lost, paid)
+    if age is not None:
+        lines["policies too young"] = (timing.young.sum(), 0)
+        lines["claims too young"] = _left_out(too_young, paid)
+        lines["claims after age"] = _left_out(too_late, paid)
+    lines["claims capped"] = ((capped < matched).sum(), (capped - matched).sum())
+    lines["policies floored"] = _left_out(net < 0, net)
+    lines["claims in the book"] = (counts.sum(), totals.sum())
+
+    book = _without_young(policies.assign(**{COUNT: counts, AMOUNT: totals}), timing.young, young)
     book.attrs = {
         "reconciliation": {
             line: {"number": int(n), "amount": float(total) + 0.0}
@@ -117,9 +163,61 @@ def join_claims(
 
 
 def reconciliation_text(lines: dict[str, dict[str, Any]]) -> str:
-    """The first four amounts add up to the last."""
-    rows = (f"{k:<18} {v['number']:>11,} {v['amount']:>19,.2f}" for k, v in lines.items())
+    """The last amount is the sum of the others."""
+    rows = [f"{k:<18} {v['number']:>11,} {v['amount']:>19,.2f}" for k, v in lines.items()]
+    if "claims after age" in lines:
+        rows.append(HANDLING_CAVEAT)
     return "\n".join(rows)
+
+
+def _left_out(rows: Mask, amounts: Floats) -> tuple[Any, Any]:
+    return rows.sum(), -amounts[rows].sum()
+
+
+def _without_young(book: pd.DataFrame, is_young: Mask, young: str) -> pd.DataFrame:
+    if not is_young.any():
+        return book
+    if is_young.all():
+        raise InputError("No policy had reached that age by as_at. Give a lower age, in days.")
+    if young == "drop":
+        return book[~is_young].copy()
+    return book.assign(**{name: book[name].mask(is_young) for name in JOINED_COLUMNS})
+
+
+def _refuse_unmatched(lost: pd.DataFrame, columns: list[str | None], total: float) -> None:
+    shown = ", ".join(f"{name} {_shown(lost[name][:1])}" for name in filter(None, columns))
+    raise InputError(
+        f"No policy matches the claims in {name_rows(lost.index)}. The first has {shown}. They "
+        f'total {total:,.2f}. Check the keys, or give unmatched="drop".'
+    )
+
+
+def _shown(cell: pd.Series) -> str:
+    if cell.isna().all():
+        return "missing"
+    text = as_days(cell).astype("M8[D]")[0] if holds_dates(cell) else as_label(cell.iloc[0])
+    return f"'{text}'"
+
+
+def _warn_if_zones_differ(
+    policies: pd.DataFrame,
+    policy_columns: list[str | None],
+    claims: pd.DataFrame,
+    claim_columns: list[str | None],
+) -> None:
+    zones: dict[str, str] = {}
+    for table, names in ((policies, policy_columns), (claims, claim_columns)):
+        noted = table.attrs.get("zones", {})  # By the reader of a file.
+        for name in filter(None, names):
+            if name in table and (zone := zone_of(table[name]) or noted.get(name)):
+                zones.setdefault(zone, name)
+    if len(zones) > 1:
+        first, second = [f"'{name}' is in {zone}" for zone, name in zones.items()][:2]
+        warn(
+            "zones_differ",
+            f"The time zones differ: {first}, and {second}. Each time counts on its own local day, "
+            "so a claim near midnight may be a day out. Convert them to one zone.",
+        )
 
 
 def _owners(

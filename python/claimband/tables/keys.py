@@ -9,11 +9,9 @@ import pandas as pd
 
 from claimband.common.arrays import Floats, Ints
 from claimband.errors import InputError
-from claimband.tables.columns import as_numbers, as_series, refuse_rows
+from claimband.tables.columns import EXACT_INTEGER_LIMIT, as_series, refuse_rows, without_categories
+from claimband.tables.periods import as_days
 from claimband.tables.schema import holds_dates, holds_numbers
-
-# From here on, doubles cannot tell neighbouring whole numbers apart.
-_EXACT_INTEGER_LIMIT = 2.0**53
 
 # A key and a day are sorted as one number. Ten million days span all the dates that there are.
 _DAYS_PER_KEY = 1e7
@@ -32,19 +30,6 @@ def column_of(table: pd.DataFrame, name: str, which: str) -> pd.Series:
     if name not in table.columns:
         raise InputError(f"The {which} table lacks the column '{name}'.")
     return as_series(name, table, name)
-
-
-def as_days(values: pd.Series) -> Floats:
-    """Whole days since 1970, by the local calendar; NaN where missing."""
-    if not holds_dates(values):
-        text = values.astype("string").str.strip().replace("", None)
-        parsed = pd.to_datetime(text.str[:10], format="%Y-%m-%d", errors="coerce")
-        unread = (parsed.isna() & text.notna()).to_numpy()
-        refuse_rows(unread, values.index, f"'{values.name}' is not a date such as 2024-12-31")
-        values = parsed
-    elif isinstance(values.dtype, pd.DatetimeTZDtype):
-        values = values.dt.tz_localize(None)
-    return np.floor(as_numbers(values, f"'{values.name}'"))
 
 
 def key_codes(
@@ -105,15 +90,17 @@ def by_period(
 
 def _alike(policy_keys: pd.Series, claim_keys: pd.Series) -> list[pd.Series]:
     """Both keys in one type. If either holds dates or numbers, so will both: "007" is 7."""
-    both = [_plain(policy_keys), _plain(claim_keys)]
+    both = [without_categories(policy_keys), without_categories(claim_keys)]
     if any(map(holds_dates, both)):
         return [pd.Series(as_days(each)) for each in both]
     if all(each.dtype.kind == "i" for each in both):
         return [each.astype("Int64") if each.hasnans else each for each in both]
+    if all(each.dtype.kind in "iu" for each in both):  # No number type holds both kinds whole.
+        return [each.astype(object).astype("string") for each in both]
     if not any(holds_numbers(each) and each.notna().any() for each in both):
         return [each.astype("string") for each in both]
     numbers = [pd.to_numeric(each, errors="coerce").astype(np.float64) for each in both]
-    if any((each.abs() >= _EXACT_INTEGER_LIMIT).any() for each in numbers):
+    if any((each.abs() >= EXACT_INTEGER_LIMIT).any() for each in numbers):
         raise InputError(
             f"The key '{policy_keys.name}' has too many digits for a number; read it as text in "
             "both tables."
@@ -126,8 +113,3 @@ def _alike(policy_keys: pd.Series, claim_keys: pd.Series) -> list[pd.Series]:
         "Read it as text in both tables.",
     )
     return numbers
-
-
-def _plain(values: pd.Series) -> pd.Series:
-    is_factor = isinstance(values.dtype, pd.CategoricalDtype)
-    return pd.Series(np.asarray(values), values.index, name=values.name) if is_factor else values

@@ -223,12 +223,12 @@ def factorize(series: pd.Series) -> tuple[Ints, list[str | None]]:
         declared = series.array
         assert isinstance(declared, pd.Categorical)
         codes = declared.codes
-        found = [_label(value) for value in declared.categories.tolist()]
+        found = [as_label(value) for value in declared.categories.tolist()]
         labels = list(dict.fromkeys(found))
     else:
         is_numeric = series.dtype.kind in "fiu"
         codes, uniques = pd.factorize(series, sort=is_numeric)
-        found = [_label(value) for value in uniques.tolist()]
+        found = [as_label(value) for value in uniques.tolist()]
         labels = list(dict.fromkeys(found)) if is_numeric else sorted(set(found))
     position = {label: i for i, label in enumerate(labels)}
     # pandas codes a missing value as -1, which picks the last entry.
@@ -236,7 +236,7 @@ def factorize(series: pd.Series) -> tuple[Ints, list[str | None]]:
     return recode[codes], [*labels, None]
 
 
-def _label(value: object) -> str:
+def as_label(value: object) -> str:
     """Spell a level the same way whichever type it arrives as: 1, 1.0 and "1" are one level."""
     if isinstance(value, str):
         return value

@@ -129,7 +129,7 @@ def _tally(cell: Cell, hit: Mask, correlation: float) -> tuple[float, int, int]:
     weights = np.ones(len(hit)) if cell.weights is None else cell.weights
     total = weights.sum()
     share = float(np.sum(weights * hit) / total)
-    variance = (1 - correlation) * np.sum(weights**2)
+    variance = (1 - correlation) * float(np.sum(weights**2))
     variance += correlation * variance_of_sum(weights, cell.holders)
     if cell.holders is not None and hit.any() and not hit.all():
         seen = variance_of_sum(weights * (hit - share), cell.holders) / (share * (1 - share))

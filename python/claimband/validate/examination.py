@@ -243,7 +243,7 @@ def _totals(
     ):
         rows.append(_these_policies(model, seen, y, alpha))
     if backtest is not None:
-        years = backtest.periods.query("upper < inf")[_TOTAL_COLUMNS].to_dict("index")
+        years: Any = backtest.periods.query("upper < inf")[_TOTAL_COLUMNS].to_dict("index")
         rows += [{"label": f"Backtest of {year}", **row} for year, row in years.items()]
     if not rows:
         return None

@@ -68,8 +68,8 @@ def write_up(findings: Findings, record: dict[str, str], **later: object) -> str
         leading = [*_ratio_tables(findings, OVERALL), *_ratio_tables(findings, RISK)]
         view["experience"] = {"leading": leading, "tail": _table(findings.ranges("tail"))}
     if findings.totals is not None:
-        view["totals"] = _table(findings.ranges("total")) | {"tested": "backtest" in view}
-        view["totals"] |= _beside_total(findings.totals.iloc[0])
+        totals = _table(findings.ranges("total")) | {"tested": "backtest" in view}
+        view["totals"] = totals | _beside_total(findings.totals.iloc[0])
     return render("page", view)
 
 

@@ -6,7 +6,7 @@ import claimband as cb
 from claimband.conformal.ranked import Ranked
 from claimband.conformal.ranks import Level
 from claimband.conformal.weights import raked
-from claimband.validate.backtest import year_estimates
+from claimband.validate.trend import year_estimates
 from portfolios import RATED, rated
 
 

@@ -129,7 +129,7 @@ class Lattice:
         square = strata.square
         expected = counts.sum()
         variance = square - counts @ (strata.chance * strata.means**2)
-        deviation = math.sqrt(max(variance, 1e-4 * square))
+        deviation = math.sqrt(max(float(variance), 1e-4 * float(square)))
         share = deviation**2 / (deviation**2 + mean**2)
         error = math.sqrt(past.error**2 + (past.dispersion - 1) * share)
         repeats = 1 + math.log(_NEGLIGIBLE) / math.log(recurs / (1 + recurs)) if recurs else 0

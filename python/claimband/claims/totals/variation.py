@@ -87,8 +87,8 @@ class Review:
         weights = self.experience.weights
         whole = (weights @ actual) / (weights @ expected)
         level = (weights[rows] @ actual[rows]) / (weights[rows] @ expected[rows]) / whole
-        level = 1.0 if len(rows) == len(weights) else level
-        return self._with_error(replace(counted, level=level), rows, outcomes, means, chance)
+        own = replace(counted, level=1.0 if len(rows) == len(weights) else float(level))
+        return self._with_error(own, rows, outcomes, means, chance)
 
     @cached_property
     def _ordinary(self) -> tuple[Floats, ...]:
@@ -127,7 +127,7 @@ class Review:
             counted,
             error=error,
             skew=2 * float(squares @ misses) / error**3 if error else 0.0,
-            dispersion=float(np.clip(error**2 / max(implied, 1e-12), 1, _MOST_DISPERSION)),
+            dispersion=float(np.clip(error**2 / max(float(implied), 1e-12), 1, _MOST_DISPERSION)),
         )
 
 
