@@ -101,6 +101,6 @@ $(BIN)/pip:
 # What the benchmarks measure against. Two are wanted for one function each, without their pins.
 .venv/installed-peers: .venv/installed-dev
 	$(DEBIAN) r-cran-evd
-	$(BIN)/pip install -q crepes cvxpy mapie psutil ydf
+	$(BIN)/pip install -q crepes cvxpy mapie model-diagnostics psutil ydf
 	$(BIN)/pip install -q --no-deps insurance-conformal score-select
 	touch $@

@@ -7,7 +7,8 @@ alert_colour <- "#cb181d"
 line_colours <- c("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 
 # `...` are marks. `rows` label the heights 1, 2, ... from the top down. `x_ticks` replace the
-# usual ones. An infinite end of a mark reaches the edge, and the ranges include `x_from`, `y_from`.
+# usual ones, and any names label them. An infinite end of a mark reaches the edge, and the ranges
+# include `x_from` and `y_from`.
 new_chart <- function(title, x_label, y_label, ..., note = NULL, rows = NULL, x_ticks = NULL,
                       x_from = NULL, y_from = NULL, x_unit = "", y_unit = "") {
   if (!is.null(rows)) y_from <- c(0, length(rows)) + 0.5
@@ -22,8 +23,8 @@ new_chart <- function(title, x_label, y_label, ..., note = NULL, rows = NULL, x_
   )
 }
 
-# The kinds are "line", "point" and "cross", and from (x, y) to (x1, y1) a thick "bar" or a dashed
-# "rule". A mark with a `name` is in the legend.
+# The kinds are "line", "point" and "cross", and from (x, y) to (x1, y1) a thick "bar", a dashed
+# "rule" or a filled "block". A mark with a `name` is in the legend.
 new_mark <- function(kind, colour, x, y, x1 = x, y1 = y, name = NULL) {
   at <- if (length(x) > 0 && length(y) > 0) stats::na.omit(data.frame(x, y, x1, y1))
   list(kind = kind, colour = colour, name = name, at = at)
@@ -86,7 +87,7 @@ draw_axes <- function(chart) {
     graphics::axis(side, at, labels, tick = FALSE, las = 1, line = -0.4, col.axis = "grey25",
                    gap.axis = c(1, -1)[[side]])
   }
-  labelled(1, across, tick_labels(across, chart$x_unit))
+  labelled(1, across, names(across) %||% tick_labels(across, chart$x_unit))
   labelled(2, up, chart$rows %||% tick_labels(up, chart$y_unit))
 }
 
@@ -97,6 +98,7 @@ draw_mark <- function(mark) {
   at <- mark$at
   switch(mark$kind,
     line = graphics::lines(at$x, at$y, col = mark$colour, lwd = style$lwd),
+    block = graphics::rect(at$x, at$y, at$x1, at$y1, col = mark$colour, border = NA),
     point = ,
     cross = graphics::points(at$x, at$y, pch = style$pch, col = mark$colour, lwd = style$lwd,
                              cex = 0.8),
@@ -132,7 +134,7 @@ chart_as_ggplot <- function(chart) {
   looks <- list(shape = key$pch, linetype = key$lty, linewidth = pmin(key$lwd, 5) / 2.5)
   ggplot2::ggplot() + lapply(chart$marks, mark_as_layer) + heights +
     ggplot2::scale_x_continuous(breaks = chart$x_ticks %||% ggplot2::waiver(),
-                                labels = labels(chart$x_unit)) +
+                                labels = names(chart$x_ticks) %||% labels(chart$x_unit)) +
     ggplot2::expand_limits(x = chart$x_range, y = chart$y_range) +
     ggplot2::scale_colour_manual(NULL, values = stats::setNames(key$colour, key$name),
                                  breaks = key$name,
@@ -145,6 +147,10 @@ chart_as_ggplot <- function(chart) {
 }
 
 mark_as_layer <- function(mark) {
+  if (mark$kind == "block") {
+    return(ggplot2::annotate("rect", xmin = mark$at$x, xmax = mark$at$x1, ymin = mark$at$y,
+                             ymax = mark$at$y1, fill = mark$colour))
+  }
   style <- mark_styles[mark$kind, ]
   columns <- list(x = quote(x), y = quote(y))
   if (mark$kind %in% c("bar", "rule")) columns <- c(columns, xend = quote(x1), yend = quote(y1))

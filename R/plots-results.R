@@ -12,6 +12,8 @@
 #' * [predict_distribution()] draws the chance of exceeding each amount, for the first `n = 5`
 #'   policies, and [aggregate_distribution()] for the total.
 #' * [large_losses()] draws the fitted tail against the largest claims.
+#' * [actual_vs_expected()] draws the ratios and limits `by` one factor, over bars of exposure; by
+#'   default, the first factor with a mark.
 #' * A [backtest()] draws the `chart` `"total"`, `"ratios"` or `"coverage"`; by default, `plot()`
 #'   draws all three.
 #' * A [monitor()] draws the evidence after each batch.

@@ -2,6 +2,7 @@
 #
 # A measure is something that each policy has: its `actual` value, and its `expected` value and
 # `variance` under the model. `level_error` is the squared relative error of the calibrated level.
+# Amounts also have their `most`: the cap, or else the largest that a policy or holder has had.
 
 # The tail is counted above these quantiles of past claims, and of each policy's own outcome.
 ratio_claim_quantiles <- c(0.5, 0.9, 0.99)
@@ -47,19 +48,35 @@ measure_error <- function(measure, rows = TRUE, weights = 1) {
   max(sum(weights^2 * measure$variance[rows]), observed_variance / excess) / expected^2
 }
 
-# The ratio, treated as a Poisson count of as much relative error (Fay and Feuer, 1997).
+# The sums of these rows, their ratio with a 95% band, and a test of its being 1.
 compared <- function(measure, rows = TRUE) {
   sums <- list(actual = sum(measure$actual[rows]), expected = sum(measure$expected[rows]))
   if (sums$expected < ratio_least_expected) {
     return(c(sums, ratio = NaN, low = NaN, high = NaN, p_value = NaN))
   }
+  band <- if (is.null(measure[["most"]])) band_of_counts else band_of_amounts
+  c(sums, ratio = sums$actual / sums$expected, band(measure, rows, sums))
+}
+
+# The limits of actual_vs_expected(). The test also allows for the error in the level.
+band_of_amounts <- function(measure, rows, sums) {
+  amounts <- holder_sums(measure$actual[rows], measure$holders[rows])
+  costs <- new_costs(amounts[amounts > 0], length(amounts), measure$most)
+  spread <- sqrt(1 + measure$level_error / max(measure_error(measure, rows), ratio_tiny))
+  list(
+    low = cost_lower(costs, ratio_band_low) / sums$expected,
+    high = cost_upper(costs, ratio_band_low) / sums$expected,
+    p_value = cost_p_value(costs, sums$expected, spread)
+  )
+}
+
+# As for a Poisson count of as much relative error (Fay and Feuer, 1997).
+band_of_counts <- function(measure, rows, sums) {
   expected_count <- 1 / max(measure_error(measure, rows) + measure$level_error, ratio_tiny)
   count <- expected_count * sums$actual / sums$expected
   above <- stats::pgamma(expected_count, count)
   below <- stats::pgamma(expected_count, count + 1, lower.tail = FALSE)
-  c(
-    sums,
-    ratio = sums$actual / sums$expected,
+  list(
     low = stats::qgamma(ratio_band_low, count) / expected_count,
     high = stats::qgamma(ratio_band_high, count + 1) / expected_count,
     p_value = min(1, 2 * above, 2 * below)
@@ -76,6 +93,8 @@ actual_against_expected <- function(object, forecast, y, sections, holders) {
   measures <- Map(function(now, then) {
     replace(now, "level_error", measure_error(then, weights = experience_weights(experience)))
   }, measures_of(claims, y, holders), past)
+  is_capped <- is.null(holders) && is.finite(claims$cap)
+  measures$amount$most <- if (is_capped) claims$cap else max(holder_sums(y, holders), outcomes)
   whole <- new_section("Overall", stats::setNames(list(TRUE), everyone_label))
   rows <- lapply(c(list(whole), sections), function(section) {
     do.call(c, lapply(names(measures), function(name) {

@@ -22,32 +22,41 @@ bands <- function(values, parts, dates = FALSE) {
     if (dates) return(format(as.Date(floor(value), origin = "1970-01-01")))
     if (abs(value) >= segment_whole_from) with_commas(value) else sprintf("%.4g", value)
   }
-  edges <- sort(unique(values))
+  ordered <- sort(values)
+  edges <- unique(ordered)
   if (length(edges) > max(parts, segment_most_values)) {
-    edges <- unique(lower_quantiles(values[!is.na(values)], seq_len(parts) / parts))
+    edges <- unique(lower_quantiles(ordered, seq_len(parts) / parts))
   }
+  ends <- findInterval(edges, ordered)
+  lows <- ordered[c(0, ends)[seq_along(ends)] + 1]
+  names <- as.character(Map(function(low, high) {
+    paste(vapply(unique(c(low, high)), show, ""), collapse = " to ")
+  }, lows, edges))
   band <- findInterval(values, edges, left.open = TRUE) + 1
-  labels <- vapply(split(values, band), function(some) {
-    paste(vapply(unique(range(some)), show, ""), collapse = " to ")
-  }, "")
-  named <- replace(labels[band], is.na(band), missing_label)
-  split(seq_along(values), factor(named, unique(c(labels, if (anyNA(band)) missing_label))))
+  if (anyNA(band)) names <- c(names, missing_label)
+  places <- match(names, unique(names)) # Narrow bands can share a label.
+  rows_by_code(places[replace(band, is.na(band), length(names))], unique(names))
 }
 
-# A number by quintile; a factor by level, with any beyond the twenty commonest pooled.
-segments_of <- function(values, as_factor = FALSE) {
+# factor() would turn every code into text first.
+rows_by_code <- function(codes, labels) {
+  split(seq_along(codes), structure(as.integer(codes), levels = labels, class = "factor"))
+}
+
+# A number by quintile; a factor by level, with any beyond the commonest pooled.
+segments_of <- function(values, as_factor = FALSE, most_levels = segment_most_levels) {
   if (holds_numbers(values) && !as_factor) {
     numbers <- as_numbers(values, seq_along(values), "A factor")
     return(bands(numbers, segment_number_bands, holds_dates(values)))
   }
   found <- factorize(values)
   sizes <- tabulate(found$codes, length(found$labels))
-  shown <- sort(utils::head(order(-sizes), min(segment_most_levels, sum(sizes > 0))))
-  segments <- split(seq_along(values), factor(found$codes, shown))
-  names(segments) <- replace(found$labels, is.na(found$labels), missing_label)[shown]
+  shown <- sort(utils::head(order(-sizes), min(most_levels, sum(sizes > 0))))
+  labels <- replace(found$labels, is.na(found$labels), missing_label)[shown]
+  segments <- rows_by_code(match(found$codes, shown), labels)
   rest <- which(!found$codes %in% shown)
   if (length(rest) > 0) {
-    segments[[sprintf("(%d rarer levels)", sum(sizes > 0) - segment_most_levels)]] <- rest
+    segments[[sprintf("(%d rarer levels)", sum(sizes > 0) - most_levels)]] <- rest
   }
   segments
 }

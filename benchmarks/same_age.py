@@ -50,19 +50,32 @@ def with_more_claimants(young, spare, share):
     return pd.concat([kept, spare[spare.known > 0][:count]])
 
 
-def one_partition(book, seed):
+def parts(book, seed):
     shuffled = book.sample(frac=1, random_state=seed)
-    mature, young, spare = shuffled[:PART], shuffled[PART : 2 * PART], shuffled[2 * PART :]
-    same_age = fitted(mature, "known")
-    riskier = cb.monitor(same_age, with_more_claimants(young, spare, 0.3), "known")
+    return shuffled[:PART], shuffled[PART : 2 * PART], shuffled[2 * PART :]
+
+
+def monitoring(book, seed):
+    """A GLM from other policies is calibrated on the mature ones, and is fed the young."""
+    mature, young, spare = parts(book, seed)
+    model = fitted(spare[:PART], "known")
+    on_final = cb.monitor(model.calibrate(mature, "aged"), young, "known")
+    model.calibrate(mature, "known")
+    riskier = cb.monitor(model, with_more_claimants(young, spare[PART:], 0.3), "known")
     frequency = riskier.findings.loc["frequency"]
+    return {
+        "false alarm, final amounts": on_final.alarm,
+        "false alarm, same age": cb.monitor(model, young, "known").alarm,
+        "30% more claimants named": frequency.alarm and frequency.change > 0,
+    }
+
+
+def final_cost(book, seed):
+    mature, young, _ = parts(book, seed)
     later = fitted(mature, "later").predict_aggregate(young).iloc[0]
     final = young.known.sum() + young.later.sum()
     chain_ladder = young.known.sum() * (1 + mature.later.sum() / mature.known.sum())
     return {
-        "false alarm, final amounts": cb.monitor(fitted(mature, "aged"), young, "known").alarm,
-        "false alarm, same age": cb.monitor(same_age, young, "known").alarm,
-        "30% more claimants named": frequency.alarm and frequency.change > 0,
         "final cost covered": later.lower <= young.later.sum() <= later.upper,
         "width over total": (later.upper - later.lower) / final,
         "squared error": ((later.expected - young.later.sum()) / final) ** 2,
@@ -86,7 +99,8 @@ def main():
     )
     book["later"] = book.aged - book.known
     trends(book)
-    means = pd.DataFrame([one_partition(book, seed) for seed in range(runs)]).astype(float).mean()
+    trials = [monitoring(book, seed) | final_cost(book, seed) for seed in range(runs)]
+    means = pd.DataFrame(trials).astype(float).mean()
     for name, value in means.items():
         if name.startswith("squared"):
             print_row(f"root mean {name}", f"{value**0.5:.1%}")

@@ -35,6 +35,8 @@ predicted risk or \code{by} a factor; or \code{"levels"}, \code{"tail"} or \code
 \item \code{\link[=predict_distribution]{predict_distribution()}} draws the chance of exceeding each amount, for the first \code{n = 5}
 policies, and \code{\link[=aggregate_distribution]{aggregate_distribution()}} for the total.
 \item \code{\link[=large_losses]{large_losses()}} draws the fitted tail against the largest claims.
+\item \code{\link[=actual_vs_expected]{actual_vs_expected()}} draws the ratios and limits \code{by} one factor, over bars of exposure; by
+default, the first factor with a mark.
 \item A \code{\link[=backtest]{backtest()}} draws the \code{chart} \code{"total"}, \code{"ratios"} or \code{"coverage"}; by default, \code{plot()}
 draws all three.
 \item A \code{\link[=monitor]{monitor()}} draws the evidence after each batch.

@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from claimband.tables.join import join_claims
     from claimband.triage import SCoRE, SelectiveRiskControl, confidence_scores
     from claimband.validate.evaluate import evaluate
+    from claimband.validate.mispricing.scan import actual_vs_expected
     from claimband.validate.monitor.watch import monitor
     from claimband.validate.report import validation_report
 
@@ -61,6 +62,7 @@ __all__ = [
     "TwoStageOOB",
     "TwoStageSplit",
     "__version__",
+    "actual_vs_expected",
     "backtest",
     "claim_model",
     "compare",
@@ -97,6 +99,7 @@ _HOMES = {
     "SelectiveRiskControl": "triage",
     "TwoStageOOB": "published.oob",
     "TwoStageSplit": "published.split",
+    "actual_vs_expected": "validate.mispricing.scan",
     "backtest": "models.backtest",
     "monitor": "validate.monitor.watch",
     "claim_model": "models.claim_model",

@@ -20,6 +20,7 @@ from claimband.cli.crosscheck import crosscheck
 from claimband.cli.data import data
 from claimband.cli.fit import fit
 from claimband.cli.join import join
+from claimband.cli.mispricing import mispricing
 from claimband.cli.monitor import monitor
 from claimband.cli.predict import predict
 from claimband.cli.report import report
@@ -39,7 +40,7 @@ def claimband() -> None:
     """Prediction intervals for insurance claims, identical in R and Python."""
 
 
-_MODELLING = (join, fit, calibrate, predict, aggregate, backtest, monitor, report)
+_MODELLING = (join, fit, calibrate, predict, aggregate, mispricing, backtest, monitor, report)
 for _command in (*_MODELLING, triage, bound, compare, crosscheck, reproduce, data):
     claimband.add_command(_command)
 

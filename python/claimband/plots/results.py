@@ -18,6 +18,9 @@ from claimband.plots.axes import COLOURS, GUIDE, finish, open_axes, style
 
 BAR, DOT, ALERT = "#9ecae1", "#08306b", "#cb181d"
 AMOUNTS = StrMethodFormatter("{x:,.10g}")
+# Bars of exposure keep to the bottom of a chart, out of the way of the ratios.
+_EXPOSURE_HEIGHT = 0.25
+_LETTERS_ACROSS = 65
 
 
 def plot_ranges(
@@ -48,6 +51,35 @@ def plot_ranges(
     ax.xaxis.set_major_formatter(PercentFormatter(1) if shares else AMOUNTS)
     ax.xaxis.set_major_locator(MaxNLocator(6 if shares else 4, steps=[1, 2, 5, 10]))
     return finish(ax, title, axis, "")
+
+
+def plot_one_way(rows: pd.DataFrame, confidence: str, ax: Axes | None = None) -> Axes:
+    """One factor of `actual_vs_expected`: each level's ratio and limits, over bars of exposure."""
+    ax = open_axes(ax)
+    at = np.arange(len(rows))
+    ratio, lower, upper, target = rows[["ratio", "lower", "upper", "target"]].to_numpy(float).T
+    marked = rows["marked"].to_numpy(bool)
+    bars = ax.twinx()
+    bars.bar(at, rows["exposure"], color="0.88")
+    bars.set_ylim(0, rows["exposure"].max() / _EXPOSURE_HEIGHT or 1)
+    bars.set_yticks([0, float(f"{rows['exposure'].max():.2g}")])
+    bars.yaxis.set_major_formatter(AMOUNTS)
+    bars.set_ylabel("Exposure", loc="bottom")
+    bars.spines[["top", "right"]].set_visible(False)
+    ax.set_zorder(bars.get_zorder() + 1)
+    ax.patch.set_visible(False)
+    # One band that says nothing must not squeeze all the others.
+    limit = 2 * np.max(ratio, where=np.isfinite(ratio), initial=target[0])
+    ax.vlines(at, lower, np.minimum(upper, limit), BAR, linewidth=6, label=f"{confidence} limits")
+    ax.axhline(target[0], color="0.4", linestyle="--", linewidth=1, label="target")
+    ax.plot(at[~marked], ratio[~marked], "o", color=DOT, markersize=5)
+    if marked.any():
+        ax.plot(at[marked], ratio[marked], "X", color=ALERT, markersize=8, label="mispriced")
+    ax.set_ylim(0, min(ax.get_ylim()[1], limit))
+    crowded = rows["level"].str.len().max() * len(rows) > _LETTERS_ACROSS
+    ax.set_xticks(at, list(rows["level"]), rotation=90 if crowded else 0, parse_math=False)
+    factor = rows["factor"].iloc[0]
+    return finish(ax, f"Actual over expected, by {factor}", factor, "Actual over expected")
 
 
 def plot_evaluation(figures: pd.DataFrame, *, ax: Axes | None = None) -> Axes:

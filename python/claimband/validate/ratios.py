@@ -17,6 +17,7 @@ from claimband.claims.totals.tally import relative_squares
 from claimband.common.arrays import Floats, Ints, Mask
 from claimband.common.templates import money
 from claimband.errors import collected_warnings
+from claimband.validate.cost_limits import Costs
 from claimband.validate.coverage import EVERYONE, OVERALL, marks, variance_of_sum
 from claimband.validate.segments import Section
 
@@ -50,6 +51,8 @@ class Measure:
     holders: Ints | None
     level_error: float = 0.0
     """The squared relative error of the level that calibration set."""
+    most: float | None = None
+    """For amounts: the cap, or else the largest that a policy or holder has had."""
 
     @classmethod
     def of_events(cls, happened: Mask, chance: Floats, holders: Ints | None) -> Measure:
@@ -78,21 +81,44 @@ class Measure:
         )
 
     def compared(self, rows: Mask | slice = slice(None)) -> dict[str, float]:
-        """The ratio, treated as a Poisson count of as much relative error (Fay and Feuer, 1997)."""
+        """The sums of these rows, their ratio with a 95% band, and a test of its being 1."""
         actual = float(self.actual[rows].sum())
         expected = float(self.expected[rows].sum())
         sums = {"actual": actual, "expected": expected}
         if expected < _LEAST_EXPECTED:
             return sums | dict.fromkeys(("ratio", "low", "high", "p_value"), math.nan)
+        band = self._band_of_counts if self.most is None else self._band_of_amounts
+        return sums | {"ratio": actual / expected} | band(rows, actual, expected)
+
+    def _band_of_counts(
+        self, rows: Mask | slice, actual: float, expected: float
+    ) -> dict[str, float]:
+        """As for a Poisson count of as much relative error (Fay and Feuer, 1997)."""
         expected_count = 1 / max(self.error(rows) + self.level_error, _TINY)
         count = expected_count * actual / expected
         above = special.gammainc(count, expected_count) if count else 1
-        return sums | {
-            "ratio": actual / expected,
+        return {
             "low": special.gammaincinv(count, _BAND_LOW) / expected_count if count else 0.0,
             "high": special.gammaincinv(count + 1, _BAND_HIGH) / expected_count,
             "p_value": min(1, 2 * above, 2 * special.gammaincc(count + 1, expected_count)),
         }
+
+    def _band_of_amounts(self, rows: Mask | slice, _: float, expected: float) -> dict[str, float]:
+        """The limits of `actual_vs_expected`. The test also allows for the error in the level."""
+        assert self.most is not None
+        holders = None if self.holders is None else self.holders[rows]
+        amounts = _by_holder(self.actual[rows], holders)
+        costs = Costs(amounts[amounts > 0], len(amounts), self.most)
+        spread = math.sqrt(1 + self.level_error / max(self.error(rows), _TINY))
+        return {
+            "low": costs.lower(_BAND_LOW) / expected,
+            "high": costs.upper(_BAND_LOW) / expected,
+            "p_value": costs.p_value(expected, spread),
+        }
+
+
+def _by_holder(amounts: Floats, holders: Ints | None) -> Floats:
+    return amounts if holders is None else np.bincount(pd.factorize(holders)[0], amounts) * 1.0
 
 
 def actual_against_expected(
@@ -116,6 +142,10 @@ def actual_against_expected(
         name: replace(each, level_error=past[name].error(slice(None), weights))
         for name, each in _measures(claims, y, holders).items()
     }
+    most = max(_by_holder(y, holders).max(), outcomes.max())
+    if holders is None and math.isfinite(claims.cap):
+        most = claims.cap
+    measures["amount"] = replace(measures["amount"], most=float(most))
     rows = [
         {"section": section.title, "label": label, "measure": name, **each.compared(members)}
         for section in [Section(OVERALL, {EVERYONE: np.ones(len(y), dtype=bool)}), *sections]

@@ -61,18 +61,18 @@ def sections_of(
     }
     grouped = [each.column for each in scope.groups]
     # Rounded, so that R's last digits put no policy in another tenth.
-    sections = [Section(RISK, bands(round_bits(risk), _RISK_BANDS))]
+    sections = [Section(RISK, bands(round_bits(risk), _RISK_BANDS).masks())]
     for name, is_factor in factors.items():
         if name not in grouped:
-            segments = segments_of(frame[name], is_factor)
+            segments = segments_of(frame[name], is_factor).masks()
             remedy = {"factor": f"'{name}'", "by_number": not is_factor}
             sections.append(Section(f"Rating factor: {name}", segments, column=name, remedy=remedy))
     for column, rows in zip(grouped, labelled, strict=True):
-        segments = segments_of(pd.Series(rows.categorical()), as_factor=True)
+        segments = segments_of(pd.Series(rows.categorical()), as_factor=True).masks()
         sections.append(Section(f"Calibration groups: {column or 'as given'}", segments, True))
     if scope.protected and (protected := scope.protected.column) in frame:
         sections.append(
-            Section(f"Protected: {protected}", segments_of(frame[protected], True), True)
+            Section(f"Protected: {protected}", segments_of(frame[protected], True).masks(), True)
         )
     return sections
 

@@ -217,5 +217,8 @@ def test_holm_stops_at_the_first_failure():
 def test_every_row_is_in_exactly_one_segment(seed):
     rng = np.random.default_rng(seed)
     values = np.where(rng.random(200) < 0.1, np.nan, rng.geometric(rng.uniform(0.01, 0.9), 200))
-    for segments in (bands(1e5 + values / 7, 10), segments_of(pd.Series(values), as_factor=True)):
+    for segments in (
+        bands(1e5 + values / 7, 10).masks(),
+        segments_of(pd.Series(values), as_factor=True).masks(),
+    ):
         assert (np.sum(list(segments.values()), axis=0) == 1).all()

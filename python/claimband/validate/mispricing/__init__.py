@@ -1,0 +1,1 @@
+"""Who is mispriced: limits for the expected cost of each segment."""
