@@ -41,6 +41,7 @@ nav:
       - guarantees.md
       - totals.md
       - large-losses.md
+      - mispricing.md
       - later-years.md
       - validation.md
       - triage.md
