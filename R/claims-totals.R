@@ -132,7 +132,7 @@ approximate_totals <- function(object, strata, members, asked) {
   levels <- c(rbind(asked$alphas / 2 * asked$both, 1 - asked$alphas / (1 + asked$both)))
   found <- Map(function(some, rows, is_own) {
     past <- if (is_own) variation_of(review, own_sizes, rows) else pooled
-    total <- new_aggregate(object, some, past, compound, asked)
+    total <- new_aggregate(object, some, past, compound, asked, up_to = max(levels))
     c(total$expected, sum(some$claimants), leans_on_ceiling(total, max(levels)),
       quantile(total, levels))
   }, split(strata, strata$group), members, own)

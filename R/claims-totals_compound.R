@@ -14,6 +14,9 @@ compound_damping <- 12
 compound_negligible <- 1e-7
 # The classes are ordered by their cost up to this many thresholds, beyond most books' claims.
 compound_class_ratio <- 100
+# Doubt about the tail shows only in how large claims come together. With fewer expected than this,
+# two come once in a thousand totals, and their average law serves.
+compound_few_large_claims <- 0.05
 
 # For these `sums`, or any part of them. Without `uncertain`, the tail is taken to be right. Each
 # class has a `weight`, and `ratios` to the threshold with their `masses`.
@@ -36,8 +39,9 @@ claim_ends <- function(tail, layer, thresholds) {
 }
 
 # Its mean is `past$level` times the policies' own expected amounts. With a tail, `at_ceiling` is
-# the chance that some claim in it is stopped by the ceiling.
-compound_total <- function(compound, sums, past) {
+# the chance that some claim in it is stopped by the ceiling. The curve is right `up_to` this
+# probability: stopping early saves most of the work.
+compound_total <- function(compound, sums, past, up_to = 1) {
   expected <- past$level * sum(sums$in_layer)
   if (expected == 0) return(no_claims)
   tail <- compound$tail
@@ -60,7 +64,7 @@ compound_total <- function(compound, sums, past) {
     replaced <- chance * rowSums(in_layer(gross$sizes, layer) * gross$weights)
     large <- large_claims(compound, share * sums$policies * chance,
                           size * sums$threshold / sums$claimants, replaced, past)
-    if (large$mean > 0) total <- c(with_large_claims(total, large), large["at_ceiling"])
+    if (large$mean > 0) total <- c(with_large_claims(total, large, up_to), large["at_ceiling"])
     mean <- mean + large$mean
   }
   # Strata treat like policies as identical, which moves the mean a little. Move it back.
@@ -80,9 +84,14 @@ large_claims <- function(compound, counts, thresholds, replaced, past) {
   rates <- lapply(compound$classes, function(each) outer(counts, each$masses))
   mean_rates <- Reduce(`+`, Map(`*`, weights, rates))
   stopped <- claims >= ends & ends < past$cap & layer$limit == Inf
+  uncertain <- compound$uncertain && sum(counts) >= compound_few_large_claims
+  if (!uncertain) {
+    weights <- 1
+    rates <- list(mean_rates)
+  }
   list(
     amounts = amounts[amounts > 0], weights = weights, rates = lapply(rates, `[`, amounts > 0),
-    shape = if (compound$uncertain) 1 / (1 / compound$tail$count + 1 / past$claimants) else Inf,
+    shape = if (uncertain) 1 / (1 / compound$tail$count + 1 / past$claimants) else Inf,
     mean = sum(mean_rates * amounts), at_ceiling = -expm1(-sum(mean_rates * stopped))
   )
 }
@@ -95,7 +104,7 @@ large_generating <- function(large, of_rates) {
   }, large$weights, large$rates))
 }
 
-with_large_claims <- function(ordinary, large) {
+with_large_claims <- function(ordinary, large, up_to) {
   edges <- ordinary$amounts
   first_at <- function(levels, level) findInterval(level, levels, left.open = TRUE) + 1
   # No total is below the origin, so the lattices start there.
@@ -114,6 +123,7 @@ with_large_claims <- function(ordinary, large) {
     covered <- max(half$ends)
     reach <- reach * compound_widening
     if (1 - levels[[length(levels)]] < compound_negligible) break
+    if (levels[[length(levels) - 1]] > up_to) break
   }
   levels <- pmin(cummax(levels), 1)
   last <- min(max(first_at(levels, 1 - compound_negligible), 3), length(levels))

@@ -39,12 +39,13 @@ whole_total <- function(object, strata, asked, calibration_error = TRUE) {
 }
 
 # Its distribution function has these `levels` at these `amounts`, and is straight between.
-new_aggregate <- function(object, strata, past, compound, asked, method = "approximate") {
+new_aggregate <- function(object, strata, past, compound, asked, method = "approximate",
+                          up_to = 1) {
   sums <- strata[strata$amount > 0, ]
   total <- if (nrow(sums) == 0) {
     no_claims
   } else if (has_own_sizes(object, asked$layer)) {
-    compound_total(compound, sums, past)
+    compound_total(compound, sums, past, if (asked$systemic > 0) 1 else up_to)
   } else {
     total_with_repeats(sums, past)
   }

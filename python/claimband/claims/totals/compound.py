@@ -8,13 +8,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy.fft import irfft, rfft
 
 from claimband.claims.pareto import LargeClaims
-from claimband.claims.totals.lattice import NO_CLAIMS, Curve, Lattice, ordinary_total
+from claimband.claims.totals.lattice import NO_CLAIMS, Curve, Lattice, from_zero, ordinary_total
 from claimband.claims.totals.layer import Layer
 from claimband.claims.totals.strata import Sums
 from claimband.claims.totals.variation import ClaimVariation
@@ -31,6 +32,10 @@ _DAMPING = 12.0
 _NEGLIGIBLE = 1e-7
 # The classes are ordered by their cost up to this many thresholds, beyond most books' claims.
 _CLASS_RATIO = 100.0
+# Doubt about the tail shows only in how large claims come together. With fewer expected than this,
+# two come once in a thousand totals, and their average law serves.
+_FEW_LARGE_CLAIMS = 0.05
+_DAMPED = np.exp(-_DAMPING * np.arange(_CELLS) / _CELLS)
 
 
 class TailClass(NamedTuple):
@@ -70,8 +75,11 @@ class Compound:
         classes = [TailClass(weight, *law.atoms(2 * furthest)) for weight, law in laws]
         return cls(tail, layer, uncertain, classes)
 
-    def total(self, sums: Sums, past: ClaimVariation) -> Total:
-        """Its mean is `past.level` times the policies' own expected amounts."""
+    def total(self, sums: Sums, past: ClaimVariation, up_to: float = 1.0) -> Total:
+        """Its mean is `past.level` times the policies' own expected amounts.
+
+        The curve is right `up_to` this probability. Stopping early saves most of the work.
+        """
         expected = past.level * sums.in_layer.sum()
         if expected == 0:
             return Total(NO_CLAIMS)
@@ -99,42 +107,41 @@ class Compound:
             counts = share * sums.policies * chance
             thresholds = size * sums.threshold / sums.claimants
             replaced = chance * replace(gross, sizes=self.layer.of(gross.sizes)).means
-            total, large_mean = self._with_large(ordinary, counts, thresholds, replaced, past)
-            mean += large_mean
+            large = self._large_claims(counts, thresholds, replaced, past)
+            if large.mean > 0:
+                total = Total(large.added_to(ordinary, up_to), large.at_ceiling)
+            mean += large.mean
         # Strata treat like policies as identical, which moves the mean a little. Move it back.
         amounts, levels = total.curve
         amounts = np.minimum(amounts * (expected / mean if mean > 0 else 1), most)
         return Total((amounts, levels), total.at_ceiling)
 
-    def _with_large(
-        self,
-        ordinary: Curve,
-        counts: Floats,
-        thresholds: Floats,
-        replaced: Floats,
-        past: ClaimVariation,
-    ) -> tuple[Total, float]:
-        """Add each stratum's expected `counts` of large claims. Also gives their mean total."""
+    def _large_claims(
+        self, counts: Floats, thresholds: Floats, replaced: Floats, past: ClaimVariation
+    ) -> _Large:
+        """From each stratum's expected `counts` of large claims."""
         assert self.tail
         ends = np.minimum(_ends(self.tail, self.layer, thresholds), past.cap)[:, None]
         claims = np.outer(thresholds, self.classes[0].ratios)
         amounts = np.maximum(self.layer.of(np.minimum(claims, ends)) - replaced[:, None], 0)
-        rates = [np.outer(counts, each.masses) for each in self.classes]
-        mean_rates = sum(each.weight * rate for each, rate in zip(self.classes, rates, strict=True))
+        mean_rates = np.outer(counts, self._mean_masses)
         mean = float(np.sum(mean_rates * amounts))
         stopped = (claims >= ends) & (ends < past.cap) & (self.layer.limit == math.inf)
         at_ceiling = -math.expm1(-np.sum(mean_rates * stopped))
-        if mean == 0:
-            return Total(ordinary), mean
-        shape = 1 / (1 / self.tail.count + 1 / past.claimants) if self.uncertain else math.inf
         counted = amounts > 0
-        large = _Large(
-            amounts[counted],
-            [each.weight for each in self.classes],
-            [rate[counted] for rate in rates],
-            shape,
+        large = _Large(amounts[counted], [1.0], [mean_rates[counted]], math.inf, mean, at_ceiling)
+        if not self.uncertain or counts.sum() < _FEW_LARGE_CLAIMS:
+            return large
+        return replace(
+            large,
+            weights=[each.weight for each in self.classes],
+            rates=[np.outer(counts, each.masses)[counted] for each in self.classes],
+            shape=1 / (1 / self.tail.count + 1 / past.claimants),
         )
-        return Total(large.added_to(ordinary), at_ceiling), mean
+
+    @cached_property
+    def _mean_masses(self) -> Floats:
+        return np.asarray(sum(each.weight * each.masses for each in self.classes))
 
 
 def _ends(tail: LargeClaims, layer: Layer, thresholds: Floats) -> Floats:
@@ -153,15 +160,17 @@ class _Large:
     rates: list[Floats]
     shape: float
     """That of the gamma factor which multiplies all the rates."""
+    mean: float
+    at_ceiling: float
 
-    def added_to(self, ordinary: Curve) -> Curve:
+    def added_to(self, ordinary: Curve, up_to: float) -> Curve:
         edges, levels = ordinary
         none = zip(self.weights, self.rates, strict=True)
         nothing = levels[0] * sum(w * float(self._generating(rate.sum())) for w, rate in none)
         # No total is below the origin, so the lattices start there.
         origin = edges[np.searchsorted(levels, _NEGLIGIBLE)] if levels[0] < _NEGLIGIBLE else 0.0
-        points = np.maximum(np.r_[0, (edges[1:] + edges[:-1]) / 2] - origin, 0)
-        masses = np.diff(np.r_[0, levels])
+        points = np.maximum(from_zero((edges[1:] + edges[:-1]) / 2) - origin, 0)
+        masses = np.diff(from_zero(levels))
         reach = edges[np.searchsorted(levels, 1 - _NEGLIGIBLE)] - origin
         reach = reach or float(np.median(self.amounts)) / _WIDENING**2
         found = [(np.array([0.0, origin]), np.full(2, nothing))]
@@ -171,28 +180,27 @@ class _Large:
             found.append((origin + ends[ends > covered], reached[ends > covered]))
             covered = ends[-1]
             reach *= _WIDENING
-            if 1 - reached[-1] < _NEGLIGIBLE:
+            if 1 - reached[-1] < _NEGLIGIBLE or reached[-2] > up_to:
                 break
         amounts, levels = (np.concatenate(each) for each in zip(*found, strict=True))
         levels = np.minimum(np.maximum.accumulate(levels), 1)
         last = int(np.clip(np.searchsorted(levels, 1 - _NEGLIGIBLE), 2, len(levels) - 1))
-        return amounts[: last + 1], np.r_[levels[:last], 1]
+        return amounts[: last + 1], np.append(levels[:last], 1)
 
     def _lower_half(self, points: Floats, masses: Floats, width: float) -> Curve:
         """The cells' upper edges, and the distribution function there, up to half of `width`."""
         lattice = Lattice(0, _CELLS, width / _CELLS)
-        damping = np.exp(-_DAMPING * np.arange(_CELLS) / _CELLS)
 
         def transform(amounts: Floats, masses: Floats) -> np.ndarray:
             # A claim beyond the lower half is in no total there. Its mass is left out.
             inside = amounts < width * 3 / 4
-            return rfft(lattice.shared(amounts[inside], masses[inside]) * damping)
+            return rfft(lattice.shared(amounts[inside], masses[inside]) * _DAMPED)
 
         mixture = sum(
             weight * self._generating(rate.sum() - transform(self.amounts, rate))
             for weight, rate in zip(self.weights, self.rates, strict=True)
         )
-        cells = (irfft(transform(points, masses) * mixture) / damping)[: _CELLS // 2]
+        cells = (irfft(transform(points, masses) * mixture) / _DAMPED)[: _CELLS // 2]
         return lattice.step * (np.arange(_CELLS // 2) + 0.5), np.cumsum(cells)
 
     def _generating(self, rate: np.ndarray) -> np.ndarray:

@@ -32,12 +32,18 @@ _LOG_CELLS = 2048
 _LEVELS = expit(np.linspace(-12, 12, 1201))
 # A lattice has from 2¹¹ to 2²⁰ cells.
 _CELL_BITS = (11, 20)
+_ZERO = np.zeros(1)
 
 Complex = NDArray[np.complex128]
 Curve = tuple[Floats, Floats]
 """Amounts from 0, and the distribution function at each. It is straight between them."""
 
 NO_CLAIMS: Curve = (np.zeros(2), np.ones(2))
+
+
+def from_zero(values: Floats) -> Floats:
+    """The values after a zero. ``np.r_`` is too slow for a loop over many groups."""
+    return np.concatenate([_ZERO, values])
 
 
 def ordinary_total(strata: Strata, past: ClaimVariation, most: float) -> Curve:
@@ -87,8 +93,8 @@ def _transformed(
     nothing = float(np.prod((1 - strata.chance) ** strata.policies))
     if error > _LEAST_CV:
         edges, levels = _multiply(*lattice.curve(product, nothing), error, past.skew)
-        middles = np.r_[0, (edges[1:] + edges[:-1]) / 2]
-        product = lattice.transform(middles, np.r_[nothing, (1 - nothing) * np.diff(levels)])
+        middles = from_zero((edges[1:] + edges[:-1]) / 2)
+        product = lattice.transform(middles, np.append(nothing, (1 - nothing) * np.diff(levels)))
     return lattice, product, nothing
 
 
@@ -108,7 +114,7 @@ def with_systemic(amounts: Floats, levels: Floats, cv: float) -> tuple[Floats, F
         return amounts, levels
     edges = np.maximum(amounts[1:], 1e-6 * amounts[-1])
     edges, given = _multiply(edges, np.r_[0, (levels[2:] - nothing) / (1 - nothing)], cv, 0)
-    return np.r_[0, edges], nothing + (1 - nothing) * np.r_[0, given]
+    return from_zero(edges), nothing + (1 - nothing) * from_zero(given)
 
 
 @dataclass(frozen=True)
@@ -150,14 +156,17 @@ class Lattice:
 
     def shared(self, amounts: Floats, masses: Floats) -> Floats:
         """Each mass, shared between the two nearest cells so as to keep its mean."""
-        whole, part = np.divmod(amounts / self.step, 1)
-        at = np.r_[whole, whole + 1].astype(np.int64) % self.cells
-        shared = np.r_[masses * (1 - part), masses * part]
-        return np.bincount(at, shared, self.cells).astype(np.float64)
+        places = amounts / self.step
+        whole = np.floor(places)
+        part = places - whole
+        below = whole.astype(np.int64)
+        at = np.concatenate([below, below + 1]) & (self.cells - 1)  # They number a power of two.
+        shared = np.concatenate([masses * (1 - part), masses * part])
+        return np.asarray(np.bincount(at, shared, self.cells), np.float64)
 
     def finished(self, transform: Complex, nothing: float, most: float) -> Curve:
         edges, levels = self.curve(transform, nothing)
-        return np.minimum(np.r_[0, edges], most), nothing + (1 - nothing) * np.r_[0, levels]
+        return np.minimum(from_zero(edges), most), nothing + (1 - nothing) * from_zero(levels)
 
     def curve(self, transform: Complex, nothing: float) -> tuple[Floats, Floats]:
         """The cells' edges, and the distribution function there, given a total above zero."""
@@ -170,7 +179,7 @@ class Lattice:
 
 
 def _cumulated(mass: Floats) -> Floats:
-    levels = np.r_[0, np.cumsum(np.maximum(mass, 0))]
+    levels = from_zero(np.cumsum(np.maximum(mass, 0)))
     return np.asarray(levels / max(levels[-1], 1e-300))
 
 
@@ -184,7 +193,7 @@ def _multiply(edges: Floats, levels: Floats, cv: float, skew: float) -> tuple[Fl
     least, most = np.log(np.maximum(ends, 1e-4))
     step = (math.log(edges[-1] / edges[0]) + most - least) / (_LOG_CELLS - 4)
     grid = step * np.arange(_LOG_CELLS + 1)
-    own = np.diff(np.r_[0, np.interp(edges[0] * np.exp(grid[1:]), edges, levels)])
+    own = np.diff(from_zero(np.interp(edges[0] * np.exp(grid[1:]), edges, levels)))
     ratios = np.exp(least + grid[1 : 2 + math.ceil((most - least) / step)] - step / 2)
-    factor = np.diff(np.r_[0, gammainc(shape, np.maximum(ratios - shift, 0) / unit)])
+    factor = np.diff(from_zero(gammainc(shape, np.maximum(ratios - shift, 0) / unit)))
     return edges[0] * np.exp(least + grid), _cumulated(irfft(rfft(own) * rfft(factor, _LOG_CELLS)))

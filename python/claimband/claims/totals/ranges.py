@@ -135,12 +135,12 @@ class Totals:
         return self._distribution(strata, trusting, compound, "the model, taken to be right")
 
     def _distribution(
-        self, strata: Sums, past: ClaimVariation, compound: Compound, basis: str
+        self, strata: Sums, past: ClaimVariation, compound: Compound, basis: str, up_to: float = 1.0
     ) -> AggregateDistribution:
         if not strata.amount.any():
             total = Total(NO_CLAIMS)
         elif self._own_sizes:
-            total = compound.total(strata, past)
+            total = compound.total(strata, past, 1.0 if self.systemic else up_to)
         else:
             total = Total(total_with_repeats(strata.with_claims(), past))
         return AggregateDistribution(
@@ -180,7 +180,8 @@ class Totals:
                 method = "approximate, at the whole book's level" if self.by else "approximate"
                 if self.by and totals["claimants"][label] >= _MANY_CLAIMANTS:
                     borrowed.append(label)
-            total = self._distribution(Sums(*values[places[label]].T), past, compound, method)
+            strata = Sums(*values[places[label]].T)
+            total = self._distribution(strata, past, compound, method, probabilities.max())
             leans = total.leans_on_ceiling(probabilities.max())
             expected.append(total.expected)
             basis.append(f"{total.basis}; leans on the ceiling" if leans else total.basis)
