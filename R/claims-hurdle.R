@@ -32,7 +32,7 @@ bounded_claims <- function(object, forecast) {
     list(
       probability = raised(forecast$probability, object$level$power %||% 1),
       location = forecast$location + log(object$level$factor %||% 1), scale = forecast$scale,
-      knots = object$knots[kept], levels = stats::plogis(shape_logits[kept]), largest = Inf,
+      knots = forecast$shape[kept], levels = stats::plogis(shape_logits[kept]), largest = Inf,
       cap = object[["cap"]] %||% Inf
     ),
     class = c("claim_distribution", "claimband_result")

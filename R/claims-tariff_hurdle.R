@@ -208,11 +208,3 @@ forecaster_facts.tariff_model <- function(object) {
                                object$level$premium_factor %||% object$level$factor))
   )
 }
-
-#' @export
-guarantee.tariff_model <- function(object) {
-  paste0(
-    NextMethod(), "\nIf the tariff was itself fitted on these rows, coverage is only approximate: ",
-    "close for a GLM of few terms, and too low for a model that overfits."
-  )
-}

@@ -26,7 +26,8 @@ review_of <- function(object) {
   claims <- hurdle_distribution(object, experience$forecast)
   y <- pmin(experience$uncapped, claims$cap)
   list(claims = claims, y = y, means = mean(claims), weights = experience_weights(experience),
-       scope = experience$scope, ordinary = if (!is.null(claims$tail)) ordinary_part(claims, y))
+       scope = experience$scope, ordinary = if (!is.null(claims$tail)) ordinary_part(claims, y),
+       of_0_2_0 = is.null(experience[["exposure"]]))
 }
 
 # `actual` and `expected` amounts up to the threshold; then the ordinary claims `y`, as a total adds
@@ -67,7 +68,8 @@ variation_of <- function(review, own_sizes, rows = seq_along(review$y)) {
   past$level <- total(y) / total(review$means)
   if (!own_sizes) {
     # A claim on a row with no exposure or no premium has no size to compare with.
-    priced <- paid[chance[paid] > 0]
+    # A model of 0.2.0 used such claims all the same, and keeps its figures.
+    priced <- if (review$of_0_2_0) paid else paid[chance[paid] > 0]
     rare <- priced[chance[priced] < variation_rare]
     large <- utils::head(rare[order(-y[rare])], variation_recurring)
     usual <- setdiff(priced, large)

@@ -54,5 +54,5 @@ model_signature <- function(object) {
   sums <- vapply(forecast, function(values) sum(seq_along(values) * abs(values)), 0)
   index <- object[["index"]]
   trend <- if (is.null(index)) 0 else 1 + index$rate + sum(unlist(index$values))
-  unname(c(sums, sum(abs(object$knots)), trend, object[["cap"]] %||% 0))
+  unname(c(sums, sum(abs(object$calibration$forecast$shape)), trend, object[["cap"]] %||% 0))
 }

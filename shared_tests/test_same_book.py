@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import claimband as cb
 from claimband.files import read_table
@@ -19,6 +20,7 @@ def test_the_example_book(tmp_path):
         pd.testing.assert_frame_equal(ours, theirs, check_dtype=False, check_exact=True)
 
 
+@pytest.mark.filterwarnings("ignore:The policies in .* have a capped claim")
 def test_the_join(tmp_path, capsys):
     expected = []
     for seed in range(15):

@@ -99,7 +99,7 @@ def test_the_pages_hold_the_same_numbers_and_verdict(case, tmp_path):
 
 
 def test_claim_model_and_evaluate_say_the_same_in_both_languages(tmp_path):
-    table, options = example(1500)
+    table, options = example(2500)
     model = cb.claim_model(table, "claim_amount", learner="glm", **options)
     intervals = model.predict_interval(table, [0.1, 0.3], given="claim")
     code = f"""{LOAD_PACKAGE}
@@ -183,6 +183,6 @@ def test_a_backwards_score_draws_the_same_warning(rule, call):
     with pytest.warns(cb.ClaimbandWarning, match="runs backwards") as said:
         rule.calibrate(loss, -x if rule.safer == "low" else x)
     found = run_r(
-        f"{LOAD_PACKAGE}give(said = collecting_warnings({call})$messages)", loss=loss, x=x
+        f"{LOAD_PACKAGE}give(said = names(collecting_warnings({call})$warnings))", loss=loss, x=x
     )
     assert found["said"] == [str(each.message) for each in said]

@@ -16,6 +16,7 @@ def counts(ours, theirs):
 
 
 @pytest.mark.parametrize("seed", range(25))
+@pytest.mark.filterwarnings("ignore:The policies in .* have a capped claim")
 @pytest.mark.parametrize("dated", [False, True])
 @pytest.mark.filterwarnings("ignore:.*The recovery is taken off after the cap")
 def test_the_join_matches_a_plain_loop_and_conserves_money(seed, dated):
@@ -27,7 +28,9 @@ def test_the_join_matches_a_plain_loop_and_conserves_money(seed, dated):
         when = claims.day.between(row.start, row.end) if dated else claims.start == row.start
         own = claims.paid[(claims.id == str(row.id)) & (claims.line == row.line) & when]
         assert row.claim_count == len(own)
-        assert row.claim_amount == pytest.approx(max(own.clip(upper=700).sum(), 0))
+        # The recoveries of a policy's only claim come off before the cap.
+        capped = min(own.sum(), 700) if (own > 0).sum() == 1 else own.clip(upper=700).sum()
+        assert row.claim_amount == pytest.approx(max(capped, 0))
     given, lost, capped, floored, kept = book.attrs["reconciliation"].values()
     assert given == {"number": len(claims), "amount": pytest.approx(claims.paid.sum())}
     assert kept["number"] == book.claim_count.sum() == given["number"] - lost["number"]

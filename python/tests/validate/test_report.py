@@ -11,7 +11,7 @@ from sklearn.dummy import DummyRegressor
 import claimband as cb
 from claimband.conformal.partition import partition
 from claimband.validate.bands import bands, segments_of
-from claimband.validate.coverage import holm, shortfall_chance
+from claimband.validate.coverage import BY_HOLDER, holm, shortfall_chance
 from portfolios import RATED, book, example, fitted, rated
 from simulation import assert_mean_within, covered
 
@@ -99,8 +99,10 @@ def test_copies_of_a_row_within_its_holder_add_no_evidence():
         cb.validation_report(model, pd.concat([new] * k, ignore_index=True)) for k in (1, 9)
     )
     np.testing.assert_allclose(often.cells.p_value, once.cells.p_value)
-    assert often.verdict[1] == once.verdict[1]
-    assert [label[:7] for label in once.cells.query("guaranteed").label] == ["Holders"] * 2
+    assert often.verdict[2] == once.verdict[2]
+    assert [label.endswith(BY_HOLDER) for label in once.cells.query("guaranteed").label] == [
+        True
+    ] * 2
 
 
 def test_actual_against_expected_is_that_of_the_distribution_and_finds_the_segment():
@@ -159,7 +161,7 @@ def test_fit_evaluate_and_the_report_give_one_verdict():
     y = table.claim_amount
     alone = cb.evaluate(y[test], model.predict_interval(table.iloc[test]), reference=y[train])
     assert found.verdict[0].startswith(alone.verdict[0])
-    assert found.verdict[1] == alone.verdict[1]
+    assert found.verdict[2] == alone.verdict[2]
 
 
 def test_a_gap_is_called_luck_only_in_the_models_own_split():
@@ -190,10 +192,10 @@ def test_on_a_real_book_the_two_stage_model_loses_and_the_claim_model_wins():
     said = cb.fit_and_test(
         split, table, counts="ClaimNb", amount="ClaimAmount", exposure="Exposure"
     )
-    assert said.verdict[1].startswith("The model loses to the no-model interval")
+    assert said.verdict[2].startswith("The model loses to the no-model interval")
     assert said.verdict[-1].startswith("Try claim_model")
     model = cb.claim_model(table, "ClaimAmount", exposure="Exposure", drop="ClaimNb")
-    assert model.held_out_.verdict[1].startswith("The model beats the no-model interval")
+    assert model.held_out_.verdict[2].startswith("The model beats the no-model interval")
 
 
 def test_what_cannot_be_reported_is_refused(tmp_path):

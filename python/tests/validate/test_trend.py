@@ -151,7 +151,7 @@ def test_the_limits_of_the_trend_and_of_the_year_effect_cover(count):
 def test_a_year_with_no_range_is_not_inside_it(tmp_path):
     rng = np.random.default_rng(5)
     book = pd.concat([rated(rng, 250, 2019), rated(rng, 2000, 2020), rated(rng, 2000, 2021)])
-    result = cb.backtest(book, "paid", "year", tariff=RATED)
+    result = cb.backtest(book, "paid", "year", tariff=RATED, experience="calibration")
     result.save(tmp_path / "years")
     for each in (result, cb.load(tmp_path / "years")):
         assert each.periods.inside.isna().tolist() == [True, False]

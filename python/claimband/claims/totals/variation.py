@@ -67,8 +67,9 @@ class Review:
         counted = replace(counted, level=level)
         if own_sizes:
             return self._with_error(counted, rows, self.y, self.means, chance)
-        # A claim on a row with no exposure or no premium has no size to compare with.
-        priced = paid[chance[paid] > 0]
+        # A claim on a row with no exposure or no premium has no size to compare with. A model of
+        # 0.2.0, which kept no exposure, used it all the same, and keeps its figures.
+        priced = paid if self.experience.exposure is None else paid[chance[paid] > 0]
         rare = priced[chance[priced] < _RARE]
         large = rare[np.argsort(-self.y[rare], kind="stable")[:_RECURRING]]
         usual = self.claims.take(np.setdiff1d(priced, large))
