@@ -35,7 +35,7 @@ def held(model, new, **asked):
 
 def one_run(rng):
     def fit(past, **options):
-        return cb.tariff_model(past, "paid", **TARIFF, **options)
+        return cb.tariff_model(past, "paid", **TARIFF, trended=False, **options)
 
     past, new = (simulated(rng, 5000, years, growth=1.08) for years in ([2018, 2019, 2020], [2021]))
     yield "8% inflation, ignored", held(fit(past), new)

@@ -76,7 +76,7 @@ def test_holders_in_subsets_a_falling_index_and_labelled_batches():
         book=book,
     )
     options = {"holder": "holder", "groups": "area", "cap": 3000, "period": "year", "trend": -0.1}
-    model = cb.tariff_model(book, "claim_amount", premium="premium", **options)
+    model = cb.tariff_model(book, "claim_amount", premium="premium", trended=False, **options)
     new = book[:30].assign(year=2027)
     assert_same_intervals(model.predict_interval(new, 0.3, given="claim"), found["bounds"])
     assert found["said"] == str(model).splitlines()[1:]

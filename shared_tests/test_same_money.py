@@ -22,7 +22,14 @@ FITS = {
         """tariff_model(book, "paid", premium = "premium", cap = 2e4, period = "year",
                         trend = 0.05, half_life = 3)""",
         lambda book: cb.tariff_model(
-            book, "paid", premium="premium", cap=2e4, period="year", trend=0.05, half_life=3
+            book,
+            "paid",
+            premium="premium",
+            trended=False,
+            cap=2e4,
+            period="year",
+            trend=0.05,
+            half_life=3,
         ),
     ),
     "recalibrated": (

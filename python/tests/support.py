@@ -1,5 +1,6 @@
 """What tests need from outside the repository: the shared data folder and R."""
 
+import functools
 import json
 import os
 import shutil
@@ -66,6 +67,8 @@ def run_r(code, env=None, **inputs):
         folder = Path(name)
         specs = [{"name": key, **_send(value, folder, key)} for key, value in inputs.items()]
         (folder / "inputs.json").write_text(json.dumps(specs))
+        if LOAD_PACKAGE in code:
+            code = f'.libPaths(c("{Path(_r_library().name).as_posix()}", .libPaths()))\n{code}'
         (folder / "script.R").write_text(_R_PRELUDE + code, encoding="utf-8")
         done = subprocess.run(
             ["Rscript", "script.R"],
@@ -92,8 +95,20 @@ def _send(value, folder, stem):
     return spec
 
 
-LOAD_PACKAGE = f'pkgload::load_all("{ROOT.as_posix()}", helpers = FALSE, quiet = TRUE)\n'
-"""R code that loads the package from this checkout."""
+LOAD_PACKAGE = """
+library(claimband)
+attach(asNamespace("claimband"), name = "claimband:internal", warn.conflicts = FALSE)
+"""
+"""R code that loads the package from this checkout, with its inner functions."""
+
+
+@functools.cache
+def _r_library():
+    """A folder with the package, installed once: loading its sources takes seconds each time."""
+    folder = tempfile.TemporaryDirectory()
+    command = ["R", "CMD", "INSTALL", "--no-docs", "--no-test-load", "-l", folder.name, ROOT]
+    subprocess.run(command, check=True, capture_output=True)
+    return folder
 
 
 def assert_same_intervals(found, expected, tolerance=1e-9):

@@ -88,7 +88,7 @@ def test_a_shared_day_goes_to_the_later_period_and_a_last_day_counts_whole():
         ({"id": [1, None]}, {}, {}, "'id' is missing in row 1"),
         ({"id": ["1", "A2"]}, {}, {}, "policies have text in row 1"),
         ({"id": [1, 2**60]}, {"id": ["1"]}, {}, "too many digits"),
-        ({}, {"id": [3]}, {}, 'row 0. They total 5.00. .* unmatched="drop"'),
+        ({}, {"id": [3]}, {}, "row 0. The first has id '3'. They total 5.00. .* unmatched="),
         ({}, {"paid": [-5]}, {}, 'negative="floor"'),
         ({}, {"paid": [None]}, {}, "is missing in row 0"),
         ({"claim_count": 0}, {}, {}, "already has a column"),

@@ -100,9 +100,8 @@ def test_copies_of_a_row_within_its_holder_add_no_evidence():
     )
     np.testing.assert_allclose(often.cells.p_value, once.cells.p_value)
     assert often.verdict[2] == once.verdict[2]
-    assert [label.endswith(BY_HOLDER) for label in once.cells.query("guaranteed").label] == [
-        True
-    ] * 2
+    guaranteed = once.cells.query("guaranteed").label
+    assert guaranteed.str.endswith(BY_HOLDER).tolist() == [True, True]
 
 
 def test_actual_against_expected_is_that_of_the_distribution_and_finds_the_segment():

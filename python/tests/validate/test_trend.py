@@ -24,7 +24,7 @@ def test_the_right_trend_restores_claimants_and_the_total():
     rng = np.random.default_rng(0)
     past, new = years(rng, range(2018, 2021), 8000, rate=0.4), years(rng, [2024], 20_000, rate=0.4)
     plain = cb.tariff_model(past, "paid", **RATED)
-    trended = cb.tariff_model(past, "paid", **RATED, period="year", trend=0.08)
+    trended = cb.tariff_model(past, "paid", **RATED, period="year", trend=0.08, trended=False)
     assert above(plain, new, given="claim") > 0.14
     assert above(trended, new, given="claim") == pytest.approx(0.1, abs=0.02)
     assert plain.aggregate_distribution(new).cdf(new.paid.sum()) > 0.999
