@@ -5,8 +5,11 @@ import shutil
 import subprocess
 import sys
 
+import numba
 import pytest
+from numba.core import event
 
+from claimband.common.compiled import _CompileNotice
 from portfolios import book
 from support import ROOT
 
@@ -46,3 +49,20 @@ def test_with_nowhere_to_keep_it_the_code_still_runs(run, tmp_path):
     done = run("-c", "from claimband import arrays; print(arrays.exp([0.0]))")
     assert done.stdout == "[1.]\n"
     assert "Set NUMBA_CACHE_DIR" in done.stderr
+
+
+@pytest.mark.parametrize("is_terminal", [True, False])
+def test_compiling_is_announced_once_on_a_terminal(is_terminal, capsys, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: is_terminal)
+
+    def kernel(x):
+        return x
+
+    kernel.__module__ = "claimband.kernel"
+    with event.install_listener("numba:compile", _CompileNotice()):
+        dispatcher = numba.njit(kernel)
+        dispatcher(1)
+        first = capsys.readouterr().err
+        dispatcher(1.0)
+    assert ("Compiling claimband" in first) == is_terminal
+    assert capsys.readouterr().err == ""

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import sys
 from functools import cache
 from typing import Any
 
 import numba
+from numba.core import event
 
 from claimband.errors import warn
 
@@ -29,3 +31,22 @@ def _report_no_cache() -> None:
         "no_cache",
         "Compiled code cannot be kept, so each run starts slowly. Set NUMBA_CACHE_DIR to a folder.",
     )
+
+
+class _CompileNotice(event.Listener):  # type: ignore[misc]
+    """Says on a terminal, once, why a first run is slow. Loading kept code sets off no event."""
+
+    def __init__(self) -> None:
+        self.said = False
+
+    def on_start(self, started: Any) -> None:
+        is_ours = started.data["dispatcher"].py_func.__module__.startswith("claimband.")
+        if is_ours and not self.said and sys.stderr and sys.stderr.isatty():
+            self.said = True
+            print("Compiling claimband for this machine; later runs skip this.", file=sys.stderr)
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())

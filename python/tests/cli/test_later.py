@@ -15,9 +15,8 @@ def test_a_trend_weights_a_backtest_and_a_monitor(cli, tmp_path):
     past.to_csv("past.csv", index=False)
     for name, size in (("calm", 1.05), ("wild", 2)):
         rated(rng, 3000, 2021, size=size, rate=0.4).to_csv(f"{name}.csv", index=False)
-    assert (
-        cli(f"calibrate past.csv {TARIFF} --period year --trend 0.05 --no-trended -o m").status == 0
-    )
+    trend = "--period year --trend 0.05 --no-trended"
+    assert cli(f"calibrate past.csv {TARIFF} {trend} -o m").status == 0
     model = cb.tariff_model(past, "paid", **RATED, period="year", trend=0.05, trended=False)
     cli("predict m calm.csv -o out.csv")
     expected = model.predict_interval(pd.read_csv("calm.csv")).upper
