@@ -2,6 +2,7 @@
 
 import logging
 import subprocess
+import sys
 import tempfile
 import warnings
 from pathlib import Path
@@ -14,12 +15,6 @@ from quantile_boosting import QuantileBoosting
 
 import claimband as cb
 from claimband.conformal.partition import partition
-
-IN_R = """
-pkgload::load_all(quiet = TRUE)
-book <- read.csv(commandArgs(TRUE))
-cat(system.time(claim_model(paid ~ . - nclaims, book, "expo", threads = 2))[["elapsed"]])
-"""
 
 
 def ours(book):
@@ -50,8 +45,13 @@ def compare(title, first, second, unit="s"):
     print_row(title, f"{np.median(a):.1f} {unit}", f"{np.median(b):.1f} {unit}", ratio(b, a))
 
 
-def main(folder):
-    book = read("mtpl").drop(columns=["id", "claim", "average"]).rename(columns={"amount": "paid"})
+def beside_cqr(_folder, book):
+    ours(book[:10_000])  # Any compiling is not timed.
+    compare("fit, beside tuned CQR", seconds_of(ours, book), seconds_of(peer, book))
+
+
+def beside_others(folder, book):
+    """Beside the two-stage method, and beside itself on a larger book."""
     model, split = ours(book), cb.TwoStageSplit(random_state=42)
     cb.fit_and_test(split, book, amount="paid", counts="nclaims", exposure="expo")
 
@@ -59,22 +59,38 @@ def main(folder):
         fit.save(folder / "model")
         return (folder / "model").stat().st_size / 1e6
 
-    print_row("Job", "Claim model", "Beside it", "Ratio")
-    compare("fit, beside tuned CQR", seconds_of(ours, book), seconds_of(peer, book))
     compare("file, beside split", lambda: size(model), lambda: size(split), "MB")
     compare(
         "scoring, beside split", *(seconds_of(m.predict_interval, book) for m in (model, split))
     )
     compare("fit, beside ten times the rows", *(seconds_of(ours, larger(book, k)) for k in (1, 10)))
-    book.to_csv(folder / "book.csv", index=False)
-    (folder / "fit.R").write_text(IN_R)
-    command = ["Rscript", folder / "fit.R", folder / "book.csv"]
-    (in_r,) = interleaved(lambda: float(subprocess.check_output(command)))
-    print_row("fit in R", f"{np.median(in_r):.1f} s")
+
+
+def in_r(folder, book):
+    """The fit in R, beside CQR on ranger."""
+    book.drop(columns="nclaims").to_csv(folder / "book.csv", index=False)
+
+    def job(which):
+        command = ["Rscript", Path(__file__).with_suffix(".R"), folder / "book.csv", which]
+        return lambda: [float(each) for each in subprocess.check_output(command).split()]
+
+    a, b = interleaved(job("ours"), job("peer"))
+    cells = ("{:.1f} s, {:.0%} in ranger, score {:.0f}".format(*np.median(x, 0)) for x in (a, b))
+    print_row("fit in R, beside CQR on ranger", *cells, ratio(b[:, 0], a[:, 0]))
+
+
+PARTS = {"cqr": beside_cqr, "others": beside_others, "r": in_r}
+
+
+def main(folder, parts):
+    book = read("mtpl").drop(columns=["id", "claim", "average"]).rename(columns={"amount": "paid"})
+    print_row("Job", "Claim model", "Beside it", "Ratio")
+    for part in parts:
+        PARTS[part](folder, book)
 
 
 if __name__ == "__main__":
     logging.disable(logging.INFO)
     warnings.simplefilter("ignore")
     with tempfile.TemporaryDirectory() as scratch:
-        main(Path(scratch))
+        main(Path(scratch), sys.argv[1:] or PARTS)

@@ -19,7 +19,8 @@ def _with(name, value, *rows):
 def _errors():
     zeros = number(*[0] * N)
     bad_training = {
-        "y is missing in row 3.": _with("y", None, 3),
+        "y is missing in row 3. A missing outcome is not zero. Leave out policies whose claims are "
+        'not yet known, as join_claims does with young="drop".': _with("y", None, 3),
         "y is negative in rows 2, 5.": _with("y", -1, 2, 5),
         "y is infinite in rows 1, 2, 3, 4, 5 and 2 more.": _with("y", "Inf", *range(1, 8)),
         "counts ('d') is missing in row 4.": _with("d", None, 4),

@@ -17,7 +17,7 @@ test_that("ranges come from the distribution, by group, and say their basis", {
   expect_gt(tvar(total, 0.95), whole$upper)
   zones <- predict_aggregate(fit, book, by = "zone", systemic = 0.1)
   expect_identical(rownames(zones), levels(book$zone))
-  expect_match(zones$basis, "its own calibration rows; systemic risk of 10%")
+  expect_match(zones$basis, "at its own level; systemic risk of 10%")
   withr::local_pdf(NULL)
   expect_identical(plot(total), total)
 })

@@ -58,6 +58,6 @@ test_that("a level that merely had no claims is named once, and truly", {
   train <- transform(motor$train, kind = ifelse(y == 0 & seq_along(y) < 30, "idle", c("a", "b")))
   fit <- two_stage_split(y ~ ., train[1:200, ], "d", calibration = train[201:300, ], n_trees = 5,
                          severity = learner_glm("gamma"), spread = learner_glm("gamma"), seed = 1)
-  said <- collecting_warnings(predict(fit, train[1:30, ]))$messages
+  said <- names(collecting_warnings(predict(fit, train[1:30, ]))$warnings)
   expect_match(said, "levels with no claim in training: 'idle'")
 })

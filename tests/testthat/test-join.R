@@ -17,7 +17,7 @@ test_that("keys may differ in name and type, and the money adds up", {
 test_that("what cannot be joined is refused by row", {
   dated <- function(...) join(..., date = "day", between = c("start", "end"))
   expect_refused(join(negative = "refuse"), "negative=\"floor\"")
-  expect_refused(join(policies[1, ]), "No policy matches the claims in row 1. They total 5.00")
+  expect_refused(join(policies[1, ]), "in row 1. The first has no '1e+05'. They total 5.00")
   expect_refused(join(transform(policies, id = 7)), "key is repeated in row 2")
   expect_refused(join(transform(policies, id = c(7, NA))), "'id' is missing in row 2")
   expect_refused(dated(transform(policies, id = 7)), "periods overlap in row 2")

@@ -6,7 +6,7 @@ test_that("a policy's figures agree with each other, and a single one takes seve
   one <- predict_distribution(claim_model(paid ~ x, heavy_book, learner = "glm"), heavy_book[1, ])
   levels <- c(0.9, 0.99, 0.999, 0.9999)
   expect_equal(cdf(one, quantile(one, levels)), levels, tolerance = 1e-10)
-  area <- stats::integrate(function(x) exceedance(one, x), 2000, 30000, rel.tol = 1e-7)$value
+  area <- sum(exceedance(one, seq(2000.5, 29999.5)))
   expect_equal(layer_cost(one, 2000, c(28000, Inf)), c(area, mean(one) - layer_cost(one, 0, 2000)),
                tolerance = 1e-5)
 })

@@ -197,8 +197,8 @@ test_that("absent, foreign, altered and newer files are refused", {
   expect_refused(load_model(path), "is not a claimband model file, or is truncated or altered")
   expect_refused(load_model(with_manifest("paper", "scripts", FALSE)), "manifest fails its check")
   expect_refused(
-    load_model(with_manifest('"format_version": 2', '"format_version": 3', FALSE)),
-    "has format version 3, but this release reads up to 2. Upgrade claimband."
+    load_model(with_manifest('"format_version": 3', '"format_version": 4', FALSE)),
+    "has format version 4, but this release reads up to 3. Upgrade claimband."
   )
   expect_refused(load_model(with_manifest('"claimband"', '"other"')), "names another format")
   expect_refused(load_model(with_manifest("[{]", "")), "not JSON")
