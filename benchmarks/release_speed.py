@@ -49,9 +49,8 @@ def main(commit="f076066"):
         now, before = interleaved(job_in(here), job_in(earlier))
     print_row("Job", "Now", commit, "Its time over ours")
     for job, ours, theirs in zip(JOBS, now.T, before.T, strict=True):
-        print_row(
-            job, f"{np.median(ours):.2f} s", f"{np.median(theirs):.2f} s", ratio(theirs, ours)
-        )
+        medians = (f"{np.median(each):.2f} s" for each in (ours, theirs))
+        print_row(job, *medians, ratio(theirs, ours))
 
 
 if __name__ == "__main__":
