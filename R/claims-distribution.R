@@ -139,7 +139,7 @@ layer_cost.claim_distribution <- function(distribution, attachment, limit = Inf)
 print.claim_distribution <- function(x, ...) {
   cat(
     "claim_distribution of ", with_commas(length(x$scale)), " policies, expecting ",
-    formatC(sum(x$probability), format = "f", digits = 1, big.mark = ","),
+    with_commas(sum(x$probability), 1),
     " claimants and an amount of ", with_commas(sum(mean(x))), "\n", sep = ""
   )
   invisible(x)

@@ -1,8 +1,11 @@
 # How a model prints and summarises itself.
 
-with_commas <- function(n) formatC(n, format = "f", digits = 0, big.mark = ",")
+# Figures are spelled as in Python, whatever options(OutDec) says.
+with_commas <- function(n, digits = 0) {
+  formatC(n, format = "f", digits = digits, big.mark = ",", decimal.mark = ".")
+}
 
-as_money <- function(amount) formatC(amount, format = "f", digits = 2, big.mark = ",")
+as_money <- function(amount) with_commas(amount, 2)
 
 #' Describe a model
 #'

@@ -84,11 +84,11 @@ checked_variable <- function(name, context, own, make) {
   }, error = function(error) stop("the term '", name, "' cannot be kept", call. = FALSE))
 }
 
-# factor() spells the number 100000 as "1e+05".
+# factor() spells the number 100000 as "1e+05", and 0.5 as "0,5" under options(OutDec = ",").
 respell <- function(levels, expression, context) {
   values <- evaluate_expression(expression,
                                 term_columns(context$schema, context$sample[1, , drop = FALSE]))
-  if (is.numeric(values)) as_labels(as.double(levels)) else as_utf8(levels)
+  if (is.numeric(values)) as_labels(as.double(chartr(",", ".", levels))) else as_utf8(levels)
 }
 
 # `code` is as the model's terms predict it, with any knots and coefficients filled in.

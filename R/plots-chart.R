@@ -43,7 +43,8 @@ legend_of <- function(chart) {
 
 tick_labels <- function(ticks, unit) {
   marks <- if (unit == "year") "" else ","
-  paste0(format(ticks, big.mark = marks, scientific = FALSE, trim = TRUE), sub("year", "", unit))
+  spelled <- format(ticks, big.mark = marks, decimal.mark = ".", scientific = FALSE, trim = TRUE)
+  paste0(spelled, sub("year", "", unit))
 }
 
 # `...` are graphical parameters of plot(), which override the chart's own.

@@ -42,7 +42,8 @@ read_claims <- function(y, counts, frame) {
   claims <- read_counts(counts, frame)
   refuse_amount_without_claim(sizes, claims, row_labels(frame), describe(y, "y"))
   if (!any(sizes > 0)) {
-    abort("No training row has a claim above zero, so severity cannot be learned.")
+    abort("No training row has a claim above zero, so severity cannot be learned. If the claims ",
+          "were joined from a table of their own, check that it is not empty.")
   }
   nil <- claims > 0 & sizes == 0
   if (any(nil)) {

@@ -49,13 +49,26 @@ cached_copy <- function(entry, mirror) {
   advice <- "Save it in a folder, and give that as folder or CLAIMBAND_DATA."
   fetched <- tempfile()
   on.exit(unlink(fetched))
-  on_failure(utils::download.file(url, fetched, mode = "wb", quiet = TRUE), function(reason) {
-    abort("Cannot download ", url, " (", reason, "). ", advice)
-  })
+  complaint <- download_complaint(url, fetched)
   if (!is_published(fetched, entry)) {
+    if (!is.null(complaint)) abort("Cannot download ", url, " (", complaint, "). ", advice)
     abort("What came from ", url, " is not the published file. ", advice)
   }
   dir.create(dirname(path), recursive = TRUE, showWarnings = FALSE)
   write_whole(path, function(partial) insist(file.append(partial, fetched), "the disk is full"))
   path
+}
+
+# Download, and give what R said against it, if anything. Only the file's hash tells whether that
+# mattered: on Windows the method "wininet" always warns, and then works.
+download_complaint <- function(url, destination) {
+  said <- character()
+  note <- function(condition) said <<- c(said, squeezed(conditionMessage(condition)))
+  tryCatch(
+    suppressWarnings(withCallingHandlers(
+      utils::download.file(url, destination, mode = "wb", quiet = TRUE), warning = note
+    )),
+    error = note
+  )
+  if (length(said) > 0) paste(unique(said), collapse = "; ")
 }

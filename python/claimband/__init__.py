@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from claimband.common.cluster import on_cluster
     from claimband.common.rstream import RStream
     from claimband.files.portfolios import load_data
+    from claimband.files.reader import read_table
     from claimband.learners.boosting import Booster, tune_booster
     from claimband.learners.forest import Forest
     from claimband.learners.glm import GLM
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
     from claimband.published.reproduce.synthetic import synthetic_portfolio
     from claimband.published.split import TwoStageSplit
     from claimband.storage import load, save
+    from claimband.tables import Table
     from claimband.tables.example import example_book
     from claimband.tables.join import join_claims
     from claimband.triage import SCoRE, SelectiveRiskControl, confidence_scores
@@ -59,6 +61,7 @@ __all__ = [
     "RStream",
     "SCoRE",
     "SelectiveRiskControl",
+    "Table",
     "TwoStageOOB",
     "TwoStageSplit",
     "__version__",
@@ -76,6 +79,7 @@ __all__ = [
     "monitor",
     "on_cluster",
     "r",
+    "read_table",
     "save",
     "synthetic_portfolio",
     "tariff_model",
@@ -97,6 +101,7 @@ _HOMES = {
     "RStream": "common.rstream",
     "SCoRE": "triage",
     "SelectiveRiskControl": "triage",
+    "Table": "tables",
     "TwoStageOOB": "published.oob",
     "TwoStageSplit": "published.split",
     "actual_vs_expected": "validate.mispricing.scan",
@@ -112,6 +117,7 @@ _HOMES = {
     "load": "storage",
     "load_data": "files.portfolios",
     "on_cluster": "common.cluster",
+    "read_table": "files.reader",
     "save": "storage",
     "synthetic_portfolio": "published.reproduce.synthetic",
     "tariff_model": "models.tariff_model",

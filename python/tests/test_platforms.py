@@ -7,6 +7,8 @@ import pytest
 import xgboost
 
 import claimband as cb
+from claimband.cli import main
+from claimband.files import write_table
 from claimband.learners.boosting import algorithms
 from claimband.r import requirements
 from claimband.storage.archive import read_archive, write_archive
@@ -106,3 +108,17 @@ def test_cpp_library_gives_the_forests_of_a_mac(method, monkeypatch):
     )
     assert asked.equals(bounds())
     assert not asked.equals(other)
+
+
+def test_a_path_may_start_at_the_home_folder(tmp_path, monkeypatch):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
+    table = book(400, 1)
+    write_table(table, "~/book.csv")
+    assert len(cb.read_table("~/book.csv")) == len(table)
+    cb.claim_model(table, "y", drop="d", learner="glm").save("~/model")
+    cb.validation_report(cb.load("~/model"), table, path="~/report.html")
+    with pytest.raises(SystemExit, match="0"):
+        main(["report", "~/model", "~/book.csv", "--output=~/again.html"])
+    written = {"book.csv", "model", "report.html", "again.html"}
+    assert {path.name for path in tmp_path.iterdir()} == written

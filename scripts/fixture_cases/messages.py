@@ -34,7 +34,8 @@ def _errors():
         "Column 'zone' has no values; drop it.": {"zone": text(*[None] * N)},
         "counts names the column 'd', which the table lacks.": {"d": None},
         "y must hold numbers, but has 'n/a' in row 1.": {"y": text("n/a", *map(str, Y[1:]))},
-        "No training row has a claim above zero, so severity cannot be learned.": {
+        "No training row has a claim above zero, so severity cannot be learned. If the claims "
+        "were joined from a table of their own, check that it is not empty.": {
             "y": zeros,
             "d": zeros,
         },

@@ -14,10 +14,19 @@ import click
 from claimband.errors import InputError
 from claimband.files import ReadOptions
 from claimband.files.atomic import check_target
+from claimband.files.options import as_path
 
 Command: TypeAlias = Callable[..., Any]
 
-FILE = click.Path(path_type=Path)
+
+class _File(click.Path):
+    """Expands ``~``, which Windows' shells never do, nor any shell in ``--output=~/file``."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return super().convert(as_path(value), param, ctx)
+
+
+FILE = _File(path_type=Path)
 PROBABILITY = click.FloatRange(0, 1, min_open=True, max_open=True)
 POSITIVE = click.FloatRange(0, min_open=True)
 SEED = click.IntRange(1 - 2**31, 2**31 - 1)  # R's integers.

@@ -51,7 +51,7 @@ class Specification:
     holder: str | None = None
     weights: str | None = None
     half_life: float | None = None
-    like: Table = None
+    like: Table | None = None
     shape: str | None = None
     holdout: float = 0.2
     calibration: float | None = 0.2

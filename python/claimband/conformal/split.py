@@ -43,7 +43,7 @@ class SplitConformal(ConformalModel[F]):
         holder: Vector = None,
         weights: Vector = None,
         half_life: float | None = None,
-        like: Table = None,
+        like: Table | None = None,
     ) -> Self:
         """Score rows that the model was not fitted on. They must be a random part of the book.
 

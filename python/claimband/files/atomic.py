@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from claimband.errors import InputError
-from claimband.files.options import PathLike
+from claimband.files.options import PathLike, as_path
 
 
 def cannot_write(path: PathLike, error: OSError) -> InputError:
@@ -20,7 +20,7 @@ def cannot_write(path: PathLike, error: OSError) -> InputError:
 
 def check_target(path: PathLike) -> Path:
     """Return the file that `path` leads to, refusing one that cannot be written."""
-    target = Path(os.path.realpath(path))
+    target = Path(os.path.realpath(as_path(path)))
     try:
         if not target.parent.is_dir():
             problem = f"the folder '{Path(path).parent}' does not exist"
@@ -87,7 +87,7 @@ def _move_all(moves: list[tuple[PathLike, Path, Path]]) -> None:
 @contextmanager
 def whole_folder(path: PathLike) -> Iterator[Path]:
     """Yield an empty folder beside `path` that takes its name only if the block finishes."""
-    target = Path(os.path.realpath(path))
+    target = Path(os.path.realpath(as_path(path)))
     partial = target.with_name(f".partial-{secrets.token_hex(6)}")
     try:
         with reported(path):

@@ -9,7 +9,7 @@ from pathlib import Path
 from claimband.errors import InputError
 from claimband.files import limits, sas
 from claimband.files.delimited import open_delimited
-from claimband.files.options import PathLike, ReadOptions
+from claimband.files.options import PathLike, ReadOptions, as_path
 from claimband.files.parquet import open_parquet
 from claimband.files.partitioned import Part, open_folder, open_part
 from claimband.files.source import Source, damaged, unpacked
@@ -27,7 +27,7 @@ _OTHER = {
 
 def open_source(where: PathLike, options: ReadOptions, allowed: limits.Limits) -> Source:
     """Open a table in any supported format."""
-    path = Path(where)
+    path = as_path(where)
     if isinstance(where, Part):
         return open_part(where, allowed)
     if os.path.isdir(path):  # noqa: PTH112 - unlike Path.is_dir, it never raises

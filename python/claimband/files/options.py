@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal, TypeAlias
 
 from claimband.errors import InputError, check_choice, check_whole
@@ -23,6 +24,12 @@ _SPELLED = {
     "point": ".",
     "dot": ".",
 }
+
+
+def as_path(path: PathLike) -> Path:
+    """A user's path, with a leading ``~`` standing for the home folder, as in R and pandas."""
+    # Path.expanduser raises on a name that only looks like a user's, such as Excel's "~$book.xlsx".
+    return Path(os.path.expanduser(path))  # noqa: PTH111
 
 
 @dataclass(frozen=True)

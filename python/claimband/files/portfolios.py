@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 from claimband.common.resources import cache_folder, r_package
 from claimband.errors import InputError, check_choice, warn
 from claimband.files.atomic import reported, whole_file
-from claimband.files.options import PathLike
+from claimband.files.options import PathLike, as_path
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -64,7 +64,7 @@ def data_file(name: str, folder: PathLike | None = None, *, mirror: str | None =
     check_choice("name", name, portfolios())
     entry = portfolios()[name]
     if folder := folder or os.environ.get("CLAIMBAND_DATA"):
-        return _local(Path(folder), entry)
+        return _local(as_path(folder), entry)
     path = cache_folder("data") / Path(entry["path"]).name
     if not (path.is_file() and _is_published(path, entry)):
         _download(f"{mirror.rstrip('/')}/{path.name}" if mirror else entry["url"], path, entry)

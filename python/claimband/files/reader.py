@@ -22,6 +22,7 @@ from claimband.files.options import Expected, PathLike, ReadOptions
 from claimband.files.source import Source
 
 _DEFAULTS = ReadOptions()
+_ROWS_COMPARED = 1000  # With the last row, to see whether that is unusual.
 _TOTAL = re.compile(r"(?i)(grand |sub-?)?(totals?|totaal|totale|sum|summe|gesamt):?")
 
 
@@ -44,9 +45,34 @@ def read_table(
     Numbers are doubles, dates are timestamps, declared factors are categoricals, and the rest,
     logicals included, is text.
 
-    `expect` fixes the names and types of those of its columns that the file has. `levels` gives
-    categories their training labels, so that 1.0 can match "1". Columns in `skip` are dropped
-    unread. With `keep_others_as_text`, columns outside `expect` stay as the file has them.
+    Parameters
+    ----------
+    path
+        A file of delimited text, Parquet, xlsx, RDS, RData or SAS, or a folder of Parquet files.
+    options
+        A ``claimband.files.ReadOptions``, for what the file leaves open, such as which sheet.
+    expect
+        The types of some columns: ``"number"``, ``"date"``, ``"category"`` or ``"any"``. It also
+        fixes the spelling of their names.
+    levels
+        The known labels of some categories, so that 1.0 can match "1".
+    skip
+        Columns to drop unread.
+    keep_others_as_text
+        Whether columns outside `expect` stay as the file has them.
+
+    Returns
+    -------
+    DataFrame
+        The table, as the command line reads it.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import claimband as cb
+    >>> _ = Path("claims.csv").write_text("policy;paid\\nA1;1.250,50\\nA2;80,00\\n")
+    >>> cb.read_table("claims.csv")["paid"].tolist()
+    [1250.5, 80.0]
     """
     source = open_source(path, options, limits.WHOLE)
     columns = _columns(source, options, expect or {}, levels or {}, skip, keep_others_as_text)
@@ -151,16 +177,24 @@ def _survey(source: Source, columns: list[Column], file: str) -> None:
 
 def _warn_of_totals(batch: pa.RecordBatch, row: int, file: str) -> None:
     """A row of totals would pass for one enormous policy."""
-    for column in batch.columns:
-        *above, label = (text or "" for text in cells.as_text(column[-1000:]).to_pylist())
-        if label.strip():
-            if _TOTAL.fullmatch(label.strip()) and label not in above:
-                warn(
-                    "total_row",
-                    f"The last row of '{file}', row {row}, starts with {label!r} and is read as "
-                    "data. Delete it if it is a row of totals.",
-                )
-            return
+    columns = [
+        [(text or "").strip() for text in cells.as_text(column[-_ROWS_COMPARED:]).to_pylist()]
+        for column in batch.columns
+    ]
+    *above, label = next((column for column in columns if column[-1]), [""])
+    *first_above, first = columns[0]
+    filled = sum(bool(column[-1]) for column in columns)
+    if _TOTAL.fullmatch(label) and label not in above:
+        sign = f"starts with {label!r}"
+    elif not first and first_above and all(first_above) and 0 < filled <= len(columns) / 2:
+        sign = "is mostly empty, unlike the others,"
+    else:
+        return
+    warn(
+        "total_row",
+        f"The last row of '{file}', row {row}, {sign} and is read as data. Delete it if it is a "
+        "row of totals.",
+    )
 
 
 def _regrouped(batches: Iterable[pa.RecordBatch], rows: int) -> Iterator[pa.Table]:

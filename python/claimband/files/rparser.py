@@ -9,16 +9,24 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 from rdata.parser import DEFAULT_ALTREP_MAP, RObject, RObjectType, parse_data
-from rdata.parser._parser import parse_r_object_info
+from rdata.parser._parser import BYTECODE_SPECIAL_SET, parse_r_object_info
 from rdata.parser._xdr import ParserXDR
 
 from claimband.files.labels import as_labels
 
+# R's codes for kinds of object, from its serialize.c. They are the low byte of an object's flags.
+_KIND_BITS = 255
+_PAIRLIST = 2
 _TEXT = 16
+_WEAK_REFERENCE = 23
 _RAW = 24
-_BASE_NAMESPACE = 247
+_PAIRLIST_WITH_ATTRIBUTES = 239
+_CALL_WITH_ATTRIBUTES = 240
+_PACKAGE = 248
+_BASE_NAMESPACE = 250
 _UNBOUND = 252
 _NIL = 254
+_BYTECODE_PARTS = {kind.value for kind in BYTECODE_SPECIAL_SET}
 _PAIR = struct.Struct(">ii")
 
 
@@ -59,19 +67,52 @@ class _Parser(ParserXDR):
     def parse_R_object(
         self, reference_list: Any = None, bytecode_rep_list: Any = None, info_int: Any = None
     ) -> RObject:
-        start = self.file.tell()
-        lists = (reference_list, bytecode_rep_list)
-        flags = int.from_bytes(self.data[start : start + 4])
-        in_bytecode = info_int not in (None, 0)
-        if in_bytecode or flags & 255 not in (_TEXT, _RAW, _BASE_NAMESPACE, _UNBOUND):
-            return super().parse_R_object(*lists, info_int)
-        self.file.seek(start + 4)
-        if flags & 255 in (_BASE_NAMESPACE, _UNBOUND):
-            return RObject(parse_r_object_info(_NIL), None, None)
+        if info_int in _BYTECODE_PARTS:
+            # rdata knows a call with attributes, but not a pairlist, which is laid out alike.
+            part = _CALL_WITH_ATTRIBUTES if info_int == _PAIRLIST_WITH_ATTRIBUTES else info_int
+            return super().parse_R_object(reference_list, bytecode_rep_list, part)
+        # Anything else is written as it would be outside byte code.
+        references = [] if reference_list is None else reference_list
+        flags = self._next_flags()
+        kind = flags & _KIND_BITS
+        if kind == _PAIRLIST:
+            return self._pairlist(references)
+        if kind not in (_TEXT, _RAW, _WEAK_REFERENCE, _PACKAGE, _BASE_NAMESPACE, _UNBOUND):
+            return super().parse_R_object(references)
+        self.parse_int()
+        nothing = RObject(parse_r_object_info(_NIL), None, None)
+        if kind in (_BASE_NAMESPACE, _UNBOUND):
+            return nothing
+        if kind == _PACKAGE:
+            self.parse_int()  # A placeholder, before the package's name.
+            self._strings(self.parse_int())
+            references.append(nothing)
+            return nothing
         info = parse_r_object_info(flags)
-        length = self.parse_int()
-        value = self._strings(length) if flags & 255 == _TEXT else self.parse_string(length)
-        return RObject(info, value, self.parse_R_object(*lists) if info.attributes else None)
+        value: Any = None
+        if kind == _WEAK_REFERENCE:
+            references.append(nothing)
+        else:
+            length = self.parse_int()
+            value = self._strings(length) if kind == _TEXT else self.parse_string(length)
+        return RObject(info, value, self.parse_R_object(references) if info.attributes else None)
+
+    def _next_flags(self) -> int:
+        start = self.file.tell()
+        return int.from_bytes(self.data[start : start + 4])
+
+    def _pairlist(self, references: list[RObject]) -> RObject:
+        """Read in a loop: rdata's recursion fails on a workspace of a few hundred objects."""
+        links = []
+        while self._next_flags() & _KIND_BITS == _PAIRLIST:
+            info = parse_r_object_info(self.parse_int())
+            attributes = self.parse_R_object(references) if info.attributes else None
+            tag = self.parse_R_object(references) if info.tag else None
+            links.append((info, attributes, tag, self.parse_R_object(references)))
+        rest = self.parse_R_object(references)
+        for info, attributes, tag, value in reversed(links):
+            rest = RObject(info, (value, rest), attributes, tag)
+        return rest
 
     def _strings(self, count: int) -> Undecoded:
         found = Undecoded([], [])
@@ -102,13 +143,17 @@ def _deferred_strings(state: Any) -> tuple[Any, pa.Array]:
     values = pa.array(resolved(state.value[0]).value, from_pandas=True)
     if pa.types.is_integer(values.type):
         return info, as_labels(values)
-    return info, pa.array([_r_text(value) for value in values.to_pylist()], pa.string())
+    scipen = int(resolved(state.value[1]).value[0])
+    return info, pa.array([_r_text(value, scipen) for value in values.to_pylist()], pa.string())
 
 
-def _r_text(value: float | None) -> str | None:
-    """A double as R spells it: fifteen digits, with an exponent only if that is shorter."""
+def _r_text(value: float | None, scipen: int) -> str | None:
+    """A double as R spells it: with an exponent only if that saves over `scipen` characters."""
     if value is None or np.isinf(value):
         return None if value is None else f"{value}".replace("inf", "Inf")
-    rounded = float(f"{value:.15g}")
+    rounded = float(f"{value:.15g}") + 0
     fixed = np.format_float_positional(rounded, trim="-")
-    return min(fixed, np.format_float_scientific(rounded, trim="-"), key=len)
+    if abs(value) >= 1e15:  # R keeps fifteen digits, but never rounds those before the point.
+        fixed = f"{value:.0f}"
+    scientific = np.format_float_scientific(rounded, trim="-")
+    return fixed if len(fixed) <= len(scientific) + scipen else scientific

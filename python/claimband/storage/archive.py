@@ -16,7 +16,7 @@ from claimband.common.resources import versions
 from claimband.errors import ModelFileError
 from claimband.files.atomic import reported, whole_file
 from claimband.files.limits import GIB
-from claimband.files.options import PathLike
+from claimband.files.options import PathLike, as_path
 
 Record: TypeAlias = dict[str, Any]
 """JSON values, with flat NumPy arrays allowed among them."""
@@ -98,7 +98,7 @@ def _write_entry(archive: zipfile.ZipFile, name: str, content: memoryview) -> No
 def read_archive(path: PathLike) -> Record:
     """Return the model record with its arrays in place, every checksum verified."""
     try:
-        with zipfile.ZipFile(path) as archive:
+        with zipfile.ZipFile(as_path(path)) as archive:
             manifest = _read_manifest(archive, path)
             if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED_BYTES:
                 limit = MAX_UNPACKED_BYTES // GIB

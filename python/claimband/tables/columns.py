@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any, TypeAlias
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,16 @@ from claimband.common.arrays import Floats, Mask
 from claimband.errors import InputError, listing, name_rows
 from claimband.tables.clock import local_times
 
-Table: TypeAlias = Any
+
+class ConvertsToPandas(Protocol):
+    """A Polars or Arrow table."""
+
+    def to_pandas(self) -> pd.DataFrame: ...
+
+
+Table: TypeAlias = (
+    pd.DataFrame | ConvertsToPandas | dict[str, Any] | NDArray[Any] | Sequence[Sequence[Any]]
+)
 """A pandas, Polars or Arrow table, a dict of columns, or a two-dimensional array."""
 
 Vector: TypeAlias = Any
@@ -79,7 +88,7 @@ def _to_pandas(table: Table) -> pd.DataFrame:
     return pd.DataFrame(array).infer_objects()
 
 
-def _from_other_library(table: Table) -> Any:
+def _from_other_library(table: Any) -> Any:
     frame = table.to_pandas()
     # Unlike its Enum, Polars' Categorical declares no order: levels come as they were first met.
     schema = getattr(table, "schema", None)

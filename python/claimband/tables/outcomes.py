@@ -66,7 +66,10 @@ def read_claims(y: Vector, counts: Vector, frame: pd.DataFrame) -> tuple[Floats,
     claims = read_counts(counts, frame)
     refuse_amount_without_claim(severity, claims, frame.index, describe(y, "y"))
     if not (severity > 0).any():
-        raise InputError("No training row has a claim above zero, so severity cannot be learned.")
+        raise InputError(
+            "No training row has a claim above zero, so severity cannot be learned. If the claims "
+            "were joined from a table of their own, check that it is not empty."
+        )
     nil = (claims > 0) & (severity == 0)
     if nil.any():
         warn(

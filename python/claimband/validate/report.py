@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from claimband.claims.estimator import HurdleConformal
 from claimband.common.arrays import Floats, Ints
@@ -132,7 +133,9 @@ def validation_report(
     return found
 
 
-def _training_outcomes(model: Any, frame: Table, y: Floats, train: Ints | None) -> Floats | None:
+def _training_outcomes(
+    model: Any, frame: pd.DataFrame, y: Floats, train: Ints | None
+) -> Floats | None:
     """None if the table has the predictors that were parted, but other outcomes."""
     if train is None or not model.fitted_.saw(model.fitted_.read(frame.iloc[train]), y[train]):
         return None

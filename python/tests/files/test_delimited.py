@@ -103,6 +103,8 @@ def test_quoted_cells_survive_block_boundaries(read, refusal, monkeypatch):
 def test_a_row_of_totals_is_pointed_out(read):
     with pytest.warns(ClaimbandWarning, match="row 3, starts with 'Total'"):
         read(CLEAN + "Total,,1200.5\n")
+    with pytest.warns(ClaimbandWarning, match="row 3, is mostly empty"):
+        read(CLEAN + ",,1200.5\n")
 
 
 def test_limits_are_enforced(refusal, monkeypatch):

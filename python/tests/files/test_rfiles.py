@@ -102,3 +102,45 @@ def test_published_data_matches_r():
             frame[name] = (column - pd.Timestamp(0)).dt.days
     assert levels == expected["levels"]
     np.testing.assert_array_equal(frame.to_numpy().ravel("F"), expected["values"])
+
+
+WORKSPACES = r"""
+setwd(Sys.getenv("FOLDER"))
+book <- data.frame(paid = 1:3)
+others <- list(
+  base = mean, compiled = stats::glm, package = as.environment("package:stats"),
+  fit = glm(paid ~ 1, data = book), weak = rlang::new_weakref(globalenv()),
+  plot = ggplot2::ggplot(book, ggplot2::aes(paid)) + ggplot2::geom_bar()
+)
+for (name in names(others)) {
+  first <- others[[name]]
+  save(first, book, file = paste0(name, ".RData"))
+}
+for (i in 1:2000) assign(paste0("x", i), i)
+save(list = c(paste0("x", 1:2000), "book"), file = "many.RData")
+
+numbers <- c(1e5, 250000, 1e6, 0.0001, 0.00012, -1e5, 1 / 3, 1234567890123456, 1e15, 0)
+for (scipen in c(-2, 0, 1, 999)) {
+  options(scipen = scipen)
+  saveRDS(data.frame(key = as.character(numbers)), paste0(scipen, ".rds"))
+  writeLines(readRDS(paste0(scipen, ".rds"))$key, paste0(scipen, ".txt"))
+}
+"""
+
+
+@pytest.fixture(scope="module")
+def workspaces(tmp_path_factory):
+    path = tmp_path_factory.mktemp("workspaces")
+    run_r(WORKSPACES, env={"FOLDER": str(path)})
+    return path
+
+
+@pytest.mark.parametrize("other", ["base", "compiled", "package", "fit", "weak", "plot", "many"])
+def test_a_table_is_found_among_a_workspaces_other_objects(read, workspaces, other):
+    assert read(workspaces / f"{other}.RData") == {"paid": [1, 2, 3]}
+
+
+@pytest.mark.parametrize("scipen", [-2, 0, 1, 999])
+def test_numbers_made_text_are_spelled_as_r_reads_them(read, workspaces, scipen):
+    in_r = (workspaces / f"{scipen}.txt").read_text().split()
+    assert read(workspaces / f"{scipen}.rds") == {"key": in_r}

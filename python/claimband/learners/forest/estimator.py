@@ -9,6 +9,7 @@ from numbers import Integral
 from typing import Any, Literal, Self
 
 import numpy as np
+import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from claimband.common import arrays
@@ -172,7 +173,7 @@ def ranger_seed(random_state: RandomState) -> int:
     return check_whole("random_state", random_state, 0, 2**32 - 1)
 
 
-def forest_targets(y: Vector, frame: Table, log_target: bool, round_target: bool) -> Floats:
+def forest_targets(y: Vector, frame: pd.DataFrame, log_target: bool, round_target: bool) -> Floats:
     """The values that trees are grown on: checked, then logged and rounded if asked."""
     targets = as_vector(y, frame, "y", allow_negative=True)
     refuse_rows(np.abs(targets) > _LARGEST_TARGET, frame.index, "y is too large to square")

@@ -137,7 +137,7 @@ class LoBoostCP(SplitConformal[Boosted]):
         return type(self)(model, **{k: clone(v, safe=False) for k, v in options.items()})
 
     def calibrate(
-        self, X: Table, y: Vector = None, *, reference: Table = None, **options: Any
+        self, X: Table, y: Vector = None, *, reference: Table | None = None, **options: Any
     ) -> Self:
         """Score rows that the model was not fitted on.
 
