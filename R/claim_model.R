@@ -4,8 +4,10 @@
 #' spread; on the second it calibrates; on the third it tests. The outcome is the policy's total
 #' amount, and no claim counts are needed.
 #'
-#' @param formula The total amount and the predictors, as plain columns: `paid ~ . - id`. For a
-#'   table of claims alone, `paid ~ 1`.
+#' @param formula The total amount and the predictors: `paid ~ . - id`, or for a table of claims
+#'   alone, `paid ~ 1`. A term may be arithmetic on columns, such as `log(value)`, `I(age < 25)`,
+#'   `factor(zone)` or `cut(age, c(0, 25, 60, 120))`, and the model file keeps it. It is missing
+#'   wherever one of its columns is. `offset(log(years))` is another way to give `exposure`.
 #' @param data A data frame with one row a policy.
 #' @param exposure The name of the column of time at risk.
 #' @param learner `"forest"` and `"glm"` run in R alone, and give the model that Python gives.
@@ -25,9 +27,14 @@
 #'   ceiling: by default, ten times the largest. Neither changes an interval's bounds.
 #' @param experience The rows that set the level and totals: `"all"`, or only those of
 #'   `"calibration"`. That, with `tail = "bounded"`, gives the figures of claimband 0.2.0.
+#' @param subset A condition on the columns, or row numbers, as in [glm()]. The guarantee is then
+#'   for policies that meet it, and the model prints it.
+#' @param backend `"python"` fits the same model sooner, through the Python package. The result
+#'   needs no Python.
 #' @param ... Further arguments of [hurdle_conformal()], such as `shape`, `threads` and `progress`.
 #' @return A model for [predict()][predict.conformal_model()], [predict_distribution()] and
-#'   [save_model()]. `$held_out` has its figures, as [evaluate_intervals()] gives them.
+#'   [save_model()]. `$held_out` has its figures, as [evaluate_intervals()] gives them. It answers
+#'   [R's usual questions][model-methods].
 #' @examples
 #' book <- transform(synthetic_portfolio(2000), paid = y * d)
 #' fit <- claim_model(paid ~ . - y - d, book, threads = 1)
@@ -39,22 +46,46 @@ claim_model <- function(formula, data, exposure = NULL, learner = "forest", grou
                         cap = NULL, period = NULL, trend = NULL, weights = NULL,
                         half_life = NULL, like = NULL, holdout = 0.2, calibration = 0.2,
                         alpha = 0.1, seed = 42, ..., tail = "auto", ceiling = NULL,
-                        experience = "all") {
-  if (!is_string(exposure %||% "")) {
-    abort("exposure must be the name of a column; add it to the table.")
-  }
-  problem <- read_problem(formula, data, NULL, protected = protected)
+                        experience = "all", subset = NULL, backend = "r") {
+  lifted <- lift_terms(formula)
+  exposure <- exposure_column(exposure, lifted$exposure)
+  chosen <- substitute(subset)
+  whole <- as_frame(data)
+  frame <- subset_rows(whole, chosen, parent.frame())
+  named <- mget(c("exposure", "protected", "holder", "period", "weights"))
+  reserved <- unlist(lapply(named, name_of))
+  problem <- read_claim_problem(lifted, frame, reserved)
   spec <- new_specification(name_of(problem$outcome), environment(), list(...)[["shape"]])
-  roles <- unlist(spec[c("y", "exposure", "protected", "holder", "period", "weights")])
-  problem$predictors <- setdiff(problem$predictors, unlist(spec[c("holder", "period", "weights")]))
-  spec$drop <- setdiff(names(problem$frame), c(problem$predictors, roles))
+  # A refit from the file would silently lack the terms, so it is made to ask for its columns.
+  spec$drop <- not_saved
+  if (is.null(problem$terms)) {
+    spec$drop <- setdiff(names(frame), c(problem$predictors, spec$y, reserved))
+  }
+  derived <- list(terms = problem$terms,
+                  subset = if (nrow(frame) < nrow(whole)) subset_words(chosen))
+  if (all(lengths(derived) == 0)) derived <- NULL
   learn_schema(problem$frame[problem$predictors])
   check_choice("learner", learner, hurdle_learners)
-  if (!is.null(like)) require_columns(as_frame(like), c(problem$predictors, exposure))
-  fit_claim_model(split_book(spec, problem$frame), function(rows) {
-    problem$frame <- rows
-    fit_hurdle(problem, NULL, exposure, learner = learner, seed = seed, ...)
-  })
+  if (!is.null(like)) {
+    spec$like <- with_terms(list(derived = derived), like)
+    require_columns(as_frame(spec$like), c(problem$predictors, exposure))
+  }
+  fit <- if (in_python(backend)) {
+    warning_once({
+      split_book(spec, problem$frame) # The same checks, in R's words.
+      with_specification(claim_model_in_python(problem, spec, learner, ...), spec)
+    })
+  } else {
+    fit_claim_model(split_book(spec, problem$frame), function(rows) {
+      problem$frame <- rows
+      trained <- fit_hurdle(problem, NULL, exposure, learner = learner, seed = seed, ...)
+      trained$derived <- derived
+      trained
+    })
+  }
+  fit$derived <- derived
+  fit$call <- kept_call(match.call())
+  fit
 }
 
 # Train, calibrate and test on the parts of a split `book`. `train(rows)` fits a hurdle model.
@@ -107,10 +138,16 @@ model_facts.claim_model <- function(object) {
   c(NextMethod(), if (gives_totals(object)) large_loss_facts(large_losses(object)))
 }
 
-# A claim model is a hurdle model with a specification. The table `like` is not kept.
-as_claim_model <- function(fit, spec) {
+# The table `like` is not kept.
+with_specification <- function(fit, spec) {
   if (!is.null(spec$like)) spec$like <- not_saved
   fit$specification <- spec
+  fit
+}
+
+# A claim model is a hurdle model with a specification.
+as_claim_model <- function(fit, spec) {
+  fit <- with_specification(fit, spec)
   class(fit) <- append(class(fit), "claim_model", after = as.integer(inherits(fit, "tariff_model")))
   fit
 }

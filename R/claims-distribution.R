@@ -20,7 +20,9 @@ leaning_share <- 0.1
 #' @param x,distribution The result of `predict_distribution()`.
 #' @param amount,attachment,limit,probs One number, or one a row. A single policy takes any number
 #'   of values. `layer_cost()` is the expected part of the outcome above `attachment`, up to a width
-#'   of `limit`. A layer with no limit stops at the ceiling.
+#'   of `limit`. A layer with no limit stops at the ceiling. Any other number of `probs` gives a
+#'   matrix, with a column for each; `as.data.frame(x, probs = )` gives such columns always.
+#' @param i Which policies to keep.
 #' @return `predict_distribution()` returns a `claim_distribution`. The others return one number for
 #'   each policy.
 #' @examples
@@ -32,7 +34,8 @@ leaning_share <- 0.1
 #' quantile(claims, 0.9)
 #' layer_cost(claims, attachment = 5000, limit = 20000)
 #' @export
-predict_distribution <- function(object, new_data, exposure = NULL, given = NULL) {
+predict_distribution <- function(object, new_data, exposure = NULL, given = NULL, newdata = NULL) {
+  new_data <- either_data(new_data, newdata)
   object <- upgraded(object)
   require_hurdle(object)
   question <- ask(object, given)
@@ -86,6 +89,11 @@ exceedance.claim_distribution <- function(distribution, amount) {
 #' @export
 quantile.claim_distribution <- function(x, probs, ...) {
   refuse_dots(...)
+  policies <- length(x$scale)
+  if (policies > 1 && length(probs) > 1 && length(probs) != policies) {
+    each <- warning_once(vapply(probs, quantile, numeric(policies), x = x))
+    return(structure(each, dimnames = list(NULL, level_of(1 - probs))))
+  }
   claims <- repeated_for(x, length(probs))
   wanted <- one_a_policy(claims, probs, "probs")
   if (any(wanted > 1)) abort("probs must be from 0 to 1, such as 0.995, not ", max(wanted), ".")
@@ -151,6 +159,15 @@ summary.claim_distribution <- function(object, ...) {
                quantile_0.995 = quietly(quantile(object, 0.995)))
   data.frame(lapply(each, quantile, names = FALSE),
              row.names = c("least", "25%", "median", "75%", "most"))
+}
+
+#' @rdname predict_distribution
+#' @export
+`[.claim_distribution` <- function(x, i) {
+  if (!missing(i) && is.character(i)) return(unclass(x)[i])
+  rows <- seq_along(x$scale)[i]
+  if (anyNA(rows)) abort("The distribution has only ", length(x$scale), " policies.")
+  take_rows(x, rows)
 }
 
 one_a_policy <- function(distribution, values, name) {

@@ -129,7 +129,8 @@ meanings.claimband_hurdle <- function(object) c("y as given", "the expected outc
 model_facts.claimband_hurdle <- function(object) c(paste("shape:", object$shape), NextMethod())
 
 #' @export
-predict_stages.claimband_hurdle <- function(object, new_data, exposure = NULL) {
+predict_stages.claimband_hurdle <- function(object, new_data, exposure = NULL, newdata = NULL) {
+  new_data <- either_data(new_data, newdata)
   policies <- policies_of(object, new_data, exposure)
   new_frame(hurdle_stages(object, forecast_of(object, policies)), policies$raw)
 }

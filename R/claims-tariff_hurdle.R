@@ -185,8 +185,8 @@ levelled.tariff_model <- function(object, experience) {
 }
 
 #' @export
-predict_stages.tariff_model <- function(object, new_data, exposure = NULL) {
-  quote <- quote_of(object, policies_of(object, new_data, exposure))
+predict_stages.tariff_model <- function(object, new_data, exposure = NULL, newdata = NULL) {
+  quote <- quote_of(object, policies_of(object, either_data(new_data, newdata), exposure))
   found <- NextMethod()
   found[paste0("tariff_", names(quote))] <- quote
   found

@@ -17,14 +17,17 @@ no_bad_year <- "no allowance for a bad year"
 #'   `c(0, retention)` gives the net total and `c(retention, limit)` the ceded one.
 #' @return A data frame with a row a group, named by it: `policies`, `expected`, `lower`, `upper`
 #'   and `basis`. If `by` is among the `groups`, `expected` is at each group's own level, and
-#'   `predicted` is the sum of its policies' predictions. It [plots][plot.claimband_result()].
+#'   `predicted` is the sum of its policies' predictions. With `by`, a last column `segment`
+#'   repeats the row names. It [plots][plot.claimband_result()].
 #' @examples
 #' book <- transform(synthetic_portfolio(2000), paid = y * d)
 #' fit <- claim_model(paid ~ . - y - d, book, learner = "glm")
 #' predict_aggregate(fit, synthetic_portfolio(500, seed = 1))
 #' @export
 predict_aggregate <- function(object, new_data, alpha = 0.1, by = NULL, guaranteed = FALSE,
-                              systemic = 0, side = "both", exposure = NULL, layer = NULL) {
+                              systemic = 0, side = "both", exposure = NULL, layer = NULL,
+                              newdata = NULL) {
+  new_data <- either_data(new_data, newdata)
   object <- upgraded(object)
   check_totals(object, by, systemic)
   asked <- list(
@@ -53,7 +56,17 @@ predict_aggregate <- function(object, new_data, alpha = 0.1, by = NULL, guarante
   if (!guaranteed && any(name_of(by) %in% group_columns(object$calibration$scope))) {
     table$predicted <- sums$in_layer
   }
+  if (!is.null(by)) table$segment <- seen$labels
   structure(table, class = c("claimband_totals", "claimband_result", "data.frame"))
+}
+
+# The row names already show the segments.
+#' @export
+print.claimband_totals <- function(x, ...) {
+  shown <- as.data.frame(x)
+  if (identical(shown[["segment"]], rownames(shown))) shown$segment <- NULL
+  print(shown, ...)
+  invisible(x)
 }
 
 check_totals <- function(object, by, systemic) {

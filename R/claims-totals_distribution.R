@@ -18,7 +18,8 @@
 #' plot(total)
 #' @export
 aggregate_distribution <- function(object, new_data, systemic = 0, calibration_error = TRUE,
-                                   exposure = NULL, layer = NULL) {
+                                   exposure = NULL, layer = NULL, newdata = NULL) {
+  new_data <- either_data(new_data, newdata)
   object <- upgraded(object)
   check_totals(object, NULL, systemic)
   asked <- list(systemic = systemic, layer = read_layer(layer))

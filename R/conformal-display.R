@@ -48,6 +48,7 @@ model_facts.conformal_model <- function(object) {
   c(
     outcome_fact(object, meanings(object)[[1]]),
     paste("prediction:", meanings(object)[[2]]),
+    formula_facts(object),
     forecaster_facts(object),
     if (!is.null(training)) {
       sprintf("training: %s policies, %s with claims", with_commas(training$rows),

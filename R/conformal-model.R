@@ -13,7 +13,7 @@ policies_of <- function(object, ...) UseMethod("policies_of")
 
 #' @export
 policies_of.default <- function(object, table, exposure = NULL, hidden = NULL, ...) {
-  read_policies(object$layout, table, exposure, c(outcome_names(object), hidden))
+  read_policies(object$layout, with_terms(object, table), exposure, c(outcome_names(object), hidden))
 }
 
 # In the money of the base period, if the model has a price `index`.
@@ -29,8 +29,8 @@ forecast_of <- function(object, policies) {
 # The columns that it reads, by name, as far as their types are known.
 read_columns_of <- function(object) {
   raw <- Filter(function(stage) identical(stage$feed, "raw"), unname(object[["stages"]]))
-  schemas <- c(list(object$layout$schema), lapply(raw, function(stage) stage$model[["schema"]]))
-  columns <- do.call(c, c(list(list()), lapply(schemas, `[[`, "columns")))
+  of_stages <- lapply(raw, function(stage) stage$model[["schema"]]$columns)
+  columns <- do.call(c, c(list(list(), columns_behind(object)), of_stages))
   names(columns) <- vapply(columns, `[[`, "", "name")
   columns[!duplicated(names(columns))]
 }
@@ -184,7 +184,7 @@ calibrate.conformal_model <- function(object, data, y = NULL, exposure = NULL, g
   scope$weights <- weigh_rows(object, policies, weights, half_life, like)
   warn_of_slips(object, read$y, scope)
   warn_if_predictor(protected, c(
-    schema_names(object$layout$schema), unlist(lapply(object$stages, `[[`, "columns"))
+    names(read_columns_of(object)), unlist(lapply(object$stages, `[[`, "columns"))
   ))
   scored <- new_calibration(forecast_of(object, policies), read$y, totals, scope)
   if (!is.null(object[["cap"]])) scored$uncapped <- read$uncapped
@@ -303,8 +303,10 @@ p_values <- function(object, new_data, y = NULL, ...) UseMethod("p_values")
 #' @rdname predict.conformal_model
 #' @export
 p_values.conformal_model <- function(object, new_data, y = NULL, exposure = NULL, groups = NULL,
-                                     given = NULL, side = "both", target = NULL, ...) {
+                                     given = NULL, side = "both", target = NULL, ...,
+                                     newdata = NULL) {
   refuse_dots(...)
+  new_data <- either_data(new_data, newdata)
   question <- ask(object, given, side, target)
   frame <- as_frame(new_data)
   outcomes <- if (question$total) {

@@ -17,7 +17,7 @@ partition <- function(n, holdout, calibration, seed, holders = NULL) {
 }
 
 table_fingerprint <- function(fit, frame) {
-  fingerprint(quietly(read_policies(fit$layout, frame)), numeric())
+  fingerprint(quietly(read_policies(fit$layout, with_terms(fit, frame))), numeric())
 }
 
 # The `train` and `test` rows, if `fit` was fitted from this table. The first are unknown once

@@ -96,8 +96,9 @@ predict.loboost <- function(object, new_data, alpha = 0.1, groups = NULL, given 
 
 #' @export
 p_values.loboost <- function(object, new_data, y = NULL, groups = NULL, given = NULL,
-                             side = "both", ...) {
+                             side = "both", ..., newdata = NULL) {
   refuse_dots(...)
+  new_data <- either_data(new_data, newdata)
   outcomes <- local_outcomes(object, new_data, y)
   unname(ask_local(object, "p_values", new_data, outcomes, given = given, side = side,
                    groups = local_groups(object, new_data, groups)))

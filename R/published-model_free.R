@@ -92,11 +92,11 @@ thresholds_at.model_free_bound <- function(object, alphas) {
 
 #' @rdname model_free_bound
 #' @export
-plausibility <- function(object, new_data, y) UseMethod("plausibility")
+plausibility <- function(object, new_data, y, newdata = NULL) UseMethod("plausibility")
 
 #' @export
-plausibility.model_free_bound <- function(object, new_data, y) {
-  frame <- as_frame(new_data)
+plausibility.model_free_bound <- function(object, new_data, y, newdata = NULL) {
+  frame <- as_frame(either_data(new_data, newdata))
   shifts <- new_shifts(object, frame)
   if (is.numeric(y) && length(y) == 1) y <- rep(y, nrow(frame))
   n <- length(object$scores)

@@ -152,10 +152,13 @@ forecaster_facts.two_stage <- function(object) {
 #' predict_stages(fit, book[501:505, ])
 #' threshold(fit, alpha = 0.2)
 #' @export
-predict_stages <- function(object, new_data, exposure = NULL) UseMethod("predict_stages")
+predict_stages <- function(object, new_data, exposure = NULL, newdata = NULL) {
+  UseMethod("predict_stages")
+}
 
 #' @export
-predict_stages.two_stage <- function(object, new_data, exposure = NULL) {
+predict_stages.two_stage <- function(object, new_data, exposure = NULL, newdata = NULL) {
+  new_data <- either_data(new_data, newdata)
   object <- upgraded(object)
   policies <- policies_of(object, new_data, exposure)
   band <- forecast_of(object, policies)

@@ -12,7 +12,8 @@ encode_model <- function(fit) {
     cap = fit[["cap"]], floor_at_zero = isTRUE(fit[["floor_at_zero"]]),
     origin = fit$origin, held_out = if (!is.null(fit$held_out)) lapply(fit$held_out[-1], new_array),
     verdict = as.list(attr(fit$held_out, "verdict")),
-    specification = encode_specification(fit[["specification"]])
+    specification = encode_specification(fit[["specification"]]),
+    formula = encode_formula(fit[["derived"]])
   )
   shared <- c(shared, encode_basics(fit), encode_calibration(fit))
   record[names(shared)] <- shared
@@ -35,6 +36,7 @@ decode_model <- function(record) {
   fit <- (if (kind %in% kinds[1:2]) decode_two_stage else decode_hurdle)(record, layout, training)
   named <- list(record[["outcome"]], record[["amount"]] %||% record[["origin"]][["amount"]])
   insist(all(vapply(named, function(n) is_string(n %||% ""), NA)), "the outcome's name is not text")
+  fit$derived <- decode_formula(record[["formula"]])
   fit$origin <- record[["origin"]]
   fit$total <- flag_field(record[["total"]] %||% FALSE, "total")
   fit$floor_at_zero <- flag_field(record[["floor_at_zero"]] %||% FALSE, "floor_at_zero")

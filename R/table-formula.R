@@ -1,14 +1,14 @@
-# Read `y ~ a + b`, `y ~ .` or `y ~ . - id` as plain column names. A model file holds no code, so
-# a term cannot be an expression.
+# Read `y ~ a + b`, `y ~ .` or `y ~ . - id` as plain column names. A claim model's other terms are
+# made into columns first, in conformal-formula.R.
 
-# With an `amount` to derive the outcome from, the left may be empty.
-read_formula <- function(formula, frame, amount = NULL) {
+# With an `amount` to derive the outcome from, the left may be empty. A dot stands for `dot`.
+read_formula <- function(formula, frame, amount = NULL, dot = names(frame)) {
   if (!inherits(formula, "formula") || (length(formula) != 3 && is.null(amount))) {
     abort("formula must have the severity on its left and predictors on its right, as in y ~ .")
   }
   outcome <- if (length(formula) == 3) formula_columns(formula[[2]], character())
   if (length(outcome) != length(formula) - 2) abort("The left of the formula must be one column.")
-  predictors <- formula_columns(formula[[length(formula)]], names(frame))
+  predictors <- formula_columns(formula[[length(formula)]], dot)
   absent <- setdiff(c(outcome, as_utf8(all.vars(formula))), c(names(frame), "."))
   if (length(absent) > 0) {
     abort("The formula names columns that the table lacks: ", listing(absent, quote = TRUE), ".")

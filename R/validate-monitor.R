@@ -22,7 +22,9 @@ monitor_sums <- c("policies", "chances", "claimants", "expected", "paid", "sizes
 #' fit <- claim_model(paid ~ . - y - d, book, learner = "glm")
 #' monitor(fit, transform(synthetic_portfolio(1000, seed = 1), paid = 5 * y * d), "paid")
 #' @export
-monitor <- function(object, new_data, y = NULL, delta = NULL, previous = NULL, label = NULL) {
+monitor <- function(object, new_data, y = NULL, delta = NULL, previous = NULL, label = NULL,
+                    newdata = NULL) {
+  new_data <- either_data(new_data, newdata)
   object <- upgraded(object)
   require_hurdle(object)
   ask(object)

@@ -27,7 +27,8 @@
 #' @export
 validation_report <- function(object, new_data, y = NULL, path = NULL, alpha = 0.1, exposure = NULL,
                               groups = NULL, by = NULL, backtest = NULL, monitor = NULL,
-                              record = NULL) {
+                              record = NULL, newdata = NULL) {
+  new_data <- either_data(new_data, newdata)
   object <- upgraded(object)
   check_report(object, backtest, monitor)
   if (!is.null(path)) check_page(path)
@@ -109,9 +110,12 @@ run_record <- function(object, policies, y) {
 
 #' @export
 print.claimband_report <- function(x, ...) {
-  rows <- sprintf("Rows: %s", x$record[names(x$record) == "Rows"])
-  writeLines(wrapped(c(rows, x$cautions, x$verdict)))
+  writeLines(wrapped(report_paragraphs(x)))
   invisible(x)
+}
+
+report_paragraphs <- function(x) {
+  c(sprintf("Rows: %s", x$record[names(x$record) == "Rows"]), x$cautions, x$verdict)
 }
 
 #' @export

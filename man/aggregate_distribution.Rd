@@ -11,7 +11,8 @@ aggregate_distribution(
   systemic = 0,
   calibration_error = TRUE,
   exposure = NULL,
-  layer = NULL
+  layer = NULL,
+  newdata = NULL
 )
 
 tvar(distribution, probs)
@@ -31,6 +32,8 @@ model.}
 
 \item{layer}{An attachment and a limit. Only that part of each policy's total is added up, so
 \code{c(0, retention)} gives the net total and \code{c(retention, limit)} the ceded one.}
+
+\item{newdata}{Another name for \code{new_data}.}
 
 \item{distribution}{The result of \code{aggregate_distribution()}.}
 

@@ -7,8 +7,10 @@
 backtest(formula, data, period, alpha = 0.1, systemic = 0, tariff = NULL, ...)
 }
 \arguments{
-\item{formula}{The total amount and the predictors, as plain columns: \code{paid ~ . - id}. For a
-table of claims alone, \code{paid ~ 1}.}
+\item{formula}{The total amount and the predictors: \code{paid ~ . - id}, or for a table of claims
+alone, \code{paid ~ 1}. A term may be arithmetic on columns, such as \code{log(value)}, \code{I(age < 25)},
+\code{factor(zone)} or \code{cut(age, c(0, 25, 60, 120))}, and the model file keeps it. It is missing
+wherever one of its columns is. \code{offset(log(years))} is another way to give \code{exposure}.}
 
 \item{data}{A data frame with one row a policy.}
 

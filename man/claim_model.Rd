@@ -27,12 +27,16 @@ claim_model(
   ...,
   tail = "auto",
   ceiling = NULL,
-  experience = "all"
+  experience = "all",
+  subset = NULL,
+  backend = "r"
 )
 }
 \arguments{
-\item{formula}{The total amount and the predictors, as plain columns: \code{paid ~ . - id}. For a
-table of claims alone, \code{paid ~ 1}.}
+\item{formula}{The total amount and the predictors: \code{paid ~ . - id}, or for a table of claims
+alone, \code{paid ~ 1}. A term may be arithmetic on columns, such as \code{log(value)}, \code{I(age < 25)},
+\code{factor(zone)} or \code{cut(age, c(0, 25, 60, 120))}, and the model file keeps it. It is missing
+wherever one of its columns is. \code{offset(log(years))} is another way to give \code{exposure}.}
 
 \item{data}{A data frame with one row a policy.}
 
@@ -68,10 +72,17 @@ ceiling: by default, ten times the largest. Neither changes an interval's bounds
 
 \item{experience}{The rows that set the level and totals: \code{"all"}, or only those of
 \code{"calibration"}. That, with \code{tail = "bounded"}, gives the figures of claimband 0.2.0.}
+
+\item{subset}{A condition on the columns, or row numbers, as in \code{\link[=glm]{glm()}}. The guarantee is then
+for policies that meet it, and the model prints it.}
+
+\item{backend}{\code{"python"} fits the same model sooner, through the Python package. The result
+needs no Python.}
 }
 \value{
 A model for \link[=predict.conformal_model]{predict()}, \code{\link[=predict_distribution]{predict_distribution()}} and
-\code{\link[=save_model]{save_model()}}. \verb{$held_out} has its figures, as \code{\link[=evaluate_intervals]{evaluate_intervals()}} gives them.
+\code{\link[=save_model]{save_model()}}. \verb{$held_out} has its figures, as \code{\link[=evaluate_intervals]{evaluate_intervals()}} gives them. It answers
+\link[=model-methods]{R's usual questions}.
 }
 \description{
 Splits the policies at random. On one part it learns the chance of a claim, its size and its

@@ -10,7 +10,7 @@ model_free_bound(formula, data)
 
 \method{predict}{model_free_bound}(object, new_data, alpha = 0.005, ..., newdata = NULL)
 
-plausibility(object, new_data, y)
+plausibility(object, new_data, y, newdata = NULL)
 }
 \arguments{
 \item{formula}{The outcome and plain columns, as in \code{y ~ .}; \code{y ~ 1} uses no predictors.}

@@ -10,7 +10,8 @@ monitor(
   y = NULL,
   delta = NULL,
   previous = NULL,
-  label = NULL
+  label = NULL,
+  newdata = NULL
 )
 }
 \arguments{
@@ -28,6 +29,8 @@ with them later.}
 
 \item{label}{A name for this batch, such as its month. A label that was fed before is not counted
 again. Without one, a repeat is noticed only if chance could not explain it.}
+
+\item{newdata}{Another name for \code{new_data}.}
 }
 \value{
 A monitor, with \verb{$alarm}, \verb{$findings} and \verb{$segments}. \code{\link[=save_model]{save_model()}} writes it to a file

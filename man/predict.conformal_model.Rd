@@ -31,7 +31,8 @@ p_values(object, new_data, y = NULL, ...)
   given = NULL,
   side = "both",
   target = NULL,
-  ...
+  ...,
+  newdata = NULL
 )
 }
 \arguments{

@@ -13,7 +13,8 @@ predict_aggregate(
   systemic = 0,
   side = "both",
   exposure = NULL,
-  layer = NULL
+  layer = NULL,
+  newdata = NULL
 )
 }
 \arguments{
@@ -38,11 +39,14 @@ holder, if \code{by} is the model's \code{holder}.}
 
 \item{layer}{An attachment and a limit. Only that part of each policy's total is added up, so
 \code{c(0, retention)} gives the net total and \code{c(retention, limit)} the ceded one.}
+
+\item{newdata}{Another name for \code{new_data}.}
 }
 \value{
 A data frame with a row a group, named by it: \code{policies}, \code{expected}, \code{lower}, \code{upper}
 and \code{basis}. If \code{by} is among the \code{groups}, \code{expected} is at each group's own level, and
-\code{predicted} is the sum of its policies' predictions. It \link[=plot.claimband_result]{plots}.
+\code{predicted} is the sum of its policies' predictions. With \code{by}, a last column \code{segment}
+repeats the row names. It \link[=plot.claimband_result]{plots}.
 }
 \description{
 The bounds of single policies do not add up. By default this range is approximate, for any mix of

@@ -7,9 +7,16 @@
 \alias{exceedance}
 \alias{quantile.claim_distribution}
 \alias{layer_cost}
+\alias{[.claim_distribution}
 \title{Each policy's distribution}
 \usage{
-predict_distribution(object, new_data, exposure = NULL, given = NULL)
+predict_distribution(
+  object,
+  new_data,
+  exposure = NULL,
+  given = NULL,
+  newdata = NULL
+)
 
 \method{mean}{claim_distribution}(x, ...)
 
@@ -20,6 +27,8 @@ exceedance(distribution, amount)
 \method{quantile}{claim_distribution}(x, probs, ...)
 
 layer_cost(distribution, attachment, limit = Inf)
+
+\method{[}{claim_distribution}(x, i)
 }
 \arguments{
 \item{object}{A model from \code{\link[=claim_model]{claim_model()}}, \code{\link[=tariff_model]{tariff_model()}} or \code{\link[=hurdle_conformal]{hurdle_conformal()}}.}
@@ -30,13 +39,18 @@ layer_cost(distribution, attachment, limit = Inf)
 
 \item{given}{\code{"claim"} gives an interval for the outcome should there be a claim above zero.}
 
+\item{newdata}{Another name for \code{new_data}.}
+
 \item{x, distribution}{The result of \code{predict_distribution()}.}
 
 \item{...}{Must be empty.}
 
 \item{amount, attachment, limit, probs}{One number, or one a row. A single policy takes any number
 of values. \code{layer_cost()} is the expected part of the outcome above \code{attachment}, up to a width
-of \code{limit}. A layer with no limit stops at the ceiling.}
+of \code{limit}. A layer with no limit stops at the ceiling. Any other number of \code{probs} gives a
+matrix, with a column for each; \code{as.data.frame(x, probs = )} gives such columns always.}
+
+\item{i}{Which policies to keep.}
 }
 \value{
 \code{predict_distribution()} returns a \code{claim_distribution}. The others return one number for

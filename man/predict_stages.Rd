@@ -5,7 +5,7 @@
 \alias{threshold}
 \title{The parts of an interval}
 \usage{
-predict_stages(object, new_data, exposure = NULL)
+predict_stages(object, new_data, exposure = NULL, newdata = NULL)
 
 threshold(
   object,
@@ -22,6 +22,8 @@ threshold(
 \item{new_data}{A data frame of policies. Columns are matched by name.}
 
 \item{exposure}{A vector or column name, if not the column that the model was fitted with.}
+
+\item{newdata}{Another name for \code{new_data}.}
 
 \item{alpha}{The share of outcomes allowed outside their intervals.}
 

@@ -15,7 +15,8 @@ validation_report(
   by = NULL,
   backtest = NULL,
   monitor = NULL,
-  record = NULL
+  record = NULL,
+  newdata = NULL
 )
 }
 \arguments{
@@ -40,6 +41,8 @@ For several factors, a data frame of them.}
 \item{backtest, monitor}{Results of \code{\link[=backtest]{backtest()}} and \code{\link[=monitor]{monitor()}}, to show too.}
 
 \item{record}{Named text: more lines for the page's record of the run.}
+
+\item{newdata}{Another name for \code{new_data}.}
 }
 \value{
 A report, which prints its \verb{$verdict} and \link[=plot.claimband_result]{plots} each chart.

@@ -103,7 +103,13 @@ class ClaimDistribution(Displayed):
         return np.asarray(claims.probability * above * (amounts < self.cap))
 
     def quantile(self, q: Vector) -> Floats:
-        """The least outcome whose `cdf` reaches `q`."""
+        """The least outcome whose `cdf` reaches `q`.
+
+        `q` is one level, or one a policy. Any other number of levels gives a column for each.
+        """
+        several = isinstance(q, list | tuple | np.ndarray) and np.ndim(q) == 1 and len(q) > 1
+        if several and len(self) not in (1, len(q)):
+            return np.column_stack([self.quantile(level) for level in q])
         claims = self._repeated_for(q)
         wanted = claims._read(q, "q")
         if (wanted > 1).any():

@@ -310,6 +310,7 @@ class ConformalModel(IntervalModel, Generic[F]):
         return [
             state.outcome.describe(self.meanings[0], fitted.layout.counts),
             f"prediction: {self.meanings[1]}",
+            *(fitted.formula.facts() if fitted.formula else []),
             *fitted.facts(),
             *([str(fitted.training)] if fitted.training else []),
             f"scores: {format(len(scored.y), ',') if scored else 'none; not calibrated'}",

@@ -11,11 +11,12 @@ import pandas as pd
 
 from claimband.common.arrays import Floats
 from claimband.conformal.calibration import Calibration
+from claimband.conformal.formula import Formula
 from claimband.conformal.outcome import Outcome
 from claimband.conformal.price_index import PriceIndex
 from claimband.conformal.scores import Forecast, Question
 from claimband.errors import collected_warnings
-from claimband.tables import Schema, Table, Vector
+from claimband.tables import Schema, Table, Vector, as_frame
 from claimband.tables.policies import Layout, Policies, Training
 
 
@@ -26,6 +27,7 @@ class Forecaster(ABC):
     layout: Layout
     training: Training | None
     index: PriceIndex | None = field(default=None, kw_only=True)
+    formula: Formula | None = field(default=None, kw_only=True)
 
     @abstractmethod
     def forecast(self, policies: Policies) -> Forecast: ...
@@ -39,12 +41,13 @@ class Forecaster(ABC):
         return np.asarray(forecast.answering(question).centre)
 
     def read(self, X: Table, exposure: Vector = None) -> Policies:
-        return self.layout.read(X, exposure)
+        table = self.formula.with_terms(as_frame(X)) if self.formula else X
+        return self.layout.read(table, exposure)
 
     def fingerprint(self, frame: pd.DataFrame) -> str:
         """The hash of a table's predictors as they are encoded, whatever file they came from."""
         with collected_warnings():  # Predicting these rows will warn.
-            return self.layout.read(frame).fingerprint(np.empty(0))
+            return Forecaster.read(self, frame).fingerprint(np.empty(0))
 
     def exposure_in_money(self, policies: Policies) -> Floats:
         """Each row's exposure (or 1) times its price index: what burning cost is a rate of."""
@@ -58,7 +61,8 @@ class Forecaster(ABC):
 
     def schemas(self) -> list[Schema]:
         """The columns that it reads, as far as their types are known."""
-        return [self.layout.schema]
+        schema = self.layout.schema
+        return [self.formula.columns_behind(schema) if self.formula else schema]
 
     def columns(self) -> set[str]:
         """All that it is known to read."""

@@ -288,7 +288,7 @@ class ClaimModel(HurdleConformal):
     @property
     def feature_names_in_(self) -> Any:
         """The columns that the model reads, the exposure among them."""
-        return pd.Index(self.fitted_.layout.schema.names).to_numpy(object)
+        return pd.Index(self.fitted_.schemas()[0].names).to_numpy(object)
 
     @property
     def _gives_totals(self) -> bool:

@@ -17,6 +17,7 @@ from claimband.published.oob import TwoStageOOB
 from claimband.published.split import TwoStageSplit
 from claimband.storage.archive import Record
 from claimband.storage.fields import encode_table, finite, flag, plain_options, require, texts
+from claimband.storage.formula import decode_formula, encode_formula
 from claimband.storage.hurdle import decode_hurdle, encode_hurdle
 from claimband.storage.parts import decode_layout, decode_training, encode_basics
 from claimband.storage.probes import check_probes, encode_probes
@@ -61,6 +62,7 @@ def encode_model(model: Any) -> Record:
         "origin": model.origin_,
         "held_out": None if state.held_out is None else encode_table(state.held_out),
         "verdict": [] if state.held_out is None else state.held_out.attrs.get("verdict", []),
+        "formula": encode_formula(state.forecaster.formula),
         **encode_basics(state.forecaster),
         **_KINDS[kind][1](model),
         "probes": encode_probes(state.forecaster),
@@ -79,6 +81,8 @@ def decode_model(record: Record) -> Any:
     require(cap is None or finite(cap, "the cap") > 0, "the cap is not positive")
     basics = decode_layout(record["layout"]), decode_training(record["training"])
     forecaster, calibration = decode(model, record, *basics)
+    if record.get("formula"):
+        forecaster = replace(forecaster, formula=decode_formula(record["formula"]))
     names = [record.get("outcome"), record.get("amount") or noted.get("amount")]
     outcome = Outcome(*texts(names, "the outcome's names", allow_null=True))
     origin = None

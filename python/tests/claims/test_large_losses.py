@@ -98,6 +98,7 @@ def test_layer_costs_take_infinite_limits_and_refuse_a_shuffled_series(model):
         claims.quantile(0.9)[0],
         claims.quantile(0.99)[1],
     ]
+    assert claims.quantile([0.5, 0.9, 0.99])[:, 1].tolist() == claims.quantile(0.9).tolist()
 
 
 @pytest.mark.parametrize("shape", ["central", "shortest"])
