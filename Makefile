@@ -6,7 +6,7 @@ export CLAIMBAND_DATA ?= $(wildcard $(CLAIMBAND_SHARED)/data)
 BIN := .venv/bin
 DEBIAN := scripts/debian-packages.sh
 R_PACKAGES := r-base-core locales pandoc $(addprefix r-cran-, actuar bit64 data.table digest gbm generics ggplot2 haven jsonlite \
-	knitr lintr mass mgcv pkgload randomforest ranger repr reticulate rmarkdown \
+	knitr lintr mass mgcv openxlsx pkgload randomforest ranger repr reticulate rmarkdown \
 	statmod testthat tibble whisker withr zip)
 export RETICULATE_PYTHON := $(CURDIR)/$(BIN)/python
 

@@ -7,7 +7,7 @@ page_narrow_reach <- 0.5
 # Moves a figure off a rounding boundary, so that R and Python write the same page.
 page_nudge <- 1e-6
 
-write_up <- function(report, record, backtest, monitor) {
+write_up <- function(report, heading, record, backtest, monitor) {
   model <- report$summary[1, ]
   cells <- report$cells
   table <- function(...) table_view(report_ranges(report, ...))
@@ -15,7 +15,10 @@ write_up <- function(report, record, backtest, monitor) {
     if (!is.null(result)) list(text = paste(utils::capture.output(print(result)), collapse = "\n"))
   }
   render_template("page", c(report$baseline, list(
-    level = level_of(report$alpha), alpha = sprintf("%g", report$alpha),
+    heading = heading[["Title"]],
+    subheading = if (length(heading) > 1) paste(heading[-1], collapse = " \u00b7 "),
+    has_factors = !all(cells$section %in% c("Overall", risk_title)),
+    alpha = sprintf("%g", report$alpha),
     policies = with_commas(model$n), claimants = with_commas(model$claimants),
     held_out = "Rows" %in% names(report$record),
     two_tails = nzchar(report$cells$side[[1]]),

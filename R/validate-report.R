@@ -14,6 +14,11 @@
 #' @param by Columns to look at, besides the model's predictors.
 #' @param backtest,monitor Results of [backtest()] and [monitor()], to show too.
 #' @param record Named text: more lines for the page's record of the run.
+#' @param title The page's heading, in place of "Validation of 90% claim intervals".
+#' @param book,date The name of the book and a date, shown under the title. By default there is no
+#'   date, so that runs write the same page.
+#' @param workbook An xlsx file to write, with the verdict and a sheet for each table. It needs the
+#'   package openxlsx.
 #' @return A report, which prints its `$verdict` and [plots][plot.claimband_result()] each chart.
 #'   `$summary` compares the model with no model, and `$cells` and `$levels` have coverage by
 #'   segment and at other levels. A claim model's also has `$ratios`, of actual over expected, and
@@ -27,16 +32,18 @@
 #' @export
 validation_report <- function(object, new_data, y = NULL, path = NULL, alpha = 0.1, exposure = NULL,
                               groups = NULL, by = NULL, backtest = NULL, monitor = NULL,
-                              record = NULL, newdata = NULL) {
+                              record = NULL, title = NULL, book = NULL, date = NULL,
+                              workbook = NULL, newdata = NULL) {
   new_data <- either_data(new_data, newdata)
   object <- upgraded(object)
   check_report(object, backtest, monitor)
   if (!is.null(path)) check_page(path)
+  if (!is.null(workbook)) check_workbook(workbook)
+  heading <- report_heading(title, book, date, check_alpha(alpha))
   frame <- as_frame(new_data)
   if (nrow(frame) == 0) abort("The table has no policies to report on.")
   made <- collecting_warnings({
     rows <- unseen_rows(object, frame, read_outcome(object, frame, y)$y, c(exposure, groups))
-    check_alpha(alpha)
     if (!is.null(rows$record)) object <- before_held_out(object)
     seen <- prepare_rows(object, rows$frame, exposure, groups)
     found <- examine(object, seen, rows$y, alpha, by, rows$reference, backtest, monitor)
@@ -47,12 +54,28 @@ validation_report <- function(object, new_data, y = NULL, path = NULL, alpha = 0
   cautions <- as.character(names(made$warnings))
   report <- structure(c(made$value, list(cautions = cautions)),
                       class = c("claimband_report", "claimband_result"))
+  if (is.null(c(path, workbook))) return(report)
+  model <- paste(c(class(object)[[1]], model_facts(object)), collapse = "; ")
+  record <- c(Model = model, unlist(record), report$record)
   if (!is.null(path)) {
-    model <- paste(c(class(object)[[1]], model_facts(object)), collapse = "; ")
-    page <- write_up(report, c(Model = model, unlist(record), report$record), backtest, monitor)
+    page <- write_up(report, heading, record, backtest, monitor)
     write_whole(path, function(partial) writeBin(charToRaw(as_utf8(page)), partial))
   }
+  if (!is.null(workbook)) write_workbook(workbook, report, heading, record, backtest, monitor)
   report
+}
+
+# The lines at the top of the page, by name.
+report_heading <- function(title, book, date, alpha) {
+  if (holds_dates(date)) date <- format(date, "%Y-%m-%d")
+  heading <- c(Title = paste("Validation of", level_of(alpha), "claim intervals"))
+  given <- list(Title = title, Book = book, Date = date)
+  for (name in names(given)) {
+    text <- given[[name]] %||% ""
+    if (!is_string(text)) abort(tolower(name), " must be text, to show at the top of the report.")
+    if (nzchar(text)) heading[[name]] <- as_utf8(text)
+  }
+  heading
 }
 
 check_report <- function(object, backtest, monitor) {
@@ -74,7 +97,7 @@ check_page <- function(path) {
   check_target(path)
   if (grepl("[.](pdf|docx?|odt|rtf|xlsx?|pptx|png|svg)$", path, ignore.case = TRUE)) {
     abort("Cannot write '", path, "': the report is an HTML page. End its name in .html; for a ",
-          "PDF, open that in a browser and print it.")
+          "PDF, open that in a browser and print it. For xlsx, give the name as workbook.")
   }
 }
 

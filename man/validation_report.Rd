@@ -16,6 +16,10 @@ validation_report(
   backtest = NULL,
   monitor = NULL,
   record = NULL,
+  title = NULL,
+  book = NULL,
+  date = NULL,
+  workbook = NULL,
   newdata = NULL
 )
 }
@@ -41,6 +45,14 @@ For several factors, a data frame of them.}
 \item{backtest, monitor}{Results of \code{\link[=backtest]{backtest()}} and \code{\link[=monitor]{monitor()}}, to show too.}
 
 \item{record}{Named text: more lines for the page's record of the run.}
+
+\item{title}{The page's heading, in place of "Validation of 90\% claim intervals".}
+
+\item{book, date}{The name of the book and a date, shown under the title. By default there is no
+date, so that runs write the same page.}
+
+\item{workbook}{An xlsx file to write, with the verdict and a sheet for each table. It needs the
+package openxlsx.}
 
 \item{newdata}{Another name for \code{new_data}.}
 }

@@ -1,8 +1,10 @@
 """For one model file and table, both languages write one page; and they share triage rules."""
 
 import re
+from contextlib import closing
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -12,6 +14,7 @@ from portfolios import RATED, book, example, fitted, rated
 from support import LOAD_PACKAGE, run_r
 
 ODD = {"city": "<b>", "rural": "=1+1", "town": 'Liège & "{{level}}"'}
+HEADING = {"title": "=A1 <i>", "book": "Flotte Liège", "date": "2025-03-31"}
 
 
 def fleets():
@@ -72,26 +75,54 @@ def lines_of(path):
     return [line for line in path.read_text("utf-8").splitlines() if line and not own.match(line)]
 
 
+def cells_of(path):
+    """Each value of a workbook, by sheet and place, but for the same two lines."""
+    cells = {}
+    with closing(openpyxl.load_workbook(path, read_only=True)) as workbook:
+        for sheet in workbook:
+            sheet.reset_dimensions()
+            for row in sheet.rows:
+                assert {cell.data_type for cell in row} <= set("sn"), "a formula or an error"
+                if row[0].value not in ("Model", "Versions"):
+                    filled = (cell for cell in row if cell.value is not None)
+                    cells |= {(sheet.title, cell.coordinate): cell.value for cell in filled}
+    return cells
+
+
 @pytest.mark.parametrize(
     "case",
     [fleets, shifted_tariff, inflated, around_a_glm, split, oob, leaking, too_few],
 )
 def test_the_pages_hold_the_same_numbers_and_verdict(case, tmp_path):
     model, table, later = case()
+    heading = HEADING if case is fleets else {}
     for name, saved in (later | {"model": model}).items():
         saved.save(tmp_path / name)
     with collected_warnings():
-        found = cb.validation_report(model, table, path=tmp_path / "python.html", **later)
+        files = {"path": tmp_path / "python.html", "workbook": tmp_path / "python.xlsx"}
+        found = cb.validation_report(model, table, **files, **later, **heading)
     code = f"""{LOAD_PACKAGE}at <- function(name) file.path("{tmp_path.as_posix()}", name)
     later <- sapply(c({", ".join(map(repr, later))}), function(x) load_model(at(x)),
                     simplify = FALSE)
     for (name in names(later)) save_model(later[[name]], at(name))
-    found <- quietly(do.call(validation_report, c(list(load_model(at("model")), table,
-                                                       path = at("r.html")), later)))
+    heading <- list({", ".join(f"{name} = {text!r}" for name, text in heading.items())})
+    files <- list(path = at("r.html"), workbook = at("r.xlsx"))
+    options(OutDec = ",")
+    found <- quietly(do.call(validation_report,
+                             c(list(load_model(at("model")), table), files, later, heading)))
     give(p = c(found$cells$p_value, found$ratios$p_value))"""
     texts = [name for name in table if not pd.api.types.is_numeric_dtype(table[name])]
     in_r = run_r(code, {"LC_ALL": "C"}, table=table.astype(dict.fromkeys(texts, "category")))
     assert lines_of(tmp_path / "r.html") == lines_of(tmp_path / "python.html")
+    in_python = cells_of(tmp_path / "python.xlsx")
+    assert cells_of(tmp_path / "r.xlsx") == {
+        place: value if isinstance(value, str) else pytest.approx(value, rel=1e-6)
+        for place, value in in_python.items()
+    }
+    assert in_python["Coverage", "D2"] == pytest.approx(found.cells.coverage[0])
+    if case is fleets:
+        assert {*HEADING.values(), *ODD.values()} <= set(in_python.values())
+        assert "<h1>=A1 &lt;i&gt;</h1>" in lines_of(tmp_path / "r.html")
     tests = pd.concat([found.cells, found.ratios]).p_value
     np.testing.assert_allclose(in_r["p"], tests, rtol=1e-6, atol=1e-100)
     for name, result in later.items():

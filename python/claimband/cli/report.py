@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 _HEADINGS = {
     "Columns": "--amount --counts --severity --by",
-    "The page": "--output --alpha --backtest --monitor",
+    "The page": "--output --workbook --title --book --date --alpha --backtest --monitor",
 }
 
 
@@ -35,7 +35,11 @@ _HEADINGS = {
 @click.option("--backtest", type=options.FILE, help="Also show this file from backtest -o.")
 @click.option("--monitor", type=options.FILE, help="Also show this monitor's --state file.")
 @options.alpha_option
-@click.option("-o", "--output", required=True, type=options.FILE, help="The HTML page to write.")
+@click.option("-o", "--output", type=options.FILE, help="The HTML page to write.")
+@click.option("--workbook", type=options.FILE, help="An xlsx file to write, of the page's tables.")
+@click.option("--title", metavar="TEXT", help="The page's heading.")
+@click.option("--book", metavar="TEXT", help="The name of the book, shown under the title.")
+@click.option("--date", metavar="TEXT", help="The date to show there.")
 @options.reading_options
 def report(
     model_file: Path,
@@ -44,7 +48,11 @@ def report(
     backtest: Path | None,
     monitor: Path | None,
     alpha: float,
-    output: Path,
+    output: Path | None,
+    workbook: Path | None,
+    title: str | None,
+    book: str | None,
+    date: str | None,
     reading: files.ReadOptions,
     **named: Any,
 ) -> None:
@@ -58,9 +66,14 @@ def report(
     from claimband.batch.books import read_book
     from claimband.tables.outcomes import derive_severity
     from claimband.validate.report import check_page
+    from claimband.validate.workbook import check_workbook
 
-    options.check_destination(output, model_file, file, backtest, monitor)
-    check_page(output)
+    if output is None and workbook is None:
+        raise InputError("Say what to write: a page with -o, a workbook with --workbook, or both.")
+    for path, check in ((output, check_page), (workbook, check_workbook)):
+        if path is not None:
+            options.check_destination(path, model_file, file, backtest, monitor)
+            check(path)
     model = options.load_model(model_file)
     headers = files.column_names(file, reading)
     also_shown = {
@@ -80,14 +93,26 @@ def report(
     }
     _refuse_if_all_seen(model, table)
     found = cb.validation_report(
-        model, table, y, output, alpha, by=segments, record=record, **also_shown
+        model,
+        table,
+        y,
+        output,
+        alpha,
+        by=segments,
+        record=record,
+        title=title,
+        book=book,
+        date=date,
+        workbook=workbook,
+        **also_shown,
     )
     if "Rows" in found.record:
         click.echo("The model was fitted on this data; only its held-out rows are used.", err=True)
     click.echo("\n".join(wrapped(found.verdict)))
     under = found.cells["under"].sum()
     tested = found.cells["p_value"].notna().sum()
-    click.echo(f"Wrote '{output}': {under} of {tested} segments are under-covered.")
+    written = " and ".join(f"'{path}'" for path in (output, workbook) if path)
+    click.echo(f"Wrote {written}: {under} of {tested} segments are under-covered.")
 
 
 def _refuse_if_all_seen(model: Any, table: pd.DataFrame) -> None:

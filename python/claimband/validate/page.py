@@ -34,13 +34,16 @@ _FORMATS: dict[str, Callable[[Any], Any]] = {
 }
 
 
-def write_up(findings: Findings, record: dict[str, str], **later: object) -> str:
+def write_up(
+    findings: Findings, heading: dict[str, str], record: dict[str, str], **later: object
+) -> str:
     """The page. `later` has any ``backtest`` and ``monitor``, which are shown as they print."""
     model = findings.summary.to_dict("records")[0]
     cells = findings.cells
     factors = [title for title in dict.fromkeys(cells["section"]) if title not in (OVERALL, RISK)]
-    view = {
-        "level": level_of(findings.alpha),
+    view: dict[str, Any] = {
+        "heading": heading["Title"],
+        "subheading": " · ".join(text for name, text in heading.items() if name != "Title"),
         "alpha": f"{findings.alpha:g}",
         "policies": f"{model['n']:,}",
         "claimants": f"{model['claimants']:,}",
@@ -60,6 +63,7 @@ def write_up(findings: Findings, record: dict[str, str], **later: object) -> str
         "levels": _table(findings.ranges("levels")),
         "widths": _formatted(pd.DataFrame(findings.widths.items(), columns=["label", "amount"])),
         "zero_width": percent(findings.zero_width),
+        "has_factors": bool(factors),
         "factors": [_factor(findings, title) for title in factors],
         "record": [{"name": name, "value": value} for name, value in record.items()],
         **{name: {"text": str(result)} for name, result in later.items() if result is not None},

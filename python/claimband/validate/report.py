@@ -1,7 +1,8 @@
-"""The validation report: one self-contained HTML page."""
+"""The validation report: one self-contained HTML page, and a workbook of its tables."""
 
 from __future__ import annotations
 
+import datetime
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -13,6 +14,7 @@ import pandas as pd
 from claimband.claims.estimator import HurdleConformal
 from claimband.common.arrays import Floats, Ints
 from claimband.common.resources import versions
+from claimband.common.templates import level_of
 from claimband.conformal.origin import own_parts
 from claimband.errors import InputError, check_alpha, collected_warnings, reissue, warn
 from claimband.files.atomic import check_target, reported, whole_file
@@ -23,6 +25,7 @@ from claimband.validate.examination import examine, nominal_against_actual
 from claimband.validate.findings import Findings
 from claimband.validate.monitor.findings import Monitor
 from claimband.validate.page import write_up
+from claimband.validate.workbook import check_workbook, write_workbook
 
 _NOT_PAGES = (".pdf", ".doc", ".docx", ".odt", ".rtf", ".xls", ".xlsx", ".pptx", ".png", ".svg")
 
@@ -40,6 +43,10 @@ def validation_report(
     backtest: Backtest | None = None,
     monitor: Monitor | None = None,
     record: dict[str, str] | None = None,
+    title: str | None = None,
+    book: str | None = None,
+    date: str | datetime.date | None = None,
+    workbook: PathLike | None = None,
 ) -> Findings:
     """Judge a model on rows that it has not seen, and write a page that opens with the verdict.
 
@@ -60,6 +67,14 @@ def validation_report(
         Results of `backtest` and `monitor`, to show too.
     record
         More lines for the page's record of the run, such as the names of files.
+    title
+        The page's heading, in place of "Validation of 90% claim intervals".
+    book
+        The name of the book, shown under the title.
+    date
+        The date to show there. By default there is none, so that runs write the same page.
+    workbook
+        An xlsx file to write, with the verdict and a sheet for each table.
 
     Returns
     -------
@@ -75,6 +90,9 @@ def validation_report(
     'Coverage holds'
     """
     _check(model, path, backtest, monitor)
+    if workbook is not None:
+        check_workbook(workbook)
+    heading = _heading(title, book, date, check_alpha(alpha))
     frame = as_frame(X)
     lines = {}
     reference = None
@@ -125,12 +143,27 @@ def validation_report(
     }
     levels = nominal_against_actual(model, seen, outcomes)
     found = replace(found, levels=levels, cautions=list(map(str, cautions)), record=lines)
+    shown = {"Model": "; ".join([found.method, *found.facts])} | (record or {}) | lines
     if path is not None:
-        shown = {"Model": "; ".join([found.method, *found.facts])} | (record or {}) | lines
-        page = write_up(found, shown, backtest=backtest, monitor=monitor)
+        page = write_up(found, heading, shown, backtest=backtest, monitor=monitor)
         with whole_file(path) as partial, reported(path):
             partial.write_text(page, encoding="utf-8")
+    if workbook is not None:
+        write_workbook(workbook, found, heading, shown, backtest, monitor)
     return found
+
+
+def _heading(title: object, book: object, date: object, alpha: float) -> dict[str, str]:
+    """The lines at the top of the page, by name."""
+    if isinstance(date, datetime.date):
+        date = f"{date:%Y-%m-%d}"
+    heading = {"Title": f"Validation of {level_of(alpha)} claim intervals"}
+    for name, text in {"title": title, "book": book, "date": date}.items():
+        if not isinstance(text, str | None):
+            raise InputError(f"{name} must be text, to show at the top of the report.")
+        if text:
+            heading[name.capitalize()] = text
+    return heading
 
 
 def _training_outcomes(
@@ -147,7 +180,7 @@ def check_page(path: PathLike) -> None:
     if Path(path).suffix.lower() in _NOT_PAGES:
         raise InputError(
             f"Cannot write '{path}': the report is an HTML page. End its name in .html; for a PDF, "
-            "open that in a browser and print it."
+            "open that in a browser and print it. For xlsx, give the name as workbook."
         )
     check_target(path)
 

@@ -115,3 +115,15 @@ def test_a_backtest_and_a_monitor_go_on_the_page_under_fits_own_verdict(cli, tmp
     assert cli("report m book.csv -o r.pdf").refused("print it")
     pd.read_csv("book.csv").rename(columns={"claim_amount": "cost"}).to_csv("other.csv")
     assert cli("report m other.csv -o r.html").refused("--amount names 'claim_amount'")
+
+
+def test_a_workbook_is_written_under_the_users_heading(cli, policies, tmp_path):
+    cli("fit policies.csv --amount amount --drop id,nclaims --learner glm -o m")
+    report = "report m policies.csv"
+    assert cli(report).refused("Say what to write")
+    assert cli(f"{report} -o r.html --workbook r.csv").refused("must end in .xlsx")
+    assert not (tmp_path / "r.html").exists()
+    assert cli(f"{report} --workbook r.xlsx --title =Q1 --book Motor --date 2025-03-31").status == 0
+    sheets = pd.read_excel(tmp_path / "r.xlsx", sheet_name=None)
+    assert sheets["About"]["Text"][:3].tolist() == ["=Q1", "Motor", "2025-03-31"]
+    assert sheets["Summary"]["Policies"].tolist() == [160, 160]
