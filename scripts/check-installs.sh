@@ -10,6 +10,12 @@ git clone -q "$root" source
 "$root/.venv/bin/claimband" data example
 "$root/.venv/bin/python" -m venv env
 
+# A package index cannot follow the README's paths.
+tar -xzf dist/*.tar.gz
+if grep '](docs/' claimband-*/PKG-INFO; then
+  exit 1
+fi
+
 for target in dist/*.whl dist/*.tar.gz "git+file://$work/source"; do
   env/bin/pip install -q "$target"
   env/bin/claimband fit book.csv --learner forest --amount claim_amount --exposure exposure \

@@ -1,5 +1,6 @@
 """Each language reads one CSV with its usual reader and fits alone; R never sees a Python."""
 
+import os
 import shutil
 import warnings
 from pathlib import Path
@@ -13,7 +14,7 @@ import xgboost
 import claimband as cb
 from claimband.storage.archive import read_archive
 from portfolios import book
-from support import LOAD_PACKAGE, ROOT, run_r
+from support import LOAD_PACKAGE, ROOT, run_r, unavailable
 
 R_ANSWERS = """
 answers <- function(fit, new) {
@@ -38,6 +39,8 @@ def answers(model, new):
 @pytest.fixture(scope="module")
 def no_python(tmp_path_factory):
     """A search path with every program of this machine's but Python."""
+    if os.name == "nt":
+        unavailable("R on Windows cannot be run through a link")
     folder = tmp_path_factory.mktemp("bin")
     for home in {Path(shutil.which(name)).parent for name in ("Rscript", "sed")}:
         for program in home.iterdir():

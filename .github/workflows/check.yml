@@ -16,6 +16,9 @@ jobs:
         os: [ubuntu-latest, macos-latest, windows-latest]
         python: ["3.11", "3.13"]
     runs-on: ${{ matrix.os }}
+    defaults:
+      run:
+        shell: bash
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
@@ -26,13 +29,19 @@ jobs:
           use-public-rspm: true
       - uses: r-lib/actions/setup-r-dependencies@v2
         with:
-          extra-packages: any::actuar, any::pkgload
+          extra-packages: any::actuar
       - if: runner.os == 'macOS'
         run: brew install libomp
       - run: pip install ".[dev]"
       - run: pip install --no-deps ngboost
+      # rpy2 is compiled against R and the libraries that R links to.
+      - if: runner.os == 'Linux'
+        run: >-
+          scripts/debian-packages.sh libbz2-dev libdeflate-dev libffi-dev libicu-dev liblzma-dev
+          libpcre2-dev libtirpc-dev libzstd-dev zlib1g-dev
+      - run: scripts/install-rpy2.sh python
       # With CI=true a test fails, and does not skip, for want of the authors' reference results.
-      - run: pytest -q -n auto
+      - run: RETICULATE_PYTHON=$(python -c "import sys; print(sys.executable)") pytest -q -n auto
         env:
           CI: "false"
           OMP_WAIT_POLICY: passive

@@ -5,6 +5,7 @@ import json
 import os
 import shutil
 import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -131,3 +132,9 @@ def require_bridge():
         session.start()
     except MissingDependencyError as error:
         unavailable(str(error))
+
+
+def require_linux_forests():
+    """Published figures are of the forests of Linux and Windows, which a Mac does not grow."""
+    if sys.platform == "darwin":
+        unavailable("one seed gives other forests on macOS")

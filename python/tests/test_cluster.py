@@ -1,7 +1,6 @@
 """A cluster of worker processes on loopback gives the results of a single machine."""
 
 import os
-import signal
 import socket
 import sys
 from contextlib import contextmanager
@@ -10,6 +9,7 @@ from pathlib import Path
 import dask
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 from distributed import Client, LocalCluster
 
@@ -68,7 +68,7 @@ def losing_a_worker(client):
             if number == 2:
                 held = client.has_what().items()
                 address = next(a for a, keys in held if any("prepare" in key for key in keys))
-                os.kill(client.run(os.getpid)[address], signal.SIGKILL)
+                psutil.Process(client.run(os.getpid)[address]).kill()
             yield result
 
     return across_workers

@@ -2,7 +2,6 @@
 
 import html
 import json
-import os
 import re
 import shutil
 import socket
@@ -97,7 +96,7 @@ def test_the_page_opens_in_a_browser_with_no_error_and_no_request(results, tmp_p
         "--enable-logging=stderr",
         "--host-resolver-rules=MAP * ~NOTFOUND",
         f"--user-data-dir={tmp_path / 'profile'}",
-        *["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0),
+        "--no-sandbox",  # Neither root nor a user of Ubuntu can start it. The pages are our own.
     ]
 
     def opened(path):

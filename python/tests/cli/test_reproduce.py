@@ -5,8 +5,11 @@ import sys
 
 from matplotlib.image import imread
 
+from support import require_bridge, require_linux_forests
+
 
 def test_computes_the_published_row_with_no_r_to_be_found(tmp_path):
+    require_linux_forests()
     line = "-m claimband reproduce synthetic --method split_rf --json --plot fifty.png"
     done = subprocess.run(
         [sys.executable, *line.split()],
@@ -28,6 +31,7 @@ def test_mistakes_are_refused_before_any_work(cli):
 
 
 def test_r_gives_the_published_row_too(cli):
+    require_bridge()
     lines = cli("reproduce synthetic --method split_gamma --backend r").out.splitlines()
     assert lines[2].split()[:7] == ["split_gamma", *["90.25%", "23,717.68"] * 3]
     assert lines[2].endswith("equals paper and scripts")

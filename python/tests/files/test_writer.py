@@ -71,9 +71,10 @@ def test_a_whole_file_has_normal_permissions_or_keeps_the_old_ones(tmp_path):
         assert not path.exists()
     assert path.stat().st_mode == normal.stat().st_mode
     path.chmod(0o600)
+    private = path.stat().st_mode  # Windows keeps only whether it may be written.
     with whole_file(path) as partial:
         partial.write_text("b")
-    assert (path.read_text(), path.stat().st_mode & 0o777) == ("b", 0o600)
+    assert (path.read_text(), path.stat().st_mode) == ("b", private)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from claimband import InputError, synthetic_portfolio
 from claimband.published.reproduce.portfolios import load_portfolio
 from claimband.published.reproduce.published import Figure, beside_published, verdict
 from claimband.published.reproduce.two_stage import run_method
-from support import run_r, shared
+from support import require_linux_forests, run_r, shared
 
 
 @functools.cache
@@ -68,6 +68,8 @@ def row(name, method, *more):
     + [row(name, method, "r") for name, method in SCRIPTS if name != "mtpl"],
 )
 def test_bounds_match_the_authors_scripts_row_by_row(name, method, backend):
+    if method != "split_gamma":
+        require_linux_forests()
     run = run_method(portfolio(name), method, backend)
     assert "{coverage:.2%} {mean_width:.2f}".format(**run.figures()) == SCRIPTS[name, method]
     if (name, method) != ("mtpl", "oob"):  # The one row without reference bounds.
