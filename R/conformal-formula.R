@@ -127,14 +127,29 @@ term_values <- function(term, frame) {
   if (!any(complete)) return(values)
   rows <- frame[complete, names, drop = FALSE]
   columns <- Map(function(given, column) {
-    if (is_category(column)) labels_of(given) else encode_number(column, given, row_labels(rows))[[1]]
+    if (is_category(column)) return(labels_of(given))
+    encode_number(column, given, row_labels(rows))[[1]]
   }, rows, term$sources$columns)
   found <- evaluate_expression(term$expression, columns)
+  refuse_rows(undecided(term$expression, columns), row_labels(rows),
+              paste0("The term '", term$name, "' tests something that has no value"))
   if (term$is_factor) return(replace(values, complete, labels_of(found)))
   refuse_rows(!is.finite(found), row_labels(rows),
               paste0("The term '", term$name, "' is not a finite number"))
   # R's log and NumPy's can differ in the last bit.
   replace(values, complete, round_bits(as.double(found)))
+}
+
+# The rows in which a test meets no value, as in 0 / 0 > 1. R and NumPy differ there.
+undecided <- function(expression, columns) {
+  operation <- expression[[1]]
+  if (operation %in% c("column", "number", "text")) return(FALSE)
+  arguments <- expression[-1]
+  tests <- c("<", "<=", ">", ">=", "==", "!=", "%in%", "&", "|", "!")
+  tested <- if (operation %in% tests) arguments else if (operation == "ifelse") arguments[1]
+  tested <- Filter(function(argument) !argument[[1]] %in% c("number", "text"), tested)
+  gaps <- lapply(tested, function(argument) is.na(evaluate_expression(argument, columns)))
+  Reduce(`|`, c(gaps, lapply(arguments, undecided, columns)))
 }
 
 # The table, with a column for each of a model's terms.

@@ -11,7 +11,7 @@ from support import LOAD_PACKAGE, assert_same_intervals, run_r
 FIT = """
 book <- read.csv(file.path(Sys.getenv("FOLDER"), "book.csv"), na.strings = "")
 fit <- claim_model(
-  paid ~ log(value) + I(age < 25) + cut(age, c(0, 40, 99)) + factor(doors) +
+  paid ~ log(value) + I(sqrt(age - 10) < 4) + cut(age, c(0, 40, 99)) + factor(doors) +
     I(sqrt(age) * (zone == "city")) + offset(log(years)),
   book, learner = "glm", subset = age > 19
 )
@@ -49,6 +49,8 @@ def test_python_works_out_the_terms_and_saves_them_again(fitted_in_r):
     assert "held out" in cb.validation_report(model, book[book["age"] > 19]).record["Rows"]
     with pytest.raises(cb.InputError, match=r"'log\(value\)' is not a finite number in rows 0, 1"):
         model.predict_interval(book.assign(value=-1))
+    with pytest.raises(cb.InputError, match="tests something that has no value in rows 0, 1"):
+        model.predict_interval(book.assign(age=5))
     with pytest.raises(cb.InputError, match="did not keep drop"):
         model.fit(book)
 

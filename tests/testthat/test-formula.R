@@ -60,6 +60,7 @@ test_that("a term that would mean something else for new rows is refused", {
                     y ~ as.numeric(factor(value)), y ~ rank(age))) {
     expect_refused(formula_fit(formula), "cannot be kept in a model file")
   }
+  expect_refused(formula_fit(y ~ I(sqrt(age - 30) > 2)), "tests something that has no value")
   expect_refused(formula_fit(y ~ I(y > 0)), "reads the outcome column")
   expect_refused(formula_fit(y ~ I(zone == "city"), protected = "zone"), "reads the protected")
   expect_refused(formula_fit(y ~ age + offset(years)), "The only offset is")

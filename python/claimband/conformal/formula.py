@@ -7,11 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from claimband.common.arrays import round_bits
+from claimband.common.arrays import Mask, round_bits
 from claimband.errors import InputError
 from claimband.learners.terms.expressions import Expression, Values, as_labels, evaluate
 from claimband.tables import Category, Schema, refuse_rows
 from claimband.tables.schema import require_columns
+
+_TESTS = ("<", "<=", ">", ">=", "==", "!=", "%in%", "&", "|", "!")
 
 
 @dataclass(frozen=True)
@@ -40,15 +42,31 @@ class DerivedTerm:
             for column in self.sources.columns
         }
         problem = f"The term '{self.name}' is not a finite number"
+        undecided = f"The term '{self.name}' tests something that has no value"
         try:
             found = evaluate(self.expression, columns)
         except ValueError as error:  # It does arithmetic on a label that is not a number.
             raise InputError(f"{problem}: {error}.") from None
+        refuse_rows(_undecided(self.expression, columns, len(rows)), rows.index, undecided)
         if self.is_factor:
             return as_labels(found)
         refuse_rows(~np.isfinite(found), rows.index, problem)
         # R's log and NumPy's can differ in the last bit.
         return round_bits(found.astype(np.float64))
+
+
+def _undecided(expression: Expression, columns: dict[str, Values], rows: int) -> Mask:
+    """The rows in which a test meets no value, as in ``0 / 0 > 1``. R and NumPy differ there."""
+    operation, *arguments = expression
+    found = np.zeros(rows, bool)
+    if operation in ("column", "number", "text"):
+        return found
+    for place, argument in enumerate(arguments):
+        found |= _undecided(argument, columns, rows)
+        is_tested = operation in _TESTS or (operation == "ifelse" and place == 0)
+        if is_tested and argument[0] not in ("number", "text"):
+            found |= pd.isna(evaluate(argument, columns))
+    return found
 
 
 @dataclass(frozen=True)
