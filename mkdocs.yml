@@ -8,19 +8,25 @@ theme:
   name: material
   font: false
   palette: { primary: blue grey }
-  features: [navigation.sections, navigation.footer, content.code.copy]
+  features: [navigation.sections, navigation.footer, content.code.copy, content.tabs.link]
 extra_css: [site.css]
+extra:
+  polyfills: [iframe-worker.js]
 markdown_extensions:
   - pymdownx.highlight
   - pymdownx.superfences
-  - toc: { permalink: true, toc_depth: 2 }
+  - pymdownx.tabbed: { alternate_style: true }
+  - toc: { permalink: true, toc_depth: 3 }
 plugins:
   - search
+  - offline
   - mkdocstrings:
       handlers:
         python:
           paths: [python]
           options:
+            extensions: [scripts/site_parameters.py]
+            heading_level: 3
             docstring_style: numpy
             docstring_options: { warnings: false }
             docstring_section_style: list
@@ -33,7 +39,7 @@ plugins:
             show_source: false
 nav:
   - Home: index.md
-  - Learn: [concepts.md, tutorial.md]
+  - Learn: [concepts.md, tutorial.md, glossary.md]
   - How to:
       - books.md
       - claim-model.md
@@ -45,6 +51,7 @@ nav:
       - later-years.md
       - validation.md
       - triage.md
+      - recipes.md
   - Published methods: [two-stage.md, reproduction.md, other-methods.md, model-comparison.md]
   - Reference:
       - python.md
@@ -55,7 +62,6 @@ nav:
       - messages.md
       - model-file.md
       - r-compatibility.md
-      - bridges.md
       - evidence.md
       - performance.md
       - changelog.md

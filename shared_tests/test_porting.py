@@ -7,7 +7,7 @@ from support import LOAD_PACKAGE, ROOT, run_r
 
 
 def test_the_ported_script_equals_the_legacy_one():
-    (in_r,), (in_python,) = (examples(ROOT / "docs/r-compatibility.md", x) for x in ("r", "python"))
+    in_r, in_python = (examples(ROOT / "docs/r-compatibility.md", x)[0] for x in ("r", "python"))
     legacy = run_r(
         f"{LOAD_PACKAGE}{in_r[0]}"
         "give(rows = rows, frequency = frequency, severity = severity, premium = premium)"

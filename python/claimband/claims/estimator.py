@@ -73,8 +73,12 @@ class HurdleConformal(SplitConformal[Hurdle]):
         claim counts, or gamma or lognormal.
     n_folds
         A part that is not a forest is the average of this many, each fitted without one fold.
-    random_state, n_jobs, progress
-        The seed, the number of threads, and whether to show a progress bar.
+    random_state
+        The seed.
+    n_jobs
+        The number of threads.
+    progress
+        Whether to show a progress bar.
     cpp_library
         Whose ranger the forests equal: ``"libstdc++"`` (Linux and Windows) or ``"libc++"`` (macOS).
         By default, this system's.

@@ -37,9 +37,13 @@ def backtest(
 
     Parameters
     ----------
-    X, y, period
-        One row a policy, its column of total amounts, and its column of periods or dates.
-        These are grouped by calendar year, and a year with very few rows is left out.
+    X
+        A table with one row a policy.
+    y
+        Its column of total amounts.
+    period
+        Its column of periods or dates. These are grouped by calendar year, and a year with very few
+        rows is left out.
     alpha, systemic
         As for ``predict_aggregate``.
     tariff

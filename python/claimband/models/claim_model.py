@@ -66,8 +66,10 @@ def claim_model(
 
     Parameters
     ----------
-    X, y
-        A table with one row a policy, and its column of total claim amounts. No counts are needed.
+    X
+        A table with one row a policy.
+    y
+        Its column of total claim amounts. No counts are needed.
     exposure
         The column of time at risk.
     drop
@@ -83,21 +85,27 @@ def claim_model(
         ``"floor"`` raises a negative total to zero, and says what that added.
     cap
         The most that one policy counts for. Every figure is then of capped amounts.
-    period, trend
-        The column of years or dates, which is not a predictor; and a yearly rate such as 0.05, or
-        index values by year. Results are then in the money of each row's own period.
+    period
+        The column of periods or dates, which is not a predictor. Results are then in the money of
+        each row's own period.
+    trend
+        A yearly rate such as 0.05, or index values by period.
     weights, half_life, like
         As for ``calibrate``.
-    holdout, calibration
-        The shares of rows that test and that calibrate; the rest train.
+    holdout
+        The share of rows that test.
+    calibration
+        The share of rows that calibrate. The rest train.
     alpha
         The level of the held-out figures. The model serves any level.
     random_state
         R's ``seed``.
-    tail, ceiling
+    tail
         ``"auto"`` gives large claims a Pareto tail, but keeps a ``"bounded"`` one for tariff cells
-        and under 130 claims; ``"pareto"`` insists. Means and totals stop each claim at the ceiling:
-        by default, ten times the largest. Neither changes an interval's bounds.
+        and under 130 claims; ``"pareto"`` insists. It changes no interval's bounds.
+    ceiling
+        Means and totals stop each claim here: by default, at ten times the largest. It changes no
+        interval's bounds.
     experience
         The rows that set the level and totals: ``"all"``, or only those of ``"calibration"``. That,
         with ``tail="bounded"``, gives the figures of claimband 0.2.0.

@@ -44,12 +44,18 @@ def fit_and_test(
 
     Parameters
     ----------
-    model, X
-        An unfitted interval model, and one row a policy.
+    model
+        An unfitted interval model.
+    X
+        A table with one row a policy.
     y, counts, amount, exposure
         Names of columns, as in the model's ``fit``.
-    holdout, calibration, seed
-        The shares of rows that test and that calibrate, and the seed that splits them.
+    holdout
+        The share of rows that test.
+    calibration
+        The share of rows that calibrate.
+    seed
+        The seed that splits the rows.
     alpha
         The level of the held-out figures.
     drop

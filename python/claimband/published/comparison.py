@@ -140,7 +140,9 @@ def compare(
         As for `Booster`. Rows of zero exposure or weight are left out before the split.
     algorithms
         The boosters to try; by default all. The two baselines always run.
-    test_share, random_state
+    test_share
+        The share of rows that test.
+    random_state
         The test rows are the first of R's ``set.seed(random_state); sample(n)``.
     booster_options
         Options for every `Booster`, such as ``{"max_depth": 3}``. Nothing is tuned.

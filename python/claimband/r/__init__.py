@@ -1,4 +1,4 @@
-"""R from Python, over rpy2. R starts on first use. See docs/bridges.md."""
+"""R from Python, over rpy2. R starts on first use. See docs/r-compatibility.md."""
 
 from claimband.r.backend import fit_in_r
 from claimband.r.comparison import Crosscheck, crosscheck

@@ -52,14 +52,18 @@ class SelectiveRiskControl(TriageRule):
 
     Parameters
     ----------
-    alpha, min_acceptance
-        The most expected loss of an accepted risk, and the least share of risks to accept.
+    alpha
+        The most expected loss of an accepted risk.
+    min_acceptance
+        The least share of risks to accept.
     method
         ``"inductive"`` (SCRC-I) fixes one rule, which holds with probability 1 − δ.
         ``"transductive"`` (SCRC-T) holds on average, and needs losses with a grid of λ.
-    rule, delta
+    rule
         SCRC-I's test. ``"binomial"`` and the far more cautious ``"paper"`` have the guarantee.
         ``"budget"``, which follows the authors' code, has none.
+    delta
+        The most chance of a rule whose expected loss is above `alpha`.
     thresholds
         SCRC-I's grid: a number of evenly spaced acceptance rates, or confidences fixed in advance.
     safer

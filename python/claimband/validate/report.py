@@ -54,17 +54,20 @@ def validation_report(
     ----------
     model
         A claim model, a tariff or a two-stage model.
-    X, y
-        Policies and their outcomes; by default the model's own column. Given the very table that
-        `claim_model` parted, it uses the held-out rows.
+    X
+        Policies. Given the very table that `claim_model` split, it uses the held-out rows.
+    y
+        Their outcomes; by default the model's own column.
     path
         The HTML page to write, if any.
     alpha, exposure, groups
         As for ``predict_interval``.
     by
         Columns to look at, besides the model's predictors.
-    backtest, monitor
-        Results of `backtest` and `monitor`, to show too.
+    backtest
+        A result of `backtest`, to show too.
+    monitor
+        A result of `monitor`, to show too.
     record
         More lines for the page's record of the run, such as the names of files.
     title

@@ -46,10 +46,14 @@ class Booster(TableRegressor):
         claimband's own loops after their papers, and not the packages of those names.
     distribution
         ``poisson``, ``negative_binomial``, ``gamma``, ``lognormal`` or ``tweedie``.
-    n_trees, learning_rate
-        The most rounds, and the shrinkage. The defaults depend on the algorithm.
-    max_depth, subsample
-        The depth of each tree (4; 3 for ngboost), and the share of rows that it sees.
+    n_trees
+        The most rounds. The default depends on the algorithm.
+    learning_rate
+        The shrinkage. The default depends on the algorithm.
+    max_depth
+        The depth of each tree (4; 3 for ngboost).
+    subsample
+        The share of rows that each tree sees.
     min_leaf
         The fewest rows in a leaf; by default 1% of the rows, and at least 20.
     patience
@@ -65,8 +69,10 @@ class Booster(TableRegressor):
         The Tweedie's variance power, between 1 and 2.
     params
         Options for the library itself, under its own names.
-    random_state, n_jobs
-        The seed, and the number of threads (by default every core).
+    random_state
+        The seed.
+    n_jobs
+        The number of threads; by default, every core.
 
     Attributes
     ----------

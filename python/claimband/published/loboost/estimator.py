@@ -87,13 +87,16 @@ class LoBoostCP(SplitConformal[Boosted]):
         exact guarantee. ``"overlap"`` calibrates on each new row's neighbours, and is a heuristic.
     cell_size
         Prefix: about the fewest calibration rows in a cell. It should be well above 1/α.
-    overlap_frac, min_samples
-        Overlap: neighbours share a leaf in at least this share of the trees. A row with fewer than
-        `min_samples` of them takes the global threshold, and is flagged.
+    overlap_frac
+        Overlap: neighbours share a leaf in at least this share of the trees.
+    min_samples
+        Overlap: a row with fewer neighbours takes the global threshold, and is flagged.
     nonnegative
         Whether outcomes cannot be negative, so that intervals are cut off at zero.
-    random_state, n_jobs
-        The seed that picks reference rows when none are given, and the number of threads.
+    random_state
+        The seed that picks reference rows when none are given.
+    n_jobs
+        The number of threads.
 
     Examples
     --------

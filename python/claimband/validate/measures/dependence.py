@@ -34,10 +34,14 @@ def partial_dependence(
 
     Parameters
     ----------
-    model, X
-        Anything with ``predict``, and the rows to average over.
-    column, grid
-        The predictor to vary, and its values.
+    model
+        Anything with ``predict``.
+    X
+        The rows to average over.
+    column
+        The predictor to vary.
+    grid
+        Its values.
     individual
         Whether to keep each row's curve.
     **predict_options

@@ -123,8 +123,10 @@ def autocalibration_test(
         The outcomes.
     predicted
         Each row's predicted mean, exposure included.
-    n_draws, random_state
-        The bootstrap's size and seed.
+    n_draws
+        The bootstrap's size.
+    random_state
+        Its seed.
 
     Returns
     -------

@@ -51,8 +51,10 @@ def monitor(
 
     Parameters
     ----------
-    model, X
-        A claim model or tariff, and the batch.
+    model
+        A claim model or tariff.
+    X
+        The batch of policies.
     y
         Its outcomes, once its claims are as fully reported as the calibration rows' were. Without
         them only the mix is checked, and the batch may be fed again with them later.
