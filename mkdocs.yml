@@ -30,7 +30,8 @@ plugins:
             docstring_style: numpy
             docstring_options: { warnings: false }
             docstring_section_style: list
-            filters: ["!^_", "!^(question|meanings|two_stage|state|takes|native|ranges)$"]
+            filters: ["!^_", "!^(question|meanings|two_stage|state|takes|native|ranges)$",
+              "!^(ask|fit_split|fitted_|intervals_of|prepare|ranked_rows|restore|risk|state_)$"]
             inherited_members: true
             separate_signature: true
             show_bases: false

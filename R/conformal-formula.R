@@ -15,8 +15,8 @@ lift_terms <- function(formula) {
     if (!is.call(part)) return(part)
     name <- function_name(part)
     if (name %in% formula_operators) {
-      for (i in seq_along(part)[-1]) part[[i]] <- lift(part[[i]], removed || name == "-" && i == 3)
-      return(part)
+      is_removed <- removed | (name == "-" & seq_along(part) == 3)
+      return(as.call(c(part[[1]], Map(lift, as.list(part)[-1], is_removed[-1]))))
     }
     if (name == "offset" && !removed) {
       offsets <<- c(offsets, part)

@@ -13,7 +13,8 @@ policies_of <- function(object, ...) UseMethod("policies_of")
 
 #' @export
 policies_of.default <- function(object, table, exposure = NULL, hidden = NULL, ...) {
-  read_policies(object$layout, with_terms(object, table), exposure, c(outcome_names(object), hidden))
+  table <- with_terms(object, table)
+  read_policies(object$layout, table, exposure, c(outcome_names(object), hidden))
 }
 
 # In the money of the base period, if the model has a price `index`.

@@ -16,7 +16,7 @@
 #' @return A model, a formula, a count, or a number for each row.
 #' @examples
 #' book <- transform(synthetic_portfolio(2000), paid = y * d)
-#' fit <- claim_model(paid ~ x1 + x2 + sqrt(x5), book, learner = "glm")
+#' fit <- claim_model(paid ~ x1 + x2 + sqrt(x5), book, threads = 1)
 #' formula(update(fit, . ~ . - x2))
 #' nobs(fit)
 #' head(residuals(fit))
@@ -63,15 +63,16 @@ kept_call <- function(call) {
 #' @export
 formula.conformal_model <- function(x, ...) {
   refuse_dots(...)
-  if (inherits(x, "tariff_model") || is.null(outcome_names(x)) ||
-        length(x[["adopted"]]) > 0 || inherits(x, "loboost")) {
+  is_borrowed <- inherits(x, c("tariff_model", "loboost")) | length(x[["adopted"]]) > 0
+  if (is_borrowed || is.null(outcome_names(x))) {
     abort("This model is built on others, and has no formula. Ask those for theirs.")
   }
   exposure <- x$layout$exposure
   parts <- lapply(setdiff(schema_names(x$layout$schema), exposure), function(name) {
     if (name %in% term_names(x)) term_as_code(name) else as.name(name)
   })
-  if (inherits(x, "claim_model") && !is.null(exposure) && is.null(x[["call"]]$exposure)) {
+  # update() repeats an argument of the call, so that needs no offset.
+  if (all(inherits(x, "claim_model"), !is.null(exposure), is.null(x[["call"]]$exposure))) {
     parts <- c(parts, bquote(offset(log(.(as.name(exposure))))))
   }
   right <- Reduce(function(left, part) call("+", left, part), parts) %||% 1

@@ -9,7 +9,7 @@
 #' |---|---|
 #' | [predict_distribution()] | policy: its chance of a claim, its mean, and quantiles at `probs` |
 #' | [aggregate_distribution()] | level of `probs`: its quantile and tail value at risk |
-#' | [predict_aggregate()], [evaluate_intervals()] | of their own rows |
+#' | [predict_aggregate()], [evaluate_intervals()], [actual_vs_expected()] | of their own rows |
 #' | [validation_report()] | segment, with its coverage; or row of another `table` |
 #' | [backtest()] | year |
 #' | [monitor()] | question |

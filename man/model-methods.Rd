@@ -48,7 +48,7 @@ less that. A model keeps no table, so without \code{newdata} they look for the o
 }
 \examples{
 book <- transform(synthetic_portfolio(2000), paid = y * d)
-fit <- claim_model(paid ~ x1 + x2 + sqrt(x5), book, learner = "glm")
+fit <- claim_model(paid ~ x1 + x2 + sqrt(x5), book, threads = 1)
 formula(update(fit, . ~ . - x2))
 nobs(fit)
 head(residuals(fit))

@@ -58,7 +58,7 @@ beside policies. In knitr, a table prints as a table and a verdict as paragraphs
    Of \tab One row for each \cr
    \code{\link[=predict_distribution]{predict_distribution()}} \tab policy: its chance of a claim, its mean, and quantiles at \code{probs} \cr
    \code{\link[=aggregate_distribution]{aggregate_distribution()}} \tab level of \code{probs}: its quantile and tail value at risk \cr
-   \code{\link[=predict_aggregate]{predict_aggregate()}}, \code{\link[=evaluate_intervals]{evaluate_intervals()}} \tab of their own rows \cr
+   \code{\link[=predict_aggregate]{predict_aggregate()}}, \code{\link[=evaluate_intervals]{evaluate_intervals()}}, \code{\link[=actual_vs_expected]{actual_vs_expected()}} \tab of their own rows \cr
    \code{\link[=validation_report]{validation_report()}} \tab segment, with its coverage; or row of another \code{table} \cr
    \code{\link[=backtest]{backtest()}} \tab year \cr
    \code{\link[=monitor]{monitor()}} \tab question \cr

@@ -27,9 +27,10 @@ JOBS = {
         "aggregate_distribution large_losses",
     ),
     "Validate": (
-        "validation_report validate.findings.Findings evaluate conformal.guarantee.Guarantee",
-        "validation_report evaluate_intervals guarantee guarantee_terms plot.claimband_result "
-        "result-tables",
+        "validation_report validate.findings.Findings actual_vs_expected evaluate "
+        "conformal.guarantee.Guarantee",
+        "validation_report actual_vs_expected evaluate_intervals guarantee guarantee_terms "
+        "plot.claimband_result result-tables",
     ),
     "Follow later years": (
         "backtest validate.backtest.Backtest monitor validate.monitor.findings.Monitor",

@@ -57,10 +57,12 @@ test_that("every result is a table with its labels in a column", {
     policies = totals, section = report, year = years, alpha = fit, interval = fit$held_out,
     question = monitor(fit, motor_book(50, 5)), level = aggregate_distribution(fit, book),
     probability = predict_distribution(fit, book[1:2, ]), amount = large_losses(fit),
+    factor = actual_vs_expected(book, "y", fit),
     decision = score_triage(c(0, 0, 0, 1, 1), 1:5, alpha = 0.3)
   )
   for (name in names(first_columns)) {
-    for (table in list(as.data.frame(first_columns[[name]]), generics::tidy(first_columns[[name]]))) {
+    result <- first_columns[[name]]
+    for (table in list(as.data.frame(result), generics::tidy(result))) {
       expect_identical(c(class(table), names(table)[[1]]), c("data.frame", name))
     }
   }

@@ -154,7 +154,11 @@ class SplitConformal(ConformalModel[F]):
 
 
 def weigh(
-    fitted: Forecaster, policies: Policies, weights: Vector, half_life: float | None, like: Table
+    fitted: Forecaster,
+    policies: Policies,
+    weights: Vector,
+    half_life: float | None,
+    like: Table | None,
 ) -> Weights | None:
     if weights is not None:
         return Weights.of("given", as_vector(weights, policies.raw, "weights"))
