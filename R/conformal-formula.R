@@ -101,7 +101,7 @@ learn_term <- function(name, code, frame, env, reserved) {
   if (NCOL(own) != 1 || NROW(own) != nrow(frame) || holds_dates(own)) unkept()
   term <- list(name = name, expression = tryCatch(translate(code, read, env), error = unkept),
                sources = learn_schema(frame[read]), is_factor = !holds_numbers(own))
-  values <- term_values(term, frame)
+  values <- derived_values(term, frame)
   if (!gives_same(values, own)) unkept()
   if (is.factor(own)) { # The levels keep R's order.
     values <- factor(values, stats::na.omit(unique(values[order(own)])), ordered = is.ordered(own))
@@ -116,10 +116,10 @@ gives_same <- function(values, own) {
   all(abs(values - as.double(own)) <= term_tolerance * abs(values), na.rm = TRUE)
 }
 
-# Well above the rounding that term_values() does.
+# Well above the rounding that derived_values() does.
 term_tolerance <- 1e-8
 
-term_values <- function(term, frame) {
+derived_values <- function(term, frame) {
   names <- schema_names(term$sources)
   require_columns(frame, names)
   complete <- stats::complete.cases(frame[names])
@@ -157,7 +157,7 @@ with_terms <- function(object, table) {
   terms <- object[["derived"]]$terms
   if (length(terms) == 0) return(table)
   frame <- as_frame(table)
-  frame[term_names(object)] <- lapply(terms, term_values, frame)
+  frame[term_names(object)] <- lapply(terms, derived_values, frame)
   frame
 }
 
