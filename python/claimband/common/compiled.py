@@ -33,7 +33,7 @@ def _report_no_cache() -> None:
     )
 
 
-class _CompileNotice(event.Listener):  # type: ignore[misc]
+class _CompileNotice(event.Listener):
     """Says on a terminal, once, why a first run is slow. Loading kept code sets off no event."""
 
     def __init__(self) -> None:

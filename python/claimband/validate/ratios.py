@@ -118,7 +118,9 @@ class Measure:
 
 
 def _by_holder(amounts: Floats, holders: Ints | None) -> Floats:
-    return amounts if holders is None else np.bincount(pd.factorize(holders)[0], amounts) * 1.0
+    if holders is None:
+        return amounts
+    return np.bincount(pd.factorize(holders)[0], amounts).astype(np.float64)
 
 
 def actual_against_expected(

@@ -54,7 +54,10 @@ def _by_model(
     with collected_warnings():  # A cap beyond the data changes nothing.
         expected = claims.mean() if cap is None else claims.layer_cost(0, cap)
     holders = model.calibration_.scope.holders
-    roles = {"exposure": fitted.layout.exposure, "holder": holders and holders.column}
+    roles: dict[str, Any] = {
+        "exposure": fitted.layout.exposure,
+        "holder": holders and holders.column,
+    }
     roles = {role: name for role, name in roles.items() if name in frame}
     roles["cap"] = outcome.cap
     order = np.argsort(rows)

@@ -110,10 +110,15 @@ def actual_vs_expected(
     count = sum(len(each.labels) for each in factors.values())
     tables = [book.one_way(name, each, alpha, count, target) for name, each in factors.items()]
     whole = Segments(np.zeros(len(book.actual), np.int64), [""])
-    facts = {"alpha": alpha, "cap": cap, "target": target, "source": priced.source}
-    facts["holders"] = holder is not None
-    overall = book.one_way("", whole, alpha, 1, target).iloc[0]
-    return with_verdict(pd.concat(tables, ignore_index=True), overall, **facts)
+    return with_verdict(
+        pd.concat(tables, ignore_index=True),
+        overall=book.one_way("", whole, alpha, 1, target).iloc[0],
+        alpha=alpha,
+        cap=cap,
+        target=target,
+        source=priced.source,
+        holders=holder is not None,
+    )
 
 
 def _factor_names(by: str | Sequence[str] | None, predictors: list[str], y: Vector) -> list[str]:
@@ -190,7 +195,7 @@ class _Book:
         else:
             units, pairs = pd.factorize(self.holders * len(policies) + codes)
             counts = np.bincount(pairs % len(policies))
-            sums = np.bincount(units, self.actual)
+            sums = np.bincount(units, self.actual).astype(np.float64)
             levels = pairs[sums > 0] % len(policies)
             amounts = sums[sums > 0]
         most = amounts.max() if self.cap is None else self.cap
