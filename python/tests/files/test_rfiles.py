@@ -46,7 +46,7 @@ TABLE = {
     "cover": ["low", None, "high"],
     "zone": ["b", None, "a"],
     "day": [pd.Timestamp("2024-02-13"), None, pd.Timestamp("1960-01-01")],
-    "at": [pd.Timestamp("2024-02-13 09:00"), None, pd.Timestamp("2024-06-30 22:30")],
+    "at": [pd.Timestamp("2024-02-13 10:00"), None, pd.Timestamp("2024-07-01 00:30")],
     "code": ["7", None, "100000"],
     "real": ["0.5", None, "1e+05"],
     "sorted": [1, 2, 3],

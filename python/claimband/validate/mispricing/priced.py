@@ -54,11 +54,8 @@ def _by_model(
     with collected_warnings():  # A cap beyond the data changes nothing.
         expected = claims.mean() if cap is None else claims.layer_cost(0, cap)
     holders = model.calibration_.scope.holders
-    roles: dict[str, Any] = {
-        "exposure": fitted.layout.exposure,
-        "holder": holders and holders.column,
-    }
-    roles = {role: name for role, name in roles.items() if name in frame}
+    columns = {"exposure": fitted.layout.exposure, "holder": holders and holders.column}
+    roles: dict[str, Any] = {role: name for role, name in columns.items() if name in frame}
     roles["cap"] = outcome.cap
     order = np.argsort(rows)
     factors = rating_factors(model, frame)
