@@ -16,7 +16,6 @@ tariff_least_claims <- 10
 tariff_suspect_ratio <- 3
 # Claims rise with exposure to a power from about 0.25 to 1. A wrong unit moves that by 1.
 tariff_highest_power <- 1.1
-tariff_lowest_power <- 0.2
 
 # The tariff's models have their own rules for odd values.
 #' @export
@@ -77,7 +76,7 @@ learn_around <- function(object, policies, y) {
   check_level(quote, y, if (has_rate && !all(claimed)) rate[[1]] else 0)
   if (!is.null(policies$exposure) && !all(claimed)) {
     power <- fit(line_term(rows$unit, 1, 1, 1), line_term(rows$exposure, 1, -Inf))[[3]]
-    check_unit(power, rows$exposure[claimed], object$per_exposure)
+    check_unit(power, rows$exposure[claimed], object)
   }
 
   claims <- lapply(given_line(rows, rate), `[`, claimed)
@@ -108,15 +107,13 @@ check_level <- function(quote, y, log_rate) {
 }
 
 # Warn if the fitted power of exposure is implausible by more than two standard errors.
-check_unit <- function(power, exposures, per_exposure) {
+check_unit <- function(power, exposures, tariff) {
   error <- 2 / sqrt(1 + sum((exposures - mean(exposures))^2))
-  if (power - error > tariff_highest_power && !per_exposure) {
-    warn(
-      "tariff_exposure",
-      "Claims rise with exposure far faster than the tariff does. If its figures are for one unit ",
-      "of exposure, give per='exposure'."
-    )
-  } else if (power + error < tariff_lowest_power && per_exposure) {
+  if (power - error > tariff_highest_power && !tariff$per_exposure) {
+    advice <- "If its figures are for one unit of exposure, give per='exposure'."
+    if (applies_exposure(tariff)) advice <- "It applies exposure itself, so check that column."
+    warn("tariff_exposure", "Claims rise with exposure far faster than the tariff does. ", advice)
+  } else if (power + error < tariff_lowest_power && tariff$per_exposure) {
     warn(
       "tariff_exposure",
       "Claims rise with exposure far slower than the tariff does. If its figures already allow ",
@@ -199,11 +196,15 @@ meanings.tariff_model <- function(object) {
 
 #' @export
 forecaster_facts.tariff_model <- function(object) {
-  roles <- names(object$sources)
-  unit <- ifelse(object$per_exposure & roles != "severity", ", per unit of exposure", "")
+  labels <- vapply(object$sources, function(stage) stage$model$learner$label, "")
+  facts <- paste0(names(labels), ": ", labels)
+  if (object$per_exposure) {
+    facts[[1]] <- paste0(facts[[1]], ", per unit of exposure")
+  } else if (applies_exposure(object)) {
+    facts[[1]] <- paste0(facts[[1]], ", which ", response_to_exposure(object$exposure_power))
+  }
   c(
-    paste0(roles, ": ", vapply(object$sources, function(stage) stage$model$learner$label, ""),
-           unit),
+    facts,
     level_fact(object, sprintf("premium x %.2f",
                                object$level$premium_factor %||% object$level$factor))
   )

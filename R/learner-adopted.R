@@ -20,7 +20,7 @@ default_predictor <- function(model) {
   if (inherits(model, "gam")) {
     predict_adopted_gam
   } else if (inherits(model, "lm")) {
-    function(model, x) predict(model, with_unused_columns(model, x), type = "response")
+    predict_adopted_lm
   } else if (inherits(model, "ranger")) {
     function(model, x) predict_ranger(model, x, threads = NULL)
   } else if (inherits(model, "randomForest")) {
@@ -36,24 +36,32 @@ model_terms <- function(model) {
 }
 
 check_fitted_model <- function(model) {
-  formula <- model_terms(model) %||% if (inherits(model, "ranger")) as.list(model$call)[2][[1]]
-  outcome <- if (is.call(formula) && identical(formula[[1]], quote(`~`))) formula[[2]]
-  if (any(c("log", "log1p", "log2", "log10", "sqrt") %in% setdiff(all.names(outcome),
-                                                                  all.vars(outcome)))) {
-    abort(
-      "The fitted model predicts ", deparse(outcome)[[1]], ": use learner_fitted(model, predict) ",
-      "to return to the scale of the outcome."
-    )
-  }
   if (isTRUE(c(model[["treetype"]], model[["type"]]) %in% c("Classification", "classification"))) {
     abort("The fitted model is a classifier, which predicts labels; give a function of the table.")
   }
+  check_scale(model)
+  check_offset_is_known(model)
   for (code in term_code(model)) {
     tables <- Filter(is.data.frame, outside_values(model, names_in(code)))
     if (any(c("$", "[[") %in% all.names(code)) && length(tables) > 0) {
       abort(
         "The ", if (list(code) %in% offset_code(model)) "offset " else "term ", code_name(code),
         " is tied to the training table. Fit the model with data = and plain column names."
+      )
+    }
+  }
+}
+
+check_offset_is_known <- function(model) {
+  if (inherits(model, "gbm")) {
+    if (!is.null(attr(model_terms(model), "offset")) || any(model$data$offset != 0, na.rm = TRUE)) {
+      abort("gbm does not predict with its offset: use learner_fitted(model, predict) to apply it.")
+    }
+  } else if (inherits(model, "lm") && any(model[["offset"]] != 0)) {
+    if (length(unlist(lapply(offset_code(model), names_in))) == 0) {
+      abort(
+        "The fitted model keeps its offset as numbers, which new policies lack. Fit it with ",
+        "offset() in the formula, or ", column_route, "."
       )
     }
   }
@@ -79,14 +87,15 @@ outside_values <- function(model, names) {
   Filter(Negate(is.null), mget(names, env, ifnotfound = list(NULL), inherits = TRUE))
 }
 
-# Values such as knots, that a formula takes from its environment and not from the `table`.
+# Values such as knots or a function, that a formula takes from its environment and not the `table`.
 formula_constants <- function(model, table) {
   code <- term_code(model)
   bare <- unlist(lapply(Filter(is.name, code), names_in))
   data <- if (is.data.frame(model[["data"]])) names(model[["data"]]) else table
+  data <- c(data, names(model[["var.summary"]]))
   found <- outside_values(model,
                           as.character(setdiff(unlist(lapply(code, names_in)), c(bare, data))))
-  Filter(function(value) !is.function(value) && !NROW(value) %in% rows_fitted(model), found)
+  Filter(function(value) !NROW(value) %in% rows_fitted(model), found)
 }
 
 # predict() asks even for the columns that the formula takes out, so they are given a constant.
@@ -99,12 +108,27 @@ with_unused_columns <- function(model, x) {
   x
 }
 
+# predict() applies the contrasts that the model recorded, so those of C() are not missed.
+predict_adopted_lm <- function(model, x) {
+  muffling("contrasts dropped", predict(model, with_unused_columns(model, x), type = "response"))
+}
+
 # predict.gam() leaves out an offset that was given as an argument, and bam() would bin the rows.
 predict_adopted_gam <- function(model, x) {
   require_package("mgcv", "This model")
   offset <- eval(model$call$offset %||% 0, x, environment(model$terms))
-  link <- if (inherits(model, "bam")) predict(model, x, discrete = FALSE) else predict(model, x)
-  model$family$linkinv(as.double(link) + offset)
+  link <- muffling("contrasts dropped", {
+    if (inherits(model, "bam")) predict(model, x, discrete = FALSE) else predict(model, x)
+  })
+  gam_mean(model, as.double(link) + offset)
+}
+
+# Whether its family's mean is more than the inverse of its link.
+has_own_mean <- function(model) inherits(model, "gam") && !is.null(model$family[["predict"]])
+
+gam_mean <- function(model, link) {
+  family <- model$family
+  if (has_own_mean(model)) family$predict(family, eta = link)[[1]] else family$linkinv(link)
 }
 
 # randomForest takes a factor's codes as numbers, unless it was unordered in training.
@@ -116,13 +140,15 @@ predict_adopted_breiman <- function(model, x) {
   predict(model, with_unused_columns(model, x))
 }
 
-# gbm's predict() leaves out any offset in the formula.
 predict_adopted_gbm <- function(model, x) {
   require_package("gbm", "This model")
-  if (!is.null(attr(model_terms(model), "offset"))) {
-    abort("gbm does not predict with its offset: use learner_fitted(model, predict) to apply it.")
-  }
-  predict(model, x, n.trees = model$n.trees, type = "response")
+  predict(model, x, n.trees = gbm_trees(model), type = "response")
+}
+
+# As gbm's own predict() chooses: the best number on any test rows or folds, or else all.
+gbm_trees <- function(model) {
+  errors <- if (isTRUE(model$train.fraction < 1)) model$valid.error else model[["cv.error"]]
+  if (is.null(errors)) model$n.trees else which.min(errors)
 }
 
 # The columns a fitted model reads, or NULL if it does not say.
@@ -157,26 +183,36 @@ check_adopted_columns <- function(learners, training) {
   screen_predictors(raw[unscreened], training$sizes, training$claims)
 }
 
-adopt_stage <- function(role, learner, layout, frame) {
+# A function is never shown the `outcome` column.
+adopt_stage <- function(role, learner, layout, frame, outcome = NULL) {
   model <- learner$options$model
   columns <- fitted_names(model, c(names(frame), layout$counts))
   if (role == "frequency" && any(layout$counts %in% columns)) {
     abort("The frequency model has the count, '", layout$counts, "', as a predictor.")
   }
+  own_predict <- learner$options$own_predict
+  kept <- if (!own_predict) kept_fit(model, columns)
   if (inherits(model, "lm")) {
     # Changing a constant later must not void a calibration.
     constants <- formula_constants(model, names(frame))
     environment(model$terms) <- list2env(constants, parent = environment(model$terms))
   }
-  frame[layout$counts] <- 1
-  own_predict <- learner$options$own_predict
+  frame <- frame[setdiff(names(frame), layout$counts)]
+  if (role != "frequency") frame[layout$counts] <- 1
   if (!own_predict) require_columns(frame, columns)
   table <- frame[intersect(columns, names(frame))]
-  whole <- which(stats::complete.cases(cbind(table, 0 * seq_len(nrow(frame)))))
-  sample <- table[whole[seq_along(whole) %% ceiling(length(whole) / 500) == 0], , drop = FALSE]
-  fitted <- new_fitted("adopted", learner, model = model, sample = sample,
-                       forms = column_forms(model, table))
-  if (inherits(model, "lm") && !own_predict && nrow(sample) > 1) refuse_batch_effects(fitted, role)
+  fitted <- new_fitted("adopted", learner, model = model, sample = complete_sample(table),
+                       forms = column_forms(model, table, kept$rows))
+  check_fitted_values(fitted, role, kept)
+  if (!own_predict && is.null(kept)) warn_of_codes(role, fitted)
+  given <- if (own_predict || is.null(columns)) frame[setdiff(names(frame), outcome)] else table
+  fitted <- watched(fitted, role, given)
   # The user's own predict function may read more than the model does, such as the exposure.
   new_stage(role, fitted, "raw", columns = if (!own_predict) columns)
+}
+
+# Rows without gaps, to trace a failure and to check a portable copy.
+complete_sample <- function(table) {
+  if (ncol(table) > 0) table <- table[stats::complete.cases(table), , drop = FALSE]
+  table[telling_rows(table), , drop = FALSE]
 }

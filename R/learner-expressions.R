@@ -30,6 +30,14 @@ other_operations <- list(
   ifelse = function(test, yes, no) do.call(ifelse, c(list(as_floats(test) != 0), alike(yes, no))),
   cut = function(x, breaks, right, lowest, labels) {
     labels[.bincode(as_floats(x), breaks, right != 0, lowest != 0)]
+  },
+  lookup = function(x, labels, values) {
+    places <- match(labels_of(x), labels)
+    if (anyNA(places)) {
+      abort("The saved model has no value for the level ",
+            listing(unique(labels_of(x)[is.na(places)]), TRUE), ".")
+    }
+    values[places]
   }
 )
 
@@ -60,19 +68,29 @@ is_sound <- function(expression, columns) {
 
 function_name <- function(call) sub("^.*::", "", deparse(call[[1]])[[1]])
 
-# The names in R code, less the fields that follow a `$`.
+# The names in R code, less the fields that follow a `$`, packages, and the contrasts given to C().
 names_in <- function(code) {
   if (is.name(code)) return(setdiff(as_utf8(as.character(code)), ""))
   if (!is.call(code)) return(character())
-  parts <- if (function_name(code) == "$") code[2] else code[-1]
+  if (deparse(code[[1]])[[1]] %in% c("::", ":::")) return(character())
+  parts <- if (function_name(code) %in% c("$", "C")) code[2] else code[-1]
   unique(as.character(unlist(lapply(as.list(parts), names_in))))
 }
 
-# The expression for a formula's R `code`. What reads none of the `columns` is a constant of `env`.
-translate <- function(code, columns, env) {
-  if (!any(names_in(code) %in% columns)) return(constant(eval(code, env)))
+# The expression for a formula's R `code`. What reads no column of the `sample` is a constant of
+# `env`. With `by_level`, what reads one factor alone is kept as its value at each level.
+translate <- function(code, sample, env, by_level = FALSE) {
+  columns <- intersect(names_in(code), names(sample))
+  if (length(columns) == 0) return(constant(eval(code, env)))
   if (is.name(code)) return(list("column", as_utf8(as.character(code))))
-  read <- function(part) translate(part, columns, env)
+  if (by_level && length(columns) == 1 && is_worded(sample[[columns]])) {
+    return(translate_by_level(code, sample[columns], env))
+  }
+  translate_call(code, function(part) translate(part, sample, env, by_level), sample, env)
+}
+
+# `read` translates an argument.
+translate_call <- function(code, read, sample, env) {
   name <- function_name(code)
   arguments <- as.list(code)[-1]
   unchanged <- c("(", "I", "offset", "factor", "as.factor", "ordered", "relevel", "C",
@@ -84,9 +102,30 @@ translate <- function(code, columns, env) {
     centred <- list("-", read(arguments[[1]]), read(arguments$center %||% 0))
     return(list("/", centred, read(arguments$scale %||% 1)))
   }
-  known <- name %in% c(numeric_operations, names(other_operations)) & is.null(names(arguments))
+  known <- name %in% setdiff(c(numeric_operations, names(other_operations)), "lookup") &
+    is.null(names(arguments))
   insist(known && !(name == "log" & length(arguments) > 1), "it is not a known function")
-  c(list(name), lapply(arguments, read))
+  operands <- lapply(arguments, read)
+  # R orders text by the locale, and a factor by its levels. We would read both as numbers.
+  has_text <- any(vapply(operands, gives_text, NA, sample))
+  insist(!(has_text & name %in% numeric_operations), "it orders text")
+  c(list(name), operands)
+}
+
+gives_text <- function(expression, sample) {
+  switch(expression[[1]], text = TRUE, column = is_worded(sample[[expression[[2]]]]), FALSE)
+}
+
+is_worded <- function(values) is.factor(values) || is.character(values)
+
+translate_by_level <- function(code, column, env) {
+  each <- column[!duplicated(column[[1]]), , drop = FALSE]
+  values <- suppressWarnings(eval(code, each, env))
+  insist(length(values) == nrow(each), "it has no single value at each level")
+  known <- !is.na(values)
+  values <- if (is.numeric(values)) as.double(values) else as.character(values)
+  list("lookup", list("column", names(column)), constant(labels_of(each[[1]])[known]),
+       constant(values[known]))
 }
 
 constant <- function(value) {

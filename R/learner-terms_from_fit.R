@@ -1,5 +1,8 @@
-# Write a fitted lm, glm or gam as terms. Each part is checked against the model's own code, also
-# beyond the range of the data, and then the whole against its predictions.
+# Write a fitted lm, glm or gam as terms. Each part is checked against the model's own code, on
+# every level and beyond the range of the data, and then the whole against its predictions.
+
+# The copy may differ from the original only by the rounding of sums taken in another order.
+terms_tolerance <- 1e-10
 
 #' @export
 encode_learner.claimband_fitted_adopted <- function(fitted, role) {
@@ -7,6 +10,7 @@ encode_learner.claimband_fitted_adopted <- function(fitted, role) {
   if (fitted$learner$options$own_predict || !inherits(fitted$model, "lm")) {
     refuse_learner(fitted$learner, role, advice = advice)
   }
+  check_unchanged(fitted)
   tryCatch(terms_of_fit(fitted), error = function(error) {
     refuse_learner(fitted$learner, role, paste0(" (", conditionMessage(error), ")"), advice)
   })
@@ -14,7 +18,11 @@ encode_learner.claimband_fitted_adopted <- function(fitted, role) {
 
 terms_of_fit <- function(fitted) {
   model <- fitted$model
-  sample <- conform(fitted, fitted$sample)
+  with_gaps <- names(Filter(anyNA, fitted[["watch"]]$rows))
+  insist(length(with_gaps) == 0,
+         paste0("its rule for gaps in ", listing(with_gaps, TRUE), " cannot be kept"))
+  seen <- seen_rows(fitted)
+  sample <- with_every_level(seen)
   context <- list(
     model = model, sample = sample, schema = learn_schema(sample), probe = beyond_range(sample),
     env = environment(model$terms)
@@ -33,14 +41,37 @@ terms_of_fit <- function(fitted) {
     paste(class(model)[[1]], "(already fitted)"), context$schema, link_of(model), intercept,
     as.list(unname(variables[!duplicated(names)])), unname(terms)
   )
-  own <- predict_learner(fitted, fitted$sample)
-  gap <- abs(predict_learner(decode_terms(record), sample) - own)
-  insist(all(gap <= 1e-10 * abs(own) + 1e-15 * max(1, abs(own))),
+  # A level can be declared and yet have no coefficient. Then the model refuses it too.
+  own <- answers_if_any(function(rows) ask_adopted(fitted, rows), sample)
+  if (is.null(own)) {
+    sample <- seen
+    own <- ask_adopted(fitted, seen)
+  }
+  insist(!any(differ(predict_learner(decode_terms(record), sample), own, terms_tolerance)),
          "its terms do not give its predictions")
   record
 }
 
+# Rows of the table that it was given with, and of the one that it was fitted on.
+seen_rows <- function(fitted) {
+  rows <- conform(fitted, fitted$sample)
+  training <- kept_fit(fitted$model, names(rows))$rows
+  if (length(training) == 0) rows else rbind(rows, conform(fitted, complete_sample(training)))
+}
+
+# The rows, and one more for each level that none of them has.
+with_every_level <- function(rows) {
+  for (name in names(Filter(is.factor, rows))) {
+    absent <- setdiff(levels(rows[[name]]), as.character(rows[[name]]))
+    more <- rows[rep(1, length(absent)), , drop = FALSE]
+    more[[name]][] <- absent
+    rows <- rbind(rows, more)
+  }
+  rows
+}
+
 link_of <- function(model) {
+  insist(!has_own_mean(model), paste0("the family '", model$family$family, "' cannot be kept"))
   eta <- c(0.3, 1.7)
   own <- stats::family(model)$linkinv(eta)
   found <- Filter(function(link) isTRUE(all.equal(link(eta), own, tolerance = 1e-13)),
@@ -72,7 +103,7 @@ checked_variable <- function(name, context, own, make) {
       found <- read_variable(variable, columns, seq_len(nrow(context$probe)))
       expected <- matrix(as.double(expected), nrow(found))
       finite <- is.finite(expected)
-      same <- abs(found - expected)[finite] <= 1e-10 * max(abs(expected[finite]))
+      same <- abs(found - expected)[finite] <= terms_tolerance * max(abs(expected[finite]))
     } else {
       found <- labels_of(evaluate_expression(variable$expression, columns))
       expected <- respell(as.character(expected), variable$expression, context)
@@ -94,14 +125,19 @@ respell <- function(levels, expression, context) {
 # `code` is as the model's terms predict it, with any knots and coefficients filled in.
 variable_of <- function(code, name, context) {
   own <- function(table = context$probe) eval(code, table, context$env)
-  checked_variable(name, context, own, function(values) {
-    read <- function(part) translate(part, names(context$sample), context$env)
-    if (is.call(code) && function_name(code) %in% c("poly", "ns", "bs")) {
-      return(basis_variable(code, name, read(code[[2]]), context))
-    }
-    levels <- context$model$xlevels[[name]] %||% if (is.logical(values)) c("FALSE", "TRUE")
-    new_variable(name, read(code), if (!is.null(levels)) respell(levels, read(code), context))
-  })
+  written <- function(by_level) {
+    read <- function(part) translate(part, context$sample, context$env, by_level)
+    checked_variable(name, context, own, function(values) {
+      if (is.call(code) && function_name(code) %in% c("poly", "ns", "bs")) {
+        return(basis_variable(code, name, read(code[[2]]), context))
+      }
+      levels <- context$model$xlevels[[name]] %||% levels(values) %||%
+        if (is.logical(values)) c("FALSE", "TRUE")
+      new_variable(name, read(code), if (!is.null(levels)) respell(levels, read(code), context))
+    })
+  }
+  # Arithmetic is tried first, since it also serves labels that are new.
+  tryCatch(written(by_level = FALSE), error = function(error) written(by_level = TRUE))
 }
 
 basis_variable <- function(code, name, expression, context) {
@@ -179,16 +215,23 @@ smooth_term <- function(smooth, context) {
     drop(mgcv::PredictMat(smooth, stats::setNames(data.frame(x), smooth$term)) %*% estimates)
   }
   code <- str2lang(smooth$term[[1]])
-  inner <- variable_of(code, smooth$term[[1]], context)
+  levels <- levels(context$sample[[smooth$term[[1]]]])
+  if (inherits(smooth, "random.effect") && smooth$dim == 1 && !is.null(levels) && is.null(by)) {
+    variable <- new_variable(smooth$label, list("column", smooth$term), as_utf8(levels))
+    return(list(variables = list(variable), effects = curve(factor(levels, levels))))
+  }
   own <- function() {
     x <- eval(code, context$probe, context$env)
     replace(x, is.finite(x), curve(x[is.finite(x)]))
   }
   variable <- checked_variable(smooth$label, context, own, function(values) {
     knots <- smooth[["xp"]] %||% smooth[["knots"]] %||% c(smooth$Xu + c(smooth$shift))
+    inner <- variable_of(code, smooth$term[[1]], context)
     in_pieces(smooth$label, inner$expression, curve, with_outer_pieces(c(knots)), 3)
   })
   effects <- 1
-  if (!is.null(by$levels)) effects <- context$model$xlevels[[by$name]] == smooth$by.level
+  if (!is.null(by$levels)) {
+    effects <- (context$model$xlevels[[by$name]] %||% unlist(by$levels)) == smooth$by.level
+  }
   list(variables = c(list(variable), if (!is.null(by)) list(by)), effects = effects)
 }

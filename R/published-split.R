@@ -143,7 +143,8 @@ ready_for.two_stage_split <- function(object, policies, y) {
   object$stages <- Map(adopt, names(object$adopted), object$adopted)
   used <- setdiff(adopted_names(object$adopted, names(policies$raw)), object$layout$counts)
   opaque <- any(vapply(object$stages, function(stage) is.null(stage$columns), NA))
-  if (!opaque && !all(object$layout$exposure %in% used)) {
+  exposure <- object$layout$exposure
+  if (!opaque && !is.null(exposure) && !any(tied_to_exposure(policies$raw, exposure) %in% used)) {
     warn(
       "unused_role",
       "No stage reads the exposure, '", object$layout$exposure, "', so it changes nothing. If the ",

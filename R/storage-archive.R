@@ -28,7 +28,8 @@ on_failure <- function(code, refuse) {
 sha256 <- function(bytes) digest::digest(bytes, "sha256", serialize = FALSE)
 
 # Write `record`, whole or not at all, each array as an entry named after its place in the record.
-write_archive <- function(record, path) {
+# Any `check` is given the record as it is read back, before the file takes its name.
+write_archive <- function(record, path, check = NULL) {
   force(record)
   folder <- tempfile("claimband")
   on.exit(unlink(folder, recursive = TRUE, expand = FALSE))
@@ -37,6 +38,7 @@ write_archive <- function(record, path) {
     # zip() cannot spell every path in every locale, so it works in the temporary folder.
     zipped <- file.path(normalizePath(folder), "model.zip")
     zip::zip(zipped, entries, compression_level = 1, include_directories = FALSE, root = folder)
+    if (!is.null(check)) check(read_archive(zipped))
     copied <- file.append(partial, zipped) && file.size(partial) == file.size(zipped)
     insist(copied, "the disk did not take the whole file")
   })

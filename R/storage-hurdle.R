@@ -107,7 +107,8 @@ with_lines <- function(fit, record, lengths) {
 
 #' @export
 encode_forecaster.tariff_model <- function(fit) {
-  own <- list(sources = lapply(fit$sources, encode_stage), per_exposure = fit$per_exposure)
+  own <- list(sources = lapply(fit$sources, encode_stage), per_exposure = fit$per_exposure,
+              exposure_power = fit[["exposure_power"]])
   c(replace(encode_hurdle(fit), "kind", "tariff"), encode_lines(fit), own)
 }
 
@@ -122,6 +123,9 @@ decode_tariff <- function(record, layout, training) {
   per_exposure <- flag_field(field(record, "per_exposure"), "per_exposure")
   insist(!is.null(layout$exposure) || !per_exposure, "the exposure is missing")
   fit <- new_tariff(layout, training, sources = sources, per_exposure = per_exposure)
+  if (!is.null(record[["exposure_power"]])) {
+    fit$exposure_power <- finite_field(record$exposure_power, "the power of exposure")
+  }
   with_lines(fit, record, tariff_lines)
 }
 

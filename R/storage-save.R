@@ -32,7 +32,25 @@ save_model.default <- function(fit, path) {
 }
 
 #' @export
-save_model.conformal_model <- function(fit, path) write_archive(encode_model(fit), path)
+save_model.conformal_model <- function(fit, path) {
+  record <- encode_model(fit)
+  write_archive(record, path, if (holds_terms(record)) check_loads)
+}
+
+# Whether a model from elsewhere was rewritten for the file. Our own are written as they are.
+holds_terms <- function(record) {
+  stages <- record[["sources"]] %||% record[["stages"]]
+  any(vapply(stages, function(stage) identical(stage$learner$kind, "terms"), NA))
+}
+
+check_loads <- function(record) {
+  on_failure(decode_model(record), function(reason) {
+    refuse_file(
+      "The model was not saved, since its file would not load: ", reason, ". Put the tariff's ",
+      "predictions in a column, and give tariff_model that."
+    )
+  })
+}
 
 #' @rdname save_model
 #' @export

@@ -13,7 +13,7 @@
 #'   premium. Each is the name of a column of predictions, a function of the table, or a model from
 #'   `glm()`, `MASS::glm.nb()`, mgcv, ranger, randomForest or gbm.
 #' @param per Whether the frequency or premium is per `"policy"` or per unit of `"exposure"`. A
-#'   model that reads the exposure itself needs none.
+#'   model that applies the exposure itself needs none.
 #' @param trended With a `trend`: `TRUE` if the column of premiums or severities is already in each
 #'   period's money, as written premiums are; `FALSE` if it is in constant money, as a model must be.
 #' @return A model like that of [claim_model()]. [predict_stages()] also gives the tariff's own
@@ -44,7 +44,7 @@ tariff_model <- function(data, y, frequency = NULL, severity = NULL, premium = N
   if (!paste(names(given), collapse = " ") %in% c("frequency severity", "premium")) {
     abort("Give frequency and severity, or else premium alone.")
   }
-  sources <- Map(tariff_source, names(given), given, list(frame))
+  sources <- Map(tariff_source, names(given), given, list(frame), name_of(y))
   read <- unique(unlist(lapply(sources, `[[`, "columns")))
   check_tariff_columns(sources, frame, read, name_of(y), name_of(protected))
   if (any(period %in% read) && !any(vapply(given, is.function, NA))) {
@@ -52,16 +52,17 @@ tariff_model <- function(data, y, frequency = NULL, severity = NULL, premium = N
   }
   options <- c(list(shape = shape, per = per, seed = seed), Filter(is_string, given))
   options$trended <- trended
-  per_exposure <- is_per_exposure(sources[[1]], name_of(exposure), per)
+  if (!is.null(per)) check_choice("per", per, c("policy", "exposure"))
   book <- split_book(spec, frame)
   if (index_moves(book$index)) book$index$trended <- trended_column(premium %||% severity, trended)
   fit_claim_model(book, function(rows) {
     problem <- list(frame = rows, outcome = spec$y, predictors = as.character(read))
     training <- read_training(problem, as.double(as_vector(y, rows, "y") > 0), exposure)
     blank <- new_tariff(
-      training$layout, training$record, sources = sources, per_exposure = per_exposure,
+      training$layout, training$record, sources = sources, per_exposure = FALSE,
       shape = shape, options = options, outcome = spec$y
     )
+    blank <- settle_exposure(blank, training$policies, per)
     fit <- learn_around(blank, training$policies, training$sizes)
     # Its few coefficients are too few to have learned any one row.
     fit$forecast_training <- function() own_forecast(fit, training$policies)
@@ -88,13 +89,17 @@ new_tariff <- function(layout, training, ...) {
   new_conformal(c("tariff_model", "claimband_hurdle"), layout, training, ...)
 }
 
-tariff_source <- function(role, given, frame) {
+tariff_source <- function(role, given, frame, y) {
   if (is_string(given)) {
     return(new_stage(role, terms_of_column(name_of(given)), "raw", columns = name_of(given)))
   }
   learner <- as_learner(role, given)
   if (!is_adopted(learner)) abort(role, " must be a fitted model, a function or a column's name.")
-  adopt_stage(role, learner, list(), frame)
+  if (role != "frequency" && !learner$options$own_predict) {
+    amounts <- as_vector(y, frame, "y", allow_negative = TRUE)
+    check_amounts(role, kept_outcomes(learner$options$model), amounts)
+  }
+  adopt_stage(role, learner, list(), frame, y)
 }
 
 check_tariff_columns <- function(sources, frame, read, y, protected) {
@@ -113,23 +118,4 @@ check_tariff_columns <- function(sources, frame, read, y, protected) {
       "guarantee, give policies that it has not seen."
     )
   }
-}
-
-is_per_exposure <- function(first, exposure, per) {
-  if (!is.null(per)) check_choice("per", per, c("policy", "exposure"))
-  by_unit <- identical(per, "exposure")
-  if (is.null(exposure)) {
-    if (by_unit) abort("The ", first$role, " needs each policy's exposure; name that column.")
-    return(FALSE)
-  }
-  if (by_unit && exposure %in% unlist(lapply(offset_code(first$model[["model"]]), names_in))) {
-    abort("The ", first$role, " model applies exposure itself; leave per out.")
-  }
-  if (is.null(per) && !exposure %in% first$columns) {
-    abort(
-      "Say what the ", first$role, " is for: per='exposure' if one unit of exposure, as from a ",
-      "model fitted with an offset or to rates; per='policy' if it already allows for exposure."
-    )
-  }
-  by_unit
 }

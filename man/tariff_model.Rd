@@ -46,7 +46,7 @@ premium. Each is the name of a column of predictions, a function of the table, o
 \item{exposure}{The name of the column of time at risk.}
 
 \item{per}{Whether the frequency or premium is per \code{"policy"} or per unit of \code{"exposure"}. A
-model that reads the exposure itself needs none.}
+model that applies the exposure itself needs none.}
 
 \item{shape}{\code{"central"} leaves at most \code{alpha / 2} in each tail. \code{"upper"} starts at zero.
 \code{"shortest"} has the least mean width, which it reaches by giving many policies \verb{[0, 0]}.}

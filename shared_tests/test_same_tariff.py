@@ -22,6 +22,8 @@ TARIFFS = {
         s(log(age), by = power, bs = "ps", k = 6) + offset(log(years)), poisson, past)""",
     "bam": """premium = bam(paid ~ s(age, k = 5) + s(power) + fuel + offset(log(years)), tw(),
         past)""",
+    "codes": """frequency = mgcv::gam(d ~ as.numeric(fuel):age + I(as.character(fuel) > "e") +
+        s(fuel, bs = "re") + offset(log(years)), poisson, past)""",
     "nb": 'frequency = MASS::glm.nb(d ~ . - y - paid - years, past), per = "policy"',
 }
 
@@ -66,8 +68,12 @@ def test_r_predicts_from_statsmodels_and_fits_the_same_model_around_columns(tmp_
     rows = tables()
     past = rows.pop("past")
     formula = "d ~ fuel * np.log(age) + C(zone) + np.minimum(power, 2)"
-    counts = smf.glm(formula, past, family=sm.families.Poisson(), exposure=past.years).fit()
-    rows = {name: t.assign(rate=counts.predict(t), size=130 * t.power) for name, t in rows.items()}
+    given = {"exposure": past.years, "offset": np.log(past.power)}
+    counts = smf.glm(formula, past, family=sm.families.Poisson(), **given).fit()
+    rows = {
+        name: t.assign(rate=counts.predict(t, offset=np.log(t.power)), size=130 * t.power)
+        for name, t in rows.items()
+    }
     options = {"severity": "size", "exposure": "years"}
     model = cb.tariff_model(rows["book"], "paid", frequency=counts, **options)
     model.save(tmp_path / "m")

@@ -23,6 +23,9 @@ quick_oob <- function(..., data = motor$train, n_trees = 40, seed = 7) {
   two_stage_oob(y ~ ., data, "d", n_trees = n_trees, seed = seed, threads = 1, ...)
 }
 
+# Older versions of ranger keep no levels, and that draws a warning.
+trusting_levels <- function(code) suppressWarnings(code, "claimband_warning_reading_assumed")
+
 expect_refused <- function(code, message) {
   testthat::expect_error(code, message, fixed = TRUE, class = "claimband_input_error")
 }

@@ -22,7 +22,7 @@ test_that("observed counts never reach calibration, and a row predicts the same 
     gbm::gbm(y ~ ., "gaussian", paid, n.trees = 20)
   ))
   new <- transform(motor$new, zone = as.character(zone))
-  for (model in models) {
+  trusting_levels(for (model in models) {
     bare <- two_stage_fitted(frequency, model, counts = "d")
     fit <- calibrate(bare, motor$cal, "y")
     expect_identical(calibrate(bare, transform(motor$cal, d = 99), "y")$scores, fit$scores)
@@ -30,7 +30,7 @@ test_that("observed counts never reach calibration, and a row predicts the same 
     expect_equal(predict(fit, new[5, ])$upper, predict(fit, motor$new)$upper[[5]])
     mixed <- quick_split(severity = model)
     expect_identical(calibrate(mixed, transform(motor$cal, d = 99))$scores, mixed$scores)
-  }
+  })
 })
 
 test_that("a fitted stage cannot read the count under another name, or a giveaway unremarked", {
@@ -69,7 +69,7 @@ test_that("the user's predict function sees every column but the outcomes", {
     predict(model, x) * x$years
   })
   predict(calibrate(two_stage_fitted(rate, severity, counts = "d"), motor$cal, "y"), motor$new)
-  expect_identical(seen, rep(list(c("age", "zone", "years")), 2))
+  expect_identical(unique(seen), list(c("age", "zone", "years")))
 })
 
 test_that("fitted models that would mislead are refused", {
@@ -79,6 +79,7 @@ test_that("fitted models that would mislead are refused", {
   forest <- ranger::ranger(y ~ ., paid, num.trees = 5, seed = 1)
   bare <- two_stage_fitted(frequency = lm(d ~ age, motor$train), forest, counts = "d")
   expect_refused(predict(bare, motor$new), "Call calibrate()")
-  expect_refused(predict(calibrate(bare, motor$cal, "y"), transform(motor$new, zone = "moon")),
+  fit <- trusting_levels(calibrate(bare, motor$cal, "y"))
+  expect_refused(predict(fit, transform(motor$new, zone = "moon")),
                  "has a level that the fitted model lacks")
 })

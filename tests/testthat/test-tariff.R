@@ -25,11 +25,11 @@ test_that("each library's own predictions are used, whatever the table", {
   for (model in models) {
     own <- suppressMessages(predict(model, new, type = "response"))
     expected <- as.vector(if (is.list(own)) own$predictions else own)
-    fit <- around(frequency = model, severity = "size")
+    fit <- trusting_levels(around(frequency = model, severity = "size"))
     for (table in list(worded, tibble::as_tibble(new), data.table::as.data.table(worded))) {
       expect_equal(predict_stages(fit, table)$tariff_frequency, expected, tolerance = 1e-12)
     }
-    expect_equal(predict(fit, new)$prediction, fit$level$factor * expected * new$size)
+    expect_equal(predict(fit, new)$prediction, fit$level$premium_factor * expected * new$size)
     moved <- replace(worded, "zone", replace(worded$zone, 7, "moon"))
     expect_refused(predict(fit, moved), "'zone' has a level that the fitted model lacks in row 7")
     if (!inherits(model, "gbm")) {
@@ -86,7 +86,7 @@ test_that("mistakes and mismatches are caught", {
   expect_refused(around(frequency = "size"), "or else premium alone")
   offset <- glm(d ~ age + offset(log(years)), poisson, past)
   expect_refused(around(frequency = offset, severity = "size", per = "exposure"), "leave per out")
-  expect_warning(around(frequency = "size", severity = offset, per = "exposure"), "not swapped")
+  expect_refused(around(frequency = "size", severity = offset, per = "exposure"), "not swapped")
   expect_warning(tariff_model(past, "paid", offset, "size"), "on these very rows")
   sizes <- function(model) around(frequency = offset, severity = model)
   claims <- past[past$y > 0, ]

@@ -22,6 +22,7 @@ from claimband.claims.regressions import (
     linear,
     scale_likelihood,
 )
+from claimband.claims.tariff_exposure import LOWEST_POWER, response_to_exposure
 from claimband.common.arrays import Floats
 from claimband.errors import InputError, collected_warnings, warn
 from claimband.learners.names import name_of
@@ -41,7 +42,6 @@ _LEAST_CLAIMS = 10
 _SUSPECT_RATIO = 3
 # Claims rise with exposure to a power from about 0.25 to 1. A wrong unit moves that by 1.
 _HIGHEST_POWER = 1.1
-_LOWEST_POWER = 0.2
 # Each shift of a policy's claims leaves a few per cent of the gap to its mean, down to rounding.
 _MOST_SHIFTS = 30
 _LEAST_SHIFT = 1e-13
@@ -62,6 +62,12 @@ class TariffHurdle(Hurdle):
     scales: Floats
     premium_factor: float = 1.0
     """With a tail, each expected amount over its premium. Without one, that is `factor`."""
+    exposure_power: float | None = None
+    """The power of exposure that the frequency or premium was found to follow by itself."""
+
+    @property
+    def applies_exposure(self) -> bool:
+        return not self.per_exposure and (self.exposure_power or 0) >= LOWEST_POWER
 
     def read(self, X: Table, exposure: Vector = None) -> Policies:
         with collected_warnings():  # The tariff's models have their own rules for odd values.
@@ -123,10 +129,11 @@ class TariffHurdle(Hurdle):
         return forecast.probability * np.exp(forecast.location - self.coefficients["centre"][0])
 
     def facts(self) -> list[str]:
-        facts = []
-        for role, stage in self.sources.items():
-            unit = ", per unit of exposure" if self.per_exposure and role != "severity" else ""
-            facts.append(f"{role}: {name_of(stage.model)}{unit}")
+        facts = [f"{role}: {name_of(stage.model)}" for role, stage in self.sources.items()]
+        if self.per_exposure:
+            facts[0] += ", per unit of exposure"
+        elif self.applies_exposure:
+            facts[0] += f", which {response_to_exposure(self.exposure_power or 0)}"
         factor = self.premium_factor if self.tail else self.factor
         return facts + self.level_facts(f"premium x {factor:.2f}")
 
@@ -197,9 +204,7 @@ def learn_around(blank: TariffHurdle, policies: Policies, y: Floats) -> TariffHu
             Slope(rows.unit, prior=1, least=1, most=1),
             Slope(rows.exposure, prior=1, least=-np.inf),
         ]
-        _check_unit(
-            fit_line(likelihood, start, free)[2], rows.exposure[claimed], blank.per_exposure
-        )
+        _check_unit(fit_line(likelihood, start, free)[2], rows.exposure[claimed], blank)
 
     _, log_size, log_count = (values[claimed] for values in rows.given(rate))
     residuals = np.log(y[claimed]) - log_size
@@ -228,16 +233,18 @@ def _check_level(quote: dict[str, Floats], y: Floats, log_rate: float) -> None:
             return
 
 
-def _check_unit(power: float, exposures: Floats, per_exposure: bool) -> None:
+def _check_unit(power: float, exposures: Floats, tariff: TariffHurdle) -> None:
     """Warn if the fitted power of exposure is implausible by more than two standard errors."""
     error = 2 / math.sqrt(1 + np.sum((exposures - exposures.mean()) ** 2))
-    if power - error > _HIGHEST_POWER and not per_exposure:
+    if power - error > _HIGHEST_POWER and not tariff.per_exposure:
+        advice = "If its figures are for one unit of exposure, give per='exposure'."
+        if tariff.applies_exposure:
+            advice = "It applies exposure itself, so check that column."
         warn(
             "tariff_exposure",
-            "Claims rise with exposure far faster than the tariff does. If its figures are for one "
-            "unit of exposure, give per='exposure'.",
+            f"Claims rise with exposure far faster than the tariff does. {advice}",
         )
-    elif power + error < _LOWEST_POWER and per_exposure:
+    elif power + error < LOWEST_POWER and tariff.per_exposure:
         warn(
             "tariff_exposure",
             "Claims rise with exposure far slower than the tariff does. If its figures already "

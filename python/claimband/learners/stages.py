@@ -21,6 +21,7 @@ from claimband.errors import InputError, warn
 from claimband.learners.boosting.samples import anonymous
 from claimband.learners.fitted.adopted import Adopted
 from claimband.learners.fitted.reads import column_steps, encoded_levels, one_number_a_row
+from claimband.learners.fitted.vetting import as_fitted, watched
 from claimband.learners.takes import takes_of
 from claimband.tables import refuse_rows
 from claimband.tables.policies import Layout, Policies
@@ -209,24 +210,28 @@ def with_level_numbers(clean: pd.DataFrame) -> pd.DataFrame:
 
 def adopt_stage(role: str, model: Regressor, layout: Layout, table: pd.DataFrame) -> Stage:
     """Wrap a model fitted elsewhere, working out which of the table's columns it reads."""
-    adopted = Adopted.take(role, model)
+    adopted = as_fitted(Adopted.take(role, model), table, layout.exposure)
     given = table.columns
     reads = adopted.reads
     model = adopted.model
     if reads.exposure and layout.exposure is None:
         raise InputError(f"The {role} model was fitted with exposure; name that column too.")
+    table = table.drop(columns=layout.counts or [], errors="ignore")
+    if layout.counts and role != "frequency":
+        table[layout.counts] = 1.0
     if reads.library == "function":
-        return Stage(role, model, "raw", adopted=adopted)
+        return Stage(role, model, "raw", adopted=watched(adopted, table))
     if reads.names is None:
         offered = given[given != layout.exposure] if reads.exposure else given
         columns = _columns_by_position(role, model, layout, offered)
+        adopted = watched(adopted, table[list(columns)])
         return Stage(role, model, "raw_array", reads.exposure, columns, adopted)
     columns = reads.among([layout.counts or "", *given])
     if role == "frequency" and layout.counts in columns:
         raise InputError(f"The frequency model has the count, '{layout.counts}', as a predictor.")
-    table = table.assign(**{layout.counts: 1.0}) if layout.counts else table
     require_columns(table, list(columns))
-    return Stage(role, model, "raw", reads.exposure, columns, adopted.meeting(table[list(columns)]))
+    own = table[list(columns)]
+    return Stage(role, model, "raw", reads.exposure, columns, watched(adopted.meeting(own), own))
 
 
 def _columns_by_position(

@@ -10,8 +10,11 @@ import numpy as np
 import pandas as pd
 
 from claimband.claims.estimator import Trained
+from claimband.claims.forecast import HurdleForecast
+from claimband.claims.hurdle import Hurdle
 from claimband.claims.level import Tail
 from claimband.claims.scores import SHAPES
+from claimband.claims.tariff_exposure import settle_exposure
 from claimband.claims.tariff_hurdle import TariffHurdle, learn_around
 from claimband.common.arrays import Mask
 from claimband.conformal.guarantee import Guarantee
@@ -19,14 +22,16 @@ from claimband.conformal.outcome import Outcome
 from claimband.conformal.price_index import Trend
 from claimband.conformal.specification import SplitBook
 from claimband.conformal.state import State
-from claimband.errors import InputError, check_choice, warn
+from claimband.errors import InputError, check_choice, collected_warnings, warn
 from claimband.learners.fitted.adopted import Adopted
+from claimband.learners.fitted.scale import check_amounts
+from claimband.learners.fitted.vetting import as_fitted, kept_by, watched
 from claimband.learners.stages import Stage
 from claimband.learners.terms.model import Terms
 from claimband.models.claim_model import ClaimModel
 from claimband.tables import Table, Vector, as_frame, as_vector
 from claimband.tables.outcomes import Negative
-from claimband.tables.policies import read_training
+from claimband.tables.policies import Policies, read_training
 from claimband.tables.schema import require_columns
 
 Per = Literal["policy", "exposure"] | None
@@ -126,7 +131,7 @@ class TariffModel(ClaimModel):
         if amount is not None or counts is not None:
             raise InputError("A tariff's outcome is the total: give it as y, with no counts.")
         frame = as_frame(X)
-        sources = self.adopted()
+        sources = self._as_fitted(frame, y, exposure)
         read = {role: each.reads.among(frame.columns) for role, each in sources.items()}
         names = list(dict.fromkeys(name for columns in read.values() for name in columns))
         if isinstance(y, str) and y in names:
@@ -136,24 +141,54 @@ class TariffModel(ClaimModel):
             list(dict.fromkeys([*names, *(n for n in (y, exposure) if isinstance(n, str))]))
         ]
         layout, _, sizes, _, record = read_training(own, y, as_vector(y, frame, "y") > 0, exposure)
-        first = next(iter(sources.values()))
         stages = {}
         for role, each in sources.items():
             met = each.meeting(frame[list(read[role])])
             stages[role] = Stage(role, met.model, "raw", met.reads.exposure, read[role], met)
-        per_exposure = self._per_exposure(first, layout.exposure, read[first.role])
-        blank = TariffHurdle(layout, record, np.empty(0), stages, per_exposure, {}, np.empty(0))
+        blank = TariffHurdle(layout, record, np.empty(0), stages, False, {}, np.empty(0))
         policies = blank.read(frame, exposure).without(y)
+        with collected_warnings():
+            blank.quote(policies)  # A row that it cannot price is named before any probing.
+        blank = _watching(blank, policies)
+        per_exposure, power = settle_exposure(sources, policies.raw, layout.exposure, self.per)
+        blank = replace(blank, per_exposure=per_exposure, exposure_power=power)
         fitted = learn_around(blank, policies, sizes)
         # Its few coefficients are too few to have learned any one row.
         return Trained(
             State(fitted, Outcome.named(y, None)), lambda: fitted.base_forecast(policies)
         )
 
+    def _as_fitted(self, frame: pd.DataFrame, y: Vector, exposure: Vector) -> dict[str, Adopted]:
+        """The tariff's models, each shown to give the means that it fitted."""
+        amounts = as_vector(y, frame, "y", allow_negative=True)
+        table = frame.drop(columns=y) if isinstance(y, str) else frame
+        column = exposure if isinstance(exposure, str) else None
+        found = {}
+        for role, each in self.adopted().items():
+            is_rate = self.per == "exposure" and role != "severity"
+            found[role] = as_fitted(each, table, column, is_rate)
+            if role != "frequency" and (kept := kept_by(each)):
+                check_amounts(role, kept.outcomes, amounts)
+        return found
+
+    def _train_claims(
+        self, book: SplitBook, **roles: Vector
+    ) -> tuple[State[Hurdle], HurdleForecast | None]:
+        """The tariff is then watched on all rows, since some levels may have no training row."""
+        state, forecast = super()._train_claims(book, **roles)
+        tariff = state.forecaster
+        assert isinstance(tariff, TariffHurdle)
+        if len(book.train) < len(book.frame):
+            policies = tariff.read(book.frame.drop(columns=book.hidden))
+            tariff = _watching(tariff, policies.without(book.specification.y))
+        return replace(state, forecaster=tariff), forecast
+
     def _split(self, frame: pd.DataFrame) -> SplitBook:
         """Check what the tariff reads. The table's other columns are dropped."""
         spec = self.specification()
-        reads = [each.reads for each in self.adopted().values()]
+        with collected_warnings():  # Training gives them.
+            sources = self._as_fitted(frame, spec.y, spec.exposure)
+        reads = [each.reads for each in sources.values()]
         used = {name for each in reads for name in each.among(frame.columns) or frame.columns}
         if all(each.names for each in reads):  # A function may read less than it is given.
             if spec.protected in used:
@@ -197,21 +232,6 @@ class TariffModel(ClaimModel):
 
     def guarantee_terms(self) -> Guarantee:
         return replace(super().guarantee_terms(), tariff=True)
-
-    def _per_exposure(self, first: Adopted, exposure: str | None, columns: tuple[str, ...]) -> bool:
-        if self.per is not None:
-            check_choice("per", self.per, ("policy", "exposure"))
-        if exposure is None and (first.reads.exposure or self.per == "exposure"):
-            raise InputError(f"The {first.role} needs each policy's exposure; name that column.")
-        if first.reads.exposure and self.per == "exposure":
-            raise InputError(f"The {first.role} model applies exposure itself; leave per out.")
-        if self.per is None and exposure not in (None, *columns) and not first.reads.exposure:
-            raise InputError(
-                f"Say what the {first.role} is for: per='exposure' if one unit of exposure, as "
-                "from a model fitted with an offset or to rates; per='policy' if it already allows "
-                "for exposure."
-            )
-        return self.per == "exposure"
 
 
 def tariff_model(
@@ -259,7 +279,7 @@ def tariff_model(
         statsmodels, glum, LightGBM, XGBoost or CatBoost.
     exposure, per
         The column of time at risk, and whether the frequency or premium is per ``"policy"`` or per
-        unit of ``"exposure"``. A model that reads the exposure itself needs no `per`.
+        unit of ``"exposure"``. A model that applies the exposure itself needs no `per`.
     shape, groups, protected, confidence, holder, negative, cap, period, trend
         As for `claim_model`.
     weights, half_life, like, holdout, calibration, alpha, random_state
@@ -316,6 +336,16 @@ def tariff_model(
         trended=trended,
     )
     return model.fit(X)
+
+
+def _watching(tariff: TariffHurdle, policies: Policies) -> TariffHurdle:
+    """The tariff, with its models' answers for some of these policies, to notice a later change."""
+    sources = {}
+    for role, stage in tariff.sources.items():
+        assert stage.adopted
+        table = stage.inputs(tariff.layout, policies, None)
+        sources[role] = replace(stage, adopted=watched(stage.adopted, table))
+    return replace(tariff, sources=sources)
 
 
 def _warn_if_fitted_on(its_claimants: Mask | None, claimants: Mask) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 from sklearn.exceptions import NotFittedError
 from sklearn.frozen import FrozenEstimator
 
+from claimband.claims.tariff_exposure import tied_to_exposure
 from claimband.common.arrays import Floats
 from claimband.conformal.guarantee import Guarantee
 from claimband.conformal.model import PreparedRows
@@ -194,7 +195,7 @@ class TwoStageSplit(TwoStage, SplitConformal[Stages]):
         used = {name for stage in stages if stage for name in stage.columns}
         opaque = any(stage and not stage.columns for stage in stages)
         unread = not opaque and not any(stage and stage.offset for stage in stages)
-        if layout.exposure not in (None, *used) and unread:
+        if layout.exposure and unread and used.isdisjoint(tied_to_exposure(table, layout.exposure)):
             warn(
                 "unused_role",
                 f"No stage reads the exposure, '{layout.exposure}', so it changes nothing. If the "

@@ -6,7 +6,7 @@ from typing import Any
 
 from claimband.errors import ModelFileError
 from claimband.files.options import PathLike
-from claimband.storage.archive import read_archive, write_archive
+from claimband.storage.archive import Record, read_archive, write_archive
 from claimband.storage.models import decode_model, encode_model
 from claimband.storage.monitors import (
     decode_backtest,
@@ -25,6 +25,8 @@ _OTHERS: dict[str, Any] = {
     "backtest": (Backtest, encode_backtest, decode_backtest),
     "rule": (TriageRule, encode_rule, decode_rule),
 }
+# What decoding raises on a record that is not a model's.
+_INVALID = (KeyError, TypeError, ValueError, IndexError, AttributeError, OverflowError)
 
 
 def save(model: Any, path: PathLike) -> None:
@@ -45,7 +47,27 @@ def save(model: Any, path: PathLike) -> None:
     """
     kind = _kind_of(model)
     record = encode_model(model) if kind == "model" else {"kind": kind, **_OTHERS[kind][1](model)}
-    write_archive(record, path)
+    write_archive(record, path, _check_loads if _holds_terms(record) else None)
+
+
+def _holds_terms(record: Record) -> bool:
+    """Whether a model from elsewhere was rewritten for the file. Our own never are."""
+    stages = record.get("sources") or record.get("stages") or {}
+    return any(stage and stage["learner"]["kind"] == "terms" for stage in stages.values())
+
+
+def _check_loads(record: Record) -> None:
+    try:
+        decode_model(record)
+    except _INVALID as error:
+        raise ModelFileError(
+            f"The model was not saved, since its file would not load: {_reason(error)}. Put the "
+            "tariff's predictions in a column, and give tariff_model that."
+        ) from error
+
+
+def _reason(error: Exception) -> str:
+    return f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
 
 
 def load(path: PathLike) -> Any:
@@ -71,9 +93,8 @@ def load(path: PathLike) -> Any:
     record = read_archive(path)
     try:
         return (_OTHERS[kind][2] if (kind := record["kind"]) in _OTHERS else decode_model)(record)
-    except (KeyError, TypeError, ValueError, IndexError, AttributeError, OverflowError) as error:
-        reason = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
-        raise ModelFileError(f"'{path}' does not hold a valid model: {reason}.") from error
+    except _INVALID as error:
+        raise ModelFileError(f"'{path}' does not hold a valid model: {_reason(error)}.") from error
 
 
 def load_model(path: PathLike, kind: str = "model") -> Any:

@@ -7,6 +7,7 @@ import json
 import lzma
 import zipfile
 import zlib
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -48,8 +49,13 @@ _DAMAGE_ERRORS = (
 )
 
 
-def write_archive(model: Record, path: PathLike) -> None:
-    """Write `model`, each array as an entry named after its place in the record."""
+def write_archive(
+    model: Record, path: PathLike, check: Callable[[Record], object] | None = None
+) -> None:
+    """Write `model`, each array as an entry named after its place in the record.
+
+    Any `check` is given the record as it is read back, before the file takes its name.
+    """
     arrays: dict[str, NDArray[Any]] = {}
     manifest = {
         "format": "claimband",
@@ -62,13 +68,15 @@ def write_archive(model: Record, path: PathLike) -> None:
         raise ModelFileError(f"The model exceeds the limit of {MAX_UNPACKED_BYTES // GIB} GiB.")
     text = json.dumps(manifest, indent=1, ensure_ascii=False, allow_nan=False).encode()
     entries = {_MANIFEST: text, _MANIFEST_SUM: hashlib.sha256(text).hexdigest().encode()}
-    with (
-        whole_file(path) as partial,
-        reported(path),
-        zipfile.ZipFile(partial, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
-    ):
-        for name, content in (entries | arrays).items():
-            _write_entry(archive, name, memoryview(content).cast("B"))  # type: ignore[arg-type]
+    with whole_file(path) as partial:
+        with (
+            reported(path),
+            zipfile.ZipFile(partial, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+        ):
+            for name, content in (entries | arrays).items():
+                _write_entry(archive, name, memoryview(content).cast("B"))  # type: ignore[arg-type]
+        if check is not None:
+            check(read_archive(partial))
 
 
 def _extract_arrays(value: Any, place: str, arrays: dict[str, NDArray[Any]]) -> Any:

@@ -128,6 +128,7 @@ def _encode_tariffed(fitted: TariffHurdle) -> Record:
     return {
         "sources": sources,
         "per_exposure": fitted.per_exposure,
+        "exposure_power": fitted.exposure_power,
         "lines": fitted.coefficients,
         "scales": fitted.scales,
     }
@@ -145,8 +146,17 @@ def _decode_tariffed(
             model.set_params(**{role: stage.model})
     per_exposure = flag(record["per_exposure"], "per_exposure")
     require(layout.exposure is not None or not per_exposure, "the exposure is missing")
+    power = record.get("exposure_power")
+    coefficients, scales = decode_lines(record, LINES)
     return TariffHurdle(
-        layout, training, shape, sources, per_exposure, *decode_lines(record, LINES)
+        layout,
+        training,
+        shape,
+        sources,
+        per_exposure,
+        coefficients,
+        scales,
+        exposure_power=None if power is None else finite(power, "the power of exposure"),
     )
 
 

@@ -15,7 +15,8 @@ from claimband.learners.fitted.adopted import Adopted
 from claimband.learners.fitted.reads import Reads
 from claimband.learners.stages import Stage
 from claimband.learners.takes import takes_of
-from claimband.learners.terms.linear import UnportableError, as_terms
+from claimband.learners.terms.formulas import UnportableError
+from claimband.learners.terms.linear import as_terms
 from claimband.storage.archive import Record
 from claimband.storage.fields import (
     decode_schema,

@@ -17,6 +17,7 @@ from sklearn.preprocessing import OneHotEncoder, OrdinalEncoder, TargetEncoder
 from claimband.common.arrays import Floats, Mask
 from claimband.errors import InputError
 from claimband.learners.takes import classes_of
+from claimband.learners.terms.expressions import Expression
 from claimband.tables import Schema, refuse_rows
 
 
@@ -33,6 +34,12 @@ class Reads:
     """The levels of each factor, by its name or its expression in a formula, if recorded."""
     claimed: Mask | None = None
     """Which of its training rows had an outcome above zero, if it says."""
+    offset: Expression | None = None
+    """An offset that must be given to ``predict``, from the table's columns."""
+    smoothed: tuple[str, ...] = ()
+    """The columns that must be given apart, for its smooths."""
+    declared: tuple[tuple[str, pd.CategoricalDtype], ...] = ()
+    """The types of categoricals that only a formula's own code reads, perhaps by their codes."""
 
     @classmethod
     def of(cls, model: Any) -> Reads:
@@ -42,6 +49,8 @@ class Reads:
                 break
         else:
             found = _of_estimator(model)
+        if found.library == "statsmodels" and has_formula(model.model):
+            return found  # Even with no columns, as in "paid ~ 1".
         return replace(found, names=None) if _are_placeholders(found.names or ()) else found
 
     def among(self, given: Iterable[str]) -> tuple[str, ...]:
@@ -151,10 +160,12 @@ def _of_xgboost(trees: Any, library: str) -> Reads:
 def _of_statsmodels(results: Any) -> Reads:
     model = results.model
     levels = {}
-    spec = getattr(model.data, "model_spec", None) or getattr(model.data, "design_info", None)
+    smoothed = tuple(model.smoother.variable_names) if hasattr(model, "smoother") else ()
+    places = [(model, "model_spec_linear"), (model, "design_info_linear")] if smoothed else []
+    places += [(model.data, "model_spec"), (model.data, "design_info")]  # The latter until 0.14.
+    spec = next(filter(None, (getattr(owner, name, None) for owner, name in places)), None)
     if spec is None:
-        named = isinstance(model.data.orig_exog, pd.DataFrame)
-        names = [name for name in model.exog_names if named and name != "const"]
+        names = _plain_columns(model)
     elif isinstance(spec, classes_of("patsy", "DesignInfo")):
         levels = {k.name(): v.categories for k, v in spec.factor_infos.items() if v.categories}
         code = " ".join(factor.name() for factor in spec.factor_infos)
@@ -163,7 +174,37 @@ def _of_statsmodels(results: Any) -> Reads:
     else:
         names, levels = _of_formulaic(spec)
     exposure = getattr(model, "exposure", None) is not None
-    return Reads("statsmodels", tuple(names), exposure, levels, np.asarray(model.endog) > 0)
+    claimed = None if model.endog is None else np.asarray(model.endog) > 0
+    frame = getattr(model.data, "frame", None)
+    types: dict[Any, Any] = dict(frame.dtypes) if isinstance(frame, pd.DataFrame) else {}
+    declared = tuple(
+        (name, types[name]) for name in names if isinstance(types.get(name), pd.CategoricalDtype)
+    )
+    read = tuple(dict.fromkeys([*names, *smoothed]))
+    return Reads(
+        "statsmodels", read, exposure, levels, claimed, smoothed=smoothed, declared=declared
+    )
+
+
+def has_formula(model: Any) -> bool:
+    """Whether a statsmodels model was made from a formula. Only then does it keep its table."""
+    return hasattr(model.data, "frame")
+
+
+def _plain_columns(model: Any) -> list[str]:
+    """The columns of a statsmodels model that has no formula."""
+    if hasattr(model, "smoother"):
+        raise InputError(
+            "A GLMGam can be read only if it has a formula. Fit it with from_formula, or give a "
+            "function of the table, or a column of its predictions."
+        )
+    if model.data.orig_exog is None:
+        raise InputError(
+            "After remove_data(), a model with no formula does not say which columns it reads. "
+            "Give a function of the table, or a column of its predictions."
+        )
+    columns = model.data.orig_exog.columns if hasattr(model.data.orig_exog, "columns") else ()
+    return [name for name in columns if name != "const"]
 
 
 def _of_glum(model: Any) -> Reads:

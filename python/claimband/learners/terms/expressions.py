@@ -15,6 +15,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from claimband.common.arrays import Floats
+from claimband.errors import InputError, listing
 from claimband.tables.schema import factorize
 
 Expression: TypeAlias = list[Any]
@@ -79,13 +80,45 @@ def _cut(x: Values, breaks: Floats, right: Floats, lowest: Floats, labels: Value
     return np.array([None, *labels, None], dtype=object)[band]
 
 
+def _lookup(x: Values, labels: Values, values: Values) -> Values:
+    """The value that is listed for each row's label."""
+    given = as_labels(x)
+    places = pd.Index(labels).get_indexer(pd.Index(given, dtype=object))
+    if (places < 0).any():
+        unknown = listing(dict.fromkeys(given[places < 0]), quote=True)
+        raise InputError(f"The saved model has no value for the level {unknown}.")
+    return values[places]
+
+
 _OTHERS: dict[str, Callable[..., Any]] = {
     "==": lambda a, b: np.equal(*_alike(a, b)),
     "!=": lambda a, b: np.not_equal(*_alike(a, b)),
     "%in%": lambda a, b: pd.Series(_alike(a, b)[0]).isin(_alike(a, b)[1]).to_numpy(),
     "ifelse": lambda test, yes, no: np.where(as_floats(test) != 0, *_alike(yes, no)),
     "cut": _cut,
+    "lookup": _lookup,
 }
+
+
+def columns_in(expression: Expression) -> list[str]:
+    """The columns that it reads, each once."""
+    operation, *arguments = expression
+    if operation in ("column", "number", "text"):
+        return arguments if operation == "column" else []
+    return list(dict.fromkeys(name for argument in arguments for name in columns_in(argument)))
+
+
+def counts_with_text(expression: Expression, worded: list[str]) -> bool:
+    """Whether it orders or adds text, or a `worded` column. We would read "10" as above "2"."""
+    operation, *arguments = expression
+    if operation in ("column", "number", "text"):
+        return False
+    texts = [
+        kind == "text" or (kind == "column" and first in worded) for kind, first, *_ in arguments
+    ]
+    if operation in _NUMERIC and any(texts):
+        return True
+    return any(counts_with_text(argument, worded) for argument in arguments)
 
 
 def is_sound(expression: Any, columns: list[str]) -> bool:
