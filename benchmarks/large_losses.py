@@ -121,7 +121,11 @@ def totals(claims, draws):
     rng = np.random.default_rng(0)
     found = []
     for seed in range(1, draws + 1):
-        model = fitted(claims.sample(4000, replace=True, random_state=rng), seed, learner="glm")
+        past = claims.sample(4000, replace=True, random_state=rng)
+        try:
+            model = fitted(past, seed, learner="glm")
+        except cb.InputError:  # A gamma GLM can diverge, as it does in R. Forests then serve.
+            model = fitted(past, seed)
         for _ in range(1 if claims.shape[1] == 1 else 5):
             new = claims.sample(1000, replace=True, random_state=rng)
             total = model.aggregate_distribution(new)
