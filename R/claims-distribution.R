@@ -120,7 +120,8 @@ layer_cost.claim_distribution <- function(distribution, attachment, limit = Inf)
   claims <- repeated_for(distribution, max(length(attachment), length(limit)))
   start <- one_a_policy(claims, attachment, "attachment")
   unlimited <- limit %in% Inf
-  width <- one_a_policy(claims, if (any(unlimited)) replace(limit, unlimited, 0) else limit, "limit")
+  finite <- if (any(unlimited)) replace(limit, unlimited, 0) else limit
+  width <- one_a_policy(claims, finite, "limit")
   warn_if_beyond(claims, start, "attachment")
   unlimited <- rep_len(unlimited, length(start))
   if (any(start < claims$cap & claims$cap < start + width)) {

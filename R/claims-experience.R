@@ -29,7 +29,8 @@ without_held_out <- function(experience) {
   rows <- seq_len(length(experience$uncapped) - experience$held_out)
   take <- function(part, field) if (!is.null(part)) replace(part, field, list(part[[field]][rows]))
   scope <- experience$scope
-  scope <- list(groups = lapply(scope$groups, take, "codes"), holders = take(scope$holders, "codes"),
+  scope <- list(groups = lapply(scope$groups, take, "codes"),
+                holders = take(scope$holders, "codes"),
                 weights = take(scope$weights, "values"))
   new_experience(take_rows(experience$forecast, rows), experience$uncapped[rows],
                  experience$exposure[rows], scope)

@@ -14,10 +14,10 @@ large_losses_plotted <- 20
 #' @inheritParams predict_distribution
 #' @return A list. `tail` is `"pareto"`, or `"bounded"` with a `reason`. A Pareto tail has the
 #'   median of the claimants' `threshold`s, the number of `claims` above their own, the mean Pareto
-#'   `shape`, and the `ceiling` at which a claim stops in means and totals. The book's `actual` total
-#'   is `capped` (claims up to their thresholds) plus `excess`; the `expected` one is `capped` plus
-#'   `load`. `higher_ceiling` is what a ceiling ten times as high would add, and `largest` has the
-#'   largest claims.
+#'   `shape`, and the `ceiling` at which a claim stops in means and totals. The book's `actual`
+#'   total is `capped` (claims up to their thresholds) plus `excess`; the `expected` one is `capped`
+#'   plus `load`. `higher_ceiling` is what a ceiling ten times as high would add, and `largest` has
+#'   the largest claims.
 #' @examples
 #' book <- transform(synthetic_portfolio(3000), paid = y * d)
 #' large_losses(claim_model(paid ~ . - y - d, book, learner = "glm"))

@@ -20,6 +20,8 @@ tail_fewest_claims <- 130
 tail_fewest_large <- 5
 # At most this share of the claims is large.
 tail_most_large <- 1 / 5
+# Weights can raise that share, up to this.
+tail_most_share <- 1 / 2
 # A row with this chance of a claim expects three, so its amount is a sum and not one loss.
 tail_cell_probability <- 0.95
 # By default, claims stop at so many times the largest yet seen.
@@ -68,20 +70,31 @@ size_multiplier <- function(object, experience) {
 # The claims among some outcomes, with the centre and the scale that were forecast for the log of
 # each. A claim on a row with no exposure or no premium has no size to compare with.
 claims_among <- function(forecast, y) {
-  rows <- y > 0 & forecast$probability > least_probability
+  rows <- has_size(forecast, y)
   list(amounts = y[rows], location = forecast$location[rows], scale = forecast$scale[rows])
 }
 
+has_size <- function(forecast, y) y > 0 & forecast$probability > least_probability
+
 # The experience's `own` claims, any `training` claims that are not among them, and all `amounts`.
+# `weight_of_large` is the mean weight of the large claims, over that of all.
 claim_pool <- function(object, experience) {
-  own <- claims_among(experience$forecast,
-                      experience$uncapped * (experience_weights(experience) > 0))
+  weights <- experience_weights(experience)
+  y <- experience$uncapped * (weights > 0)
+  own <- claims_among(experience$forecast, y)
   training <- if (is.null(object[["experience"]])) object$tail_options$training
-  list(own = own, training = training, amounts = c(own$amounts, training$amounts))
+  pool <- list(own = own, training = training, amounts = c(own$amounts, training$amounts),
+               weight_of_large = 1)
+  if (is.null(experience$scope$weights) || length(own$amounts) == 0) return(pool)
+  weights <- weights[has_size(experience$forecast, y)]
+  large <- weights[cut_pool(pool, 1)$ratios[seq_along(weights)] > 1 + tail_least_excess]
+  if (length(large) > 0) pool$weight_of_large <- mean(large) / mean(weights)
+  pool
 }
 
-# Where the tail `start`s, each large claim's ratio to its threshold less 1, and their `share`; and all
-# claims' `ratios`. Training claims are already at their forecasts' level, so `factor` leaves them.
+# Where the tail `start`s, each large claim's ratio to its threshold less 1, and their `share`; and
+# all claims' `ratios`. Training claims are already at their forecasts' level, so `factor` leaves
+# them.
 cut_pool <- function(pool, factor) {
   standardised <- function(claims, by) (log(claims$amounts / by) - claims$location) / claims$scale
   standard <- c(standardised(pool$own, factor), standardised(pool$training, 1))
@@ -90,8 +103,8 @@ cut_pool <- function(pool, factor) {
   log_ratios <- c(pool$own$scale, pool$training$scale) * (standard - start)
   excesses <- expm1(log_ratios)
   excesses <- excesses[excesses > tail_least_excess]
-  list(start = start, excesses = excesses, share = length(excesses) / (length(standard) + 1),
-       ratios = exp(log_ratios))
+  share <- min(pool$weight_of_large * length(excesses) / (length(standard) + 1), tail_most_share)
+  list(start = start, excesses = excesses, share = share, ratios = exp(log_ratios))
 }
 
 # What the excesses are multiplied by, so that the tail costs what the large claims did. The largest
@@ -115,11 +128,15 @@ why_bounded <- function(object, experience) {
   if (count < tail_fewest_large || too_few) return("few")
   if (length(cut_pool(pool, 1)$excesses) < tail_fewest_large) return("ties")
   if (kind == "pareto") return(NULL)
-  y <- experience$uncapped
-  claims_alone <- is.null(object$layout$exposure) & all(y > 0)
-  in_cells <- sum(y[experience$forecast$probability > tail_cell_probability])
-  if (!claims_alone && in_cells > sum(y) / 2) return("cells")
+  if (is_of_cells(object, experience)) return("cells")
   if (sum(pool$amounts >= (object[["cap"]] %||% Inf)) > count / 2) "capped"
+}
+
+# Whether most of the money is in rows that expect many claims.
+is_of_cells <- function(object, experience) {
+  y <- experience$uncapped
+  claims_alone <- is.null(object$layout$exposure) && all(y > 0)
+  !claims_alone && sum(y[experience$forecast$probability > tail_cell_probability]) > sum(y) / 2
 }
 
 # The size multiplier, and the tail. That is cut afresh for each multiplier, so the thresholds stay

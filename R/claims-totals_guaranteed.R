@@ -49,7 +49,9 @@ betting_totals <- function(object, sums, members, asked) {
   bounds <- Map(function(label, rows, n_new, amount) {
     warn_if_unlike(label, review$means[rows], n_new, amount)
     vapply(asked$alphas / (1 + asked$both), function(alpha) {
-      bound <- function(upper) if (most > 0) betting_bound(y[rows], most, n_new, alpha, upper) else 0
+      bound <- function(upper) {
+        if (most > 0) betting_bound(y[rows], most, n_new, alpha, upper) else 0
+      }
       c(if (asked$both) bound(FALSE) else 0, bound(TRUE))
     }, c(0, 0))
   }, names(members), members, sums$policies, sums$amount)

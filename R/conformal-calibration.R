@@ -32,9 +32,9 @@ calibration_scores <- function(calibration, question, score) {
   pmax(scores, score_of(score, forecast, replace(outcomes, calibration$censored, Inf)))
 }
 
-# A model's calibration rows, as they are scored. Under a trend, a cap is a different deflated amount
-# in each period, so capped outcomes are not exchangeable. Whole outcomes are scored then, and only
-# the bounds are capped. A file of format 2 kept only capped ones. A row at the cap is then
+# A model's calibration rows, as they are scored. Under a trend, a cap is a different deflated
+# amount in each period, so capped outcomes are not exchangeable. Whole outcomes are scored then,
+# and only the bounds are capped. A file of format 2 kept only capped ones. A row at the cap is then
 # `censored`, and takes the worst score that it could have had.
 ranked_rows <- function(object) {
   scored <- object$calibration

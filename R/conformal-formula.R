@@ -99,7 +99,8 @@ learn_term <- function(name, code, frame, env, reserved) {
   })
   unkept <- function(...) refuse("cannot be kept in a model file. Add it to the table as a column.")
   if (NCOL(own) != 1 || NROW(own) != nrow(frame) || holds_dates(own)) unkept()
-  term <- list(name = name, expression = tryCatch(translate(code, frame[read], env), error = unkept),
+  term <- list(name = name,
+               expression = tryCatch(translate(code, frame[read], env), error = unkept),
                sources = learn_schema(frame[read]), is_factor = !holds_numbers(own))
   values <- derived_values(term, frame)
   if (!gives_same(values, own)) unkept()

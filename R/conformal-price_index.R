@@ -1,8 +1,8 @@
 # The level of claim amounts in each row's period.
 #
-# Amounts grow at a yearly `rate`, or follow `values`. The index is 1 in the period `base`. That, and
-# the `years` that the values are for, count the `unit` from the year 0. `trended` names a tariff's
-# column that is already in each period's money.
+# Amounts grow at a yearly `rate`, or follow `values`. The index is 1 in the period `base`. That,
+# and the `years` that the values are for, count the `unit` from the year 0. `trended` names a
+# tariff's column that is already in each period's money.
 
 # A period this far from the others is a slip, such as 24 for 2024.
 index_furthest_years <- 150

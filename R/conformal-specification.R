@@ -17,7 +17,8 @@ new_specification <- function(y, arguments, shape) {
   spec["trend"] <- list(named_trend(spec$trend))
   check_choice("tail", spec$tail, c("auto", "pareto", "bounded"))
   check_choice("experience", spec$experience, c("all", "calibration"))
-  check_conflicts(c(spec, shortest = identical(shape, "shortest"), bounded = spec$tail == "bounded"))
+  check_conflicts(c(spec, shortest = identical(shape, "shortest"),
+                    bounded = spec$tail == "bounded"))
   check_alpha(spec$alpha)
   check_whole("seed", spec$seed, -.Machine$integer.max, .Machine$integer.max)
   for (name in c("cap", "half_life", "ceiling")) check_positive(name, spec[[name]] %||% 1)

@@ -128,7 +128,8 @@ run_irls <- function(design, y, offset, options) {
     )
   }
   if (fit$boundary) {
-    warn("not_converged", "The GLM's last step was cut short to avoid overflow; it may not be at its best fit.")
+    warn("not_converged", "The GLM's last step was cut short to avoid overflow; it may not be at ",
+         "its best fit.")
   }
   fit
 }

@@ -7,7 +7,8 @@ seconds_a_day <- 86400
 local_seconds <- function(times) {
   if (identical(zone_of(times), "UTC")) return(as.double(as.POSIXct(times)))
   clock <- as.POSIXlt(times)
-  local <- as.double(as.Date(clock)) * seconds_a_day + 3600 * clock$hour + 60 * clock$min + clock$sec
+  since_midnight <- 3600 * clock$hour + 60 * clock$min + clock$sec
+  local <- as.double(as.Date(clock)) * seconds_a_day + since_midnight
   instants <- as.double(as.POSIXct(times))
   ifelse(is.finite(instants), local, instants)
 }

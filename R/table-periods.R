@@ -55,7 +55,8 @@ row_periods <- function(period, frame) {
 
 # In years. A period stands for its middle.
 period_times <- function(periods) {
-  if (are_dates(periods)) 1970 + periods$numbers / 365.25 else (periods$numbers + 0.5) / periods$unit
+  if (are_dates(periods)) return(1970 + periods$numbers / 365.25)
+  (periods$numbers + 0.5) / periods$unit
 }
 
 # The number of the year, quarter or month in which each period starts.
@@ -83,7 +84,8 @@ as_days <- function(table, name, which) {
   if (holds_dates(values)) return(read_periods(values, row_labels(table), what)$numbers)
   read <- read_period_texts(values)
   unread <- nzchar(read$texts) & !read$units %in% period_units[["dates"]]
-  refuse_rows(unread[read$codes], row_labels(table), paste(what, "is not a date such as 2024-12-31"))
+  refuse_rows(unread[read$codes], row_labels(table),
+              paste(what, "is not a date such as 2024-12-31"))
   read$numbers[read$codes]
 }
 

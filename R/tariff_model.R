@@ -15,7 +15,8 @@
 #' @param per Whether the frequency or premium is per `"policy"` or per unit of `"exposure"`. A
 #'   model that applies the exposure itself needs none.
 #' @param trended With a `trend`: `TRUE` if the column of premiums or severities is already in each
-#'   period's money, as written premiums are; `FALSE` if it is in constant money, as a model must be.
+#'   period's money, as written premiums are; `FALSE` if it is in constant money, as a model must
+#'   be.
 #' @return A model like that of [claim_model()]. [predict_stages()] also gives the tariff's own
 #'   figures.
 #' @examples

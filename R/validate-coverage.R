@@ -114,5 +114,6 @@ cell_figures <- function(cell, alpha, correlation) {
   tallies <- lapply(sides, function(missed) tally_hits(cell, !missed, correlation))
   worse <- if (tallies$below$share < tallies$above$share - count_rounding) "below" else "above"
   p_value <- min(2 * vapply(tallies, chance, 0, alpha / 2), 1)
-  replace(figures, c("p_value", "side", "outside"), list(p_value, worse, 1 - tallies[[worse]]$share))
+  replace(figures, c("p_value", "side", "outside"),
+          list(p_value, worse, 1 - tallies[[worse]]$share))
 }

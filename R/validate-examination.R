@@ -2,9 +2,9 @@
 
 these_label <- "These policies"
 
-# `reference` is the training outcomes, if these rows were held out from the same table. The no-model
-# interval is made of those, or else of the outcomes that the model has kept. Only a model that keeps
-# none is set beside one that is made of `y`, with hindsight.
+# `reference` is the training outcomes, if these rows were held out from the same table. The
+# no-model interval is made of those, or else of the outcomes that the model has kept. Only a model
+# that keeps none is set beside one that is made of `y`, with hindsight.
 examine <- function(object, seen, y, alpha, by = NULL, reference = NULL, backtest = NULL,
                     monitor = NULL) {
   own_split <- !is.null(reference)
@@ -60,11 +60,15 @@ model_cells <- function(object, seen, y, intervals, sections, holders) {
   judged <- function(intervals, given_claim) {
     fared <- how_fared(y, intervals, attr(intervals, "made_by")$tails)
     noise <- calibration_luck(scored, seen, given_claim)
-    function(section, label, rows, ...) new_cell(section, label, fared, rows, noise(rows), holders, ...)
+    function(section, label, rows, ...) {
+      new_cell(section, label, fared, rows, noise(rows), holders, ...)
+    }
   }
   overall <- function(cell, label, rows) {
     c(list(cell("Overall", label, rows, by_row)),
-      if (!is.null(shares)) list(cell("Overall", paste0(label, by_holder_label), rows, exact, shares)))
+      if (!is.null(shares)) {
+        list(cell("Overall", paste0(label, by_holder_label), rows, exact, shares))
+      })
   }
   plain <- judged(intervals, FALSE)
   cells <- c(
@@ -102,7 +106,8 @@ total_rows <- function(object, seen, y, alpha, backtest) {
   these <- if (gives_total) these_policies(object, seen, y, alpha)
   table <- these[1:5]
   if (!is.null(backtest)) {
-    years <- backtest$periods[backtest$periods$upper < Inf, c("actual", "expected", "lower", "upper")]
+    ranged <- backtest$periods$upper < Inf
+    years <- backtest$periods[ranged, c("actual", "expected", "lower", "upper")]
     table <- rbind(table, data.frame(label = sprintf("Backtest of %s", rownames(years)), years,
                                      row.names = NULL))
   }

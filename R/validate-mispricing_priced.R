@@ -1,8 +1,8 @@
 # Each policy's `actual` cost and its `premium`, from a column or from a model.
 #
-# `rows` are the positions of the policies to judge. `roles` and `factors` are what a model knows, and
-# serve as defaults. The `source` is "premiums" or "model"; or, for the model's own table, "own_rows"
-# or "unseen_rows".
+# `rows` are the positions of the policies to judge. `roles` and `factors` are what a model knows,
+# and serve as defaults. The `source` is "premiums" or "model"; or, for the model's own table,
+# "own_rows" or "unseen_rows".
 priced_book <- function(frame, y, expected, exposure, cap) {
   if (inherits(expected, "claimband_hurdle") && is.null(expected[["amount"]])) {
     return(priced_by_model(frame, y, upgraded(expected), exposure, cap))
@@ -55,6 +55,7 @@ warn_if_trained_on <- function(model, frame) {
   )
   if (seen) {
     warn("rows_reused", "These are the model's training rows, at least in part, which hides its ",
-         "faults. Give the whole table that it was fitted from, in the same order, or new policies.")
+         "faults. Give the whole table that it was fitted from, in the same order, or new ",
+         "policies.")
   }
 }

@@ -63,7 +63,8 @@ segments_of <- function(values, as_factor = FALSE, most_levels = segment_most_le
 
 # One way to divide the policies. Its `remedy` names the column that calibration could group by.
 new_section <- function(title, segments, guaranteed = FALSE, remedy = NULL, column = NULL) {
-  list(title = title, segments = segments, guaranteed = guaranteed, remedy = remedy, column = column)
+  list(title = title, segments = segments, guaranteed = guaranteed, remedy = remedy,
+       column = column)
 }
 
 # For each column that the model reads, and each of `by`: whether it is a factor.

@@ -1,5 +1,6 @@
 # Lint all R code. The package is loaded first, so that lintr knows its functions.
 pkgload::load_all(quiet = TRUE)
+library(lintr)
 library(testthat)
 files <- list.files(c("R", "tests", "scripts", "python", "benchmarks"), "[.]R$",
                     recursive = TRUE, full.names = TRUE)

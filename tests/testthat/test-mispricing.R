@@ -3,7 +3,8 @@ test_that("the limits match the worked example, and Clopper and Pearson's for eq
   found <- actual_vs_expected(book, "paid", "premium", "all", cap = 10000)
   expect_equal(c(found$lower, found$upper), c(2.163578664, 54.52661448), tolerance = 1e-9)
   equal <- actual_vs_expected(book, "paid", "premium", "all", cap = 1)
-  expect_equal(c(equal$lower, equal$upper), c(stats::binom.test(5, 1000)$conf.int), tolerance = 2e-3)
+  exact <- c(stats::binom.test(5, 1000)$conf.int)
+  expect_equal(c(equal$lower, equal$upper), exact, tolerance = 2e-3)
 })
 
 test_that("a planted mispricing is marked, said and drawn", {

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import Literal, Self
 
 import numpy as np
@@ -19,7 +19,7 @@ from claimband.claims.distribution import ClaimDistribution
 from claimband.claims.experience import Experience
 from claimband.claims.forecast import LEAST_PROBABILITY, HurdleForecast
 from claimband.claims.pareto import LargeClaims, ParetoTail
-from claimband.common.arrays import Floats
+from claimband.common.arrays import Floats, Mask
 
 Tail = Literal["auto", "pareto", "bounded"]
 
@@ -38,6 +38,8 @@ _FEWEST_CLAIMS = 130
 _FEWEST_LARGE = 5
 # At most this share of the claims is large.
 _MOST_LARGE = 1 / 5
+# Weights can raise that share, up to this.
+_MOST_SHARE = 1 / 2
 # A row with this chance of a claim expects three, so its amount is a sum and not one loss.
 _CELL_PROBABILITY = 0.95
 # By default, claims stop at so many times the largest yet seen.
@@ -64,12 +66,16 @@ class Claims:
 
     @classmethod
     def of(cls, forecast: HurdleForecast, y: Floats) -> Self:
-        """A claim on a row with no exposure or no premium has no size to compare with."""
-        rows = (y > 0) & (forecast.probability > LEAST_PROBABILITY)
+        rows = _has_size(forecast, y)
         return cls(y[rows], forecast.location[rows], forecast.scale[rows])
 
     def standardised(self, factor: float = 1.0) -> Floats:
         return (np.log(self.amounts / factor) - self.location) / self.scale
+
+
+def _has_size(forecast: HurdleForecast, y: Floats) -> Mask:
+    """A claim on a row with no exposure or no premium has no size to compare with."""
+    return (y > 0) & (forecast.probability > LEAST_PROBABILITY)
 
 
 @dataclass(frozen=True)
@@ -184,11 +190,15 @@ class _Pool:
 
     own: Claims
     training: list[Claims]
+    weights: Floats
+    """Those of the `own` claims."""
 
     @classmethod
     def of(cls, options: TailOptions, experience: Experience) -> Self:
-        own = Claims.of(experience.forecast, experience.uncapped * (experience.weights > 0))
-        return cls(own, [options.training] if options.training else [])
+        y = experience.uncapped * (experience.weights > 0)
+        weights = experience.weights[_has_size(experience.forecast, y)]
+        training = [options.training] if options.training else []
+        return cls(Claims.of(experience.forecast, y), training, weights)
 
     @property
     def amounts(self) -> Floats:
@@ -229,7 +239,15 @@ class _Pool:
         return float(np.partition(standard, place)[place]), standard, scale
 
     def share(self, excesses: Floats) -> float:
-        return len(excesses) / (len(self.amounts) + 1)
+        """Of all claims, that which is large in the book that the weights describe."""
+        return min(self._weight_of_large * len(excesses) / (len(self.amounts) + 1), _MOST_SHARE)
+
+    @cached_property
+    def _weight_of_large(self) -> float:
+        """The mean weight of the large claims, over that of all."""
+        start, standard, _ = self._standardised(1.0)
+        large = self.weights[standard[: len(self.weights)] > start + _LEAST_EXCESS]
+        return float(large.mean() / self.weights.mean()) if len(large) else 1.0
 
 
 def _root(surplus: Callable[[float], float], or_most: bool = False) -> float:

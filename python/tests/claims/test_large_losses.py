@@ -13,7 +13,7 @@ import claimband as cb
 from claimband.claims.pareto import ParetoTail
 from claimband.common.interpolation import interpolated
 from claimband.conformal.origin import own_parts
-from portfolios import assert_same
+from portfolios import RATED, assert_same, rated
 
 AS_IN_0_2_0 = {"tail": "bounded", "experience": "calibration"}
 
@@ -247,3 +247,14 @@ def test_claims_with_no_premium_are_named_and_set_no_shape(options):
     found = model.predict_aggregate(clean)
     assert 1 < found.expected.item() / plain.expected.item() < 1.02
     assert (found.upper - found.lower).item() < 1.1 * (plain.upper - plain.lower).item()
+
+
+def test_weights_raise_the_share_of_large_claims_with_the_risks_that_have_them():
+    """The young have far larger claims, unknown to the tariff, and become common."""
+    rng = np.random.default_rng(0)
+    past = rated(rng, 40_000, young=0.2, rate=0.3)
+    past["weight"] = np.where(past.age == "young", 0.7 / 0.2, 0.3 / 0.8)
+    model = cb.tariff_model(past, "paid", weights="weight", **RATED)
+    claims = model.predict_distribution(past)
+    actual = past.weight @ (past.paid > claims.thresholds())
+    assert past.weight @ claims.exceedance(claims.thresholds()) == pytest.approx(actual, rel=0.05)
