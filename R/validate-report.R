@@ -101,11 +101,11 @@ check_page <- function(path) {
   }
 }
 
-# All the rows, unless this is the table that the model was parted from.
+# All the rows, unless this is the table that the model was split from.
 unseen_rows <- function(object, frame, y, options) {
   parts <- if (is.null(options)) own_parts(object, frame)
   if (length(parts$test) == 0) return(list(frame = frame, y = y))
-  # The table may have the predictors that were parted, but other outcomes.
+  # The table may have the predictors that were split, but other outcomes.
   train <- parts$train
   same <- !is.null(train) &&
     saw_rows(object, policies_of(object, frame[train, , drop = FALSE]), y[train])

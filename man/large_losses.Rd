@@ -12,10 +12,10 @@ large_losses(object)
 \value{
 A list. \code{tail} is \code{"pareto"}, or \code{"bounded"} with a \code{reason}. A Pareto tail has the
 median of the claimants' \code{threshold}s, the number of \code{claims} above their own, the mean Pareto
-\code{shape}, and the \code{ceiling} at which a claim stops in means and totals. The book's \code{actual} total
-is \code{capped} (claims up to their thresholds) plus \code{excess}; the \code{expected} one is \code{capped} plus
-\code{load}. \code{higher_ceiling} is what a ceiling ten times as high would add, and \code{largest} has the
-largest claims.
+\code{shape}, and the \code{ceiling} at which a claim stops in means and totals. The book's \code{actual}
+total is \code{capped} (claims up to their thresholds) plus \code{excess}; the \code{expected} one is \code{capped}
+plus \code{load}. \code{higher_ceiling} is what a ceiling ten times as high would add, and \code{largest} has
+the largest claims.
 }
 \description{
 The tail of large claims, and how the expected total differs from the book's own. It prints, and

@@ -78,7 +78,8 @@ ceiling: by default, ten times the largest. Neither changes an interval's bounds
 \code{"calibration"}. That, with \code{tail = "bounded"}, gives the figures of claimband 0.2.0.}
 
 \item{trended}{With a \code{trend}: \code{TRUE} if the column of premiums or severities is already in each
-period's money, as written premiums are; \code{FALSE} if it is in constant money, as a model must be.}
+period's money, as written premiums are; \code{FALSE} if it is in constant money, as a model must
+be.}
 }
 \value{
 A model like that of \code{\link[=claim_model]{claim_model()}}. \code{\link[=predict_stages]{predict_stages()}} also gives the tariff's own

@@ -213,7 +213,7 @@ class ConformalModel(IntervalModel, Generic[F]):
 
     @property
     def origin_(self) -> dict[str, Any] | None:
-        """How the model's one table was parted, if it was."""
+        """How the model's one table was split, if it was."""
         state = self.state_
         if state.origin is None:
             return None

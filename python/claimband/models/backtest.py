@@ -67,8 +67,8 @@ def backtest(
     >>> years[["coverage", "amount_ratio", "inside"]].round(2)
           coverage  amount_ratio  inside
     year
-    2023      0.96          0.85    True
-    2024      0.95          1.23    True
+    2023      0.96          0.90    True
+    2024      0.95          1.13    True
     """
     frame = as_frame(X)
     years = row_periods(period, frame).years

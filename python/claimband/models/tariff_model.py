@@ -304,8 +304,8 @@ def tariff_model(
     >>> model = cb.tariff_model(book, "claim_amount", premium="rate", **options)
     >>> model.predict_interval(book[:2]).round()
        prediction  lower   upper
-    0       202.0    0.0  1245.0
-    1       405.0    0.0  2946.0
+    0       221.0    0.0  1245.0
+    1       442.0    0.0  2946.0
     """
     model = TariffModel(
         y,

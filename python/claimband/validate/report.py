@@ -172,7 +172,7 @@ def _heading(title: object, book: object, date: object, alpha: float) -> dict[st
 def _training_outcomes(
     model: Any, frame: pd.DataFrame, y: Floats, train: Ints | None
 ) -> Floats | None:
-    """None if the table has the predictors that were parted, but other outcomes."""
+    """None if the table has the predictors that were split, but other outcomes."""
     if train is None or not model.fitted_.saw(model.fitted_.read(frame.iloc[train]), y[train]):
         return None
     return y[train]
