@@ -116,6 +116,15 @@ quantile.claim_distribution <- function(x, probs, ...) {
 layer_cost <- function(distribution, attachment, limit = Inf) UseMethod("layer_cost")
 
 #' @export
+layer_cost.default <- function(distribution, attachment, limit = Inf) {
+  abort("Expected the result of predict_distribution() or aggregate_distribution(), not ",
+        class(distribution)[[1]], ".")
+}
+
+#' @export
+exceedance.default <- function(distribution, amount) layer_cost.default(distribution)
+
+#' @export
 layer_cost.claim_distribution <- function(distribution, attachment, limit = Inf) {
   claims <- repeated_for(distribution, max(length(attachment), length(limit)))
   start <- one_a_policy(claims, attachment, "attachment")

@@ -94,7 +94,11 @@ check_guaranteed <- function(object, asked, whole_holders) {
     if (!asked$layer$is_whole) abort("A guaranteed total for each holder takes no layer.")
     return()
   }
-  if (layer_most(asked$layer, object[["cap"]] %||% Inf) == Inf || !is.null(scope$holders)) {
+  if (!is.null(scope$holders)) {
+    abort("With holder, a guaranteed total is of each holder: give that column as by. For a whole ",
+          "book, fit with cap, and without holder.")
+  }
+  if (layer_most(asked$layer, object[["cap"]] %||% Inf) == Inf) {
     abort(
       "The largest claim of all may lie among the new policies, so a guaranteed total needs a ",
       "model fitted with cap, and without holder. A layer with a limit serves as a cap. Or fit ",

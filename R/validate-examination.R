@@ -32,7 +32,7 @@ examine <- function(object, seen, y, alpha, by = NULL, reference = NULL, backtes
   verdict <- verdict_of(
     alpha, attr(intervals, "made_by"), cells, gain_of(y, intervals, plain, alpha, holders), ratios,
     Filter(length, remedies), own_split,
-    c(other_facts(totals, monitor), list(leak = leak, hindsight = is.null(reference))),
+    c(other_facts(totals, monitor, max(y)), list(leak = leak, hindsight = is.null(reference))),
     Find(function(each) any(each$column %in% object$layout$exposure), sections)$title
   )
   widths <- intervals$upper - intervals$lower
@@ -135,7 +135,7 @@ these_policies <- function(object, seen, y, alpha) {
   ))
 }
 
-other_facts <- function(totals, monitor) {
+other_facts <- function(totals, monitor, largest) {
   row <- totals[totals$label == these_label, ]
   years <- totals$inside[totals$label != these_label]
   list(
@@ -143,7 +143,8 @@ other_facts <- function(totals, monitor) {
       list(place = if (row$inside) "inside" else if (row$actual > row$upper) "above" else "below",
            actual = as_amount(row$actual), from = as_amount(row$lower), to = as_amount(row$upper),
            expected = as_amount(row$expected), capital = as_amount(row$quantile_0.995),
-           leans = row$leans_on_ceiling, outside = !row$inside)
+           leans = row$leans_on_ceiling, outside = !row$inside, largest = as_amount(largest),
+           one_claim = row$actual > row$upper && row$actual - largest <= row$upper)
     },
     burning = if (!is.null(row$burning_cost)) {
       list(cost = as_amount(row$burning_cost), from = as_amount(row$burning_lower),

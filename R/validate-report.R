@@ -118,7 +118,8 @@ unseen_rows <- function(object, frame, y, options) {
 
 run_record <- function(object, policies, y) {
   if (saw_rows(object, policies, y)) {
-    warn("rows_reused", "These are the model's training rows, at least in part, which flatters it.")
+    warn("rows_reused", "These are the model's training rows, at least in part, which flatters ",
+         "it. For the held-out rows, give the very table that it was fitted from, unsorted.")
   } else if (any(y > 0) && identical(sort(y), sort(object$calibration$y))) {
     warn("rows_reused", "These are the model's calibration rows, so their coverage proves nothing.")
   }

@@ -29,6 +29,7 @@ test_that("every figure describes one distribution", {
   expect_identical(mean(predict_distribution(fit, new[0, ])), numeric())
   expect_output(print(claims), "2 policies, expecting")
   expect_warning(exceedance(claims, 1e9), class = "claimband_warning_beyond_data")
+  expect_refused(layer_cost(fit, 1000), "Expected the result of predict_distribution()")
   expect_refused(quantile(claims, 99.5), "such as 0.995")
   expect_refused(predict_distribution(quick_split(), new), "use claim_model()")
 })

@@ -93,7 +93,7 @@ def examine(
         own_split,
         hindsight=reference is None,
         exposure=_exposure_section(model, sections),
-        **_other_facts(totals, monitor),
+        **_other_facts(totals, monitor, float(y.max())),
         leak=_leak(model, policies.raw, y),
     )
     widths = bounds[1] - bounds[0]
@@ -274,7 +274,9 @@ def _these_policies(
     return row | dict(zip(_BURNING_COLUMNS, burning or (), strict=False))
 
 
-def _other_facts(totals: pd.DataFrame | None, monitor: Monitor | None) -> dict[str, Any]:
+def _other_facts(
+    totals: pd.DataFrame | None, monitor: Monitor | None, largest: float
+) -> dict[str, Any]:
     facts: dict[str, Any] = {}
     rows = [] if totals is None else totals.to_dict("records")
     if rows and rows[0]["label"] == _THESE:
@@ -290,6 +292,8 @@ def _other_facts(totals: pd.DataFrame | None, monitor: Monitor | None) -> dict[s
             "capital": money(row["quantile_0.995"]),
             "leans": row["leans_on_ceiling"],
             "expected": money(row["expected"]),
+            "one_claim": bool(row["actual"] - largest <= row["upper"] < row["actual"]),
+            "largest": money(largest),
         }
         if _BURNING_COLUMNS[0] in row:
             figures = (money(row[name]) for name in _BURNING_COLUMNS)

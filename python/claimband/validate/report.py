@@ -129,7 +129,8 @@ def validation_report(
         if model.fitted_.saw(policies, outcomes):
             warn(
                 "rows_reused",
-                "These are the model's training rows, at least in part, which flatters it.",
+                "These are the model's training rows, at least in part, which flatters it. "
+                "For the held-out rows, give the very table that it was fitted from, unsorted.",
             )
         elif outcomes.any() and np.array_equal(np.sort(outcomes), np.sort(model.calibration_.y)):
             warn(

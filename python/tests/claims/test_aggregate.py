@@ -139,7 +139,7 @@ def test_guaranteed_totals_and_their_conditions(motor):
     actual = book.groupby("holder").claim_amount.sum()
     assert 0.9 <= actual.between(fleets.lower, fleets.upper).mean() < 0.98
     assert fleets.expected.sum() == pytest.approx(model.predict(book).sum())
-    with pytest.raises(cb.InputError, match="needs a model fitted with cap"):
+    with pytest.raises(cb.InputError, match="With holder, a guaranteed total is of each holder"):
         model.predict_aggregate(book, guaranteed=True)
     rows = book.drop(columns="holder")
     capped = cb.claim_model(rows, "claim_amount", learner="glm", cap=9000, groups="area")

@@ -9,6 +9,7 @@ from claimband.conformal.coverage import CoverageSpec, Holders
 from claimband.conformal.ranked import Ranked
 from claimband.conformal.ranks import Level
 from claimband.validate.coverage import BY_HOLDER, SIZES, Cell, coverage_cells
+from portfolios import RATED, rated
 
 
 def priced(rng, n, rate=0.3, size=1.0):
@@ -96,3 +97,15 @@ def test_an_exposure_that_is_no_time_at_risk_is_pointed_out():
     book = priced(rng, 20_000).assign(years=rng.uniform(0.2, 1.8, 20_000))
     model = cb.tariff_model(book, "paid", premium="premium", exposure="years", per="exposure")
     assert "check that its column is a time at risk" in " ".join(model.held_out_.verdict)
+
+
+def test_a_total_that_one_claim_breaks_says_so():
+    rng = np.random.default_rng(0)
+    model = cb.tariff_model(rated(rng, 5000), "paid", **RATED)
+    new = rated(rng, 2000)
+    new["paid"] *= model.predict(new).sum() / new.paid.sum()
+    new.loc[0, "paid"] = 5_000_000
+    said = " ".join(cb.validation_report(model, new).verdict)
+    assert "Without the largest amount, 5,000,000, it would not be." in said
+    doubled = new.assign(paid=2 * new.paid)
+    assert "Without the largest" not in " ".join(cb.validation_report(model, doubled).verdict)

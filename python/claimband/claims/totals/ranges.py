@@ -76,7 +76,12 @@ class Totals:
             if not self.layer.is_whole:
                 raise InputError("A guaranteed total for each holder takes no layer.")
             return
-        if self.layer.most(self._hurdle.cap) == math.inf or scope.holders:
+        if scope.holders:
+            raise InputError(
+                "With holder, a guaranteed total is of each holder: give that column as by. For a "
+                "whole book, fit with cap, and without holder."
+            )
+        if self.layer.most(self._hurdle.cap) == math.inf:
             raise InputError(
                 "The largest claim of all may lie among the new policies, so a guaranteed total "
                 "needs a model fitted with cap, and without holder. A layer with a limit serves as "
