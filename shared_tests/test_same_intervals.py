@@ -10,7 +10,7 @@ import claimband as cb
 from claimband.common import arrays
 from claimband.published.reproduce.portfolios import load_portfolio
 from portfolios import QUESTIONS, book
-from support import LOAD_PACKAGE, assert_same_intervals, run_r
+from support import LOAD_PACKAGE, ROOT, assert_same_intervals, run_r
 
 TREES = 40
 # method, the GLM stages, recipe
@@ -218,7 +218,10 @@ def test_the_scripts_recipe_does_not(monkeypatch):
 
 
 def test_the_default_recipe_survives_another_exp_in_r():
-    nudge = """
+    nudge = f"""
+    # An installed package is locked.
+    detach("claimband:internal")
+    pkgload::load_all("{ROOT.as_posix()}", helpers = FALSE, quiet = TRUE)
     assign("exp", function(x) base::exp(x) * (1 + 2^-52), parent.env(asNamespace("claimband")))
     stopifnot(on_target_scale(0, list(log_target = TRUE)) > 1)
     """

@@ -1,5 +1,7 @@
 """The claim model as one object: its options are checked first, and survive a clone or a file."""
 
+import functools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -43,7 +45,7 @@ USED = {
 KEPT = {"cap": 5000, "period": "year", "trend": 0.05, "holder": "fleet", "groups": ["area"]}
 FRONT_DOORS = {
     "claim": lambda **options: cb.claim_model(BOOK, "paid", **options),
-    "tariff": lambda **options: cb.tariff_model(BOOK, "paid", premium="premium", **options),
+    "tariff": functools.partial(cb.tariff_model, BOOK, "paid", premium="premium", trended=False),
 }
 
 

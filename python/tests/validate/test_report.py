@@ -46,7 +46,7 @@ def test_users_text_is_escaped_and_nothing_is_fetched(tmp_path):
     cb.validation_report(model, marked(300, 3), "y", path, record={"<u>": "<s>"})
     page = path.read_text("utf-8")
     assert "&lt;i&gt;fuel" in page
-    assert not re.search(r"<[ius]>|<b>diesel|<script|src=|href=\"[^d]|url\(", page)
+    assert not re.search(r"<[ius]>|<b>diesel|<script|src=|href=\"[^d#]|url\(", page)
 
 
 def test_training_rows_get_a_caution_on_the_page(tmp_path):

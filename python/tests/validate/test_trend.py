@@ -129,7 +129,8 @@ def test_a_backtest_finds_the_trend_and_the_year_effect():
         last.paid.sum() / model.predict(last).sum()
     )
     assert "above its range" in str(result)
-    two = cb.backtest(book[book.year < 2013], "paid", "year", learner="glm")
+    with pytest.warns(cb.ClaimbandWarning, match="looks undeveloped"):  # It was a good year.
+        two = cb.backtest(book[book.year < 2013], "paid", "year", learner="glm")
     assert "(limits need three years)" in str(two)
     assert "year effect: needs three years" in str(two)
 
