@@ -118,7 +118,8 @@ def test_actual_against_expected_is_that_of_the_distribution_and_finds_the_segme
     assert tail.actual == np.sum(new.paid > claims.quantile(0.995))
     total = model.predict_aggregate(new).iloc[0]
     assert (found.totals.lower[0], found.totals.upper[0]) == (total.lower, total.upper)
-    assert "age old (amount 0." in " ".join(found.verdict)
+    assert rows.loc["old", "amount"].off
+    assert "age young (amount 1." in " ".join(found.verdict)
 
 
 @pytest.mark.filterwarnings("ignore:The largest claims may")
