@@ -11,7 +11,8 @@ import pandas as pd
 
 from claimband.common.arrays import Floats
 from claimband.errors import InputError
-from claimband.tables.columns import as_numbers, as_series, refuse_rows, without_categories
+from claimband.tables.clock import local_times
+from claimband.tables.columns import as_series, refuse_rows, without_categories
 from claimband.tables.schema import as_label, holds_dates
 
 YEARS = 1
@@ -83,7 +84,8 @@ def read_periods(values: pd.Series, what: str) -> Periods:
     """Read a column, which messages call `what`."""
     values = without_categories(values)
     if holds_dates(values):
-        return Periods(DAYS, np.floor(as_numbers(values, what)))
+        days = local_times(values).astype("M8[D]")  # As a double, 23:59:59.999999999 is midnight.
+        return Periods(DAYS, np.where(np.isnat(days), np.nan, days.astype(np.float64)))
     if str(values.dtype).startswith("period[Q"):  # Those of a financial year have other numbers.
         values = values.dt.asfreq("Q-DEC")
     codes, distinct = pd.factorize(values)

@@ -8,6 +8,7 @@ from importlib import import_module
 
 import joblib
 import numpy as np
+import pandas as pd
 import pytest
 from sklearn.base import BaseEstimator, clone
 
@@ -19,7 +20,10 @@ from support import require_bridge
 
 FILES = sorted(FOLDER.glob("*/*.joblib"))
 # The fixtures are small, so they have few scores a group and rough stages.
-pytestmark = pytest.mark.filterwarnings("ignore::claimband.errors.ClaimbandWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::claimband.errors.ClaimbandWarning"),
+    pytest.mark.skipif(pd.__version__ < "3", reason="pandas 2 cannot read what pandas 3 pickled"),
+]
 
 
 def assert_same_figures(kept, path):

@@ -99,3 +99,8 @@ def test_a_premium_in_its_own_money_is_trended_once(tmp_path):
         pd.testing.assert_frame_equal(model.predict_interval(book), constant.predict_interval(book))
     with pytest.warns(cb.ClaimbandWarning, match="on top of 'written'"):
         cb.tariff_model(book, "paid", premium="written", **options)
+
+
+def test_the_last_instant_of_a_day_is_in_that_day():
+    instants = pd.Series(np.array(["2024-03-31T23:59:59.999999999", "1969-12-31T01"], "M8[ns]"))
+    assert last_days(instants, "x").tolist() == [day("2024-03-31"), -1]
