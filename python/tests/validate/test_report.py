@@ -53,7 +53,7 @@ def test_training_rows_get_a_caution_on_the_page(tmp_path):
     model = fitted("split", book(300, 1), book(300, 2))
     with pytest.warns(cb.ClaimbandWarning, match="training rows"):
         cb.validation_report(model, book(300, 1), "y", tmp_path / "report.html")
-    assert "flatters it.</p>" in (tmp_path / "report.html").read_text("utf-8")
+    assert "which flatters it." in (tmp_path / "report.html").read_text("utf-8")
 
 
 def sound_reports(runs, scored, new, **scope):
