@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from claimband.common.arrays import Floats
+from claimband.common.arrays import Floats, Ints
 from claimband.errors import InputError
 from claimband.tables.clock import local_times
 from claimband.tables.columns import as_series, refuse_rows, without_categories
@@ -88,12 +88,9 @@ def read_periods(values: pd.Series, what: str) -> Periods:
         return Periods(DAYS, np.where(np.isnat(days), np.nan, days.astype(np.float64)))
     if str(values.dtype).startswith("period[Q"):  # Those of a financial year have other numbers.
         values = values.dt.asfreq("Q-DEC")
-    codes, distinct = pd.factorize(values)
-    texts = [as_label(value).strip().upper() for value in distinct]
+    codes, texts, units, numbers = _read_texts(values)
     _refuse_ambiguous(texts, what)
-    read = [_read_one(text) if text else _UNREAD for text in texts]
-    units, numbers = np.array([*read, _UNREAD]).T
-    unread = np.array([*map(bool, texts), False]) & np.isnan(numbers)
+    unread = (np.array(texts) != "") & np.isnan(numbers)
     refuse_rows(
         unread[codes], values.index, f"{what} is not a year, quarter, month or date", _ADVICE
     )
@@ -125,10 +122,8 @@ def as_days(values: pd.Series) -> Floats:
     values = without_categories(values)
     if holds_dates(values):
         return read_periods(values, what).numbers
-    codes, distinct = pd.factorize(values)
-    texts = [as_label(value).strip().upper() for value in distinct]
-    units, days = np.array([*map(_read_one, texts), _UNREAD]).T
-    unread = np.array([*map(bool, texts), False]) & (units != DAYS)
+    codes, texts, units, days = _read_texts(values)
+    unread = (np.array(texts) != "") & (units != DAYS)
     refuse_rows(unread[codes], values.index, f"{what} is not a date such as 2024-12-31")
     return np.asarray(days[codes])
 
@@ -137,6 +132,17 @@ def period_name(number: float, unit: int) -> str:
     """Such as 2024, 2024Q1 or 2024-01."""
     year, part = divmod(int(number), unit)
     return {YEARS: f"{year}", QUARTERS: f"{year}Q{part + 1}", MONTHS: f"{year}-{part + 1:02}"}[unit]
+
+
+def _read_texts(values: pd.Series) -> tuple[Ints, list[str], Floats, Floats]:
+    """Each row's place among the distinct texts; those texts; and their units and numbers.
+
+    The last text is empty, and is that of the missing rows.
+    """
+    codes, distinct = pd.factorize(values)
+    texts = [*(as_label(value).strip().upper() for value in distinct), ""]
+    units, numbers = np.array([_read_one(text) for text in texts]).T
+    return codes, texts, units, numbers
 
 
 def _read_one(text: str) -> tuple[int, float]:
